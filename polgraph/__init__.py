@@ -1,0 +1,1 @@
+"""Polarized MIMO radio channels indoors, from propagation graphs."""

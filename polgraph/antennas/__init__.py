@@ -1,0 +1,1 @@
+"""Patterns, elements and arrays."""

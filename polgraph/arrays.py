@@ -1,0 +1,39 @@
+"""Array type names, and the small vector operations that every layer needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The names say what an array holds. NumPy's stubs lose the dtype in arithmetic, so it is not checked.
+Reals: TypeAlias = NDArray[Any]
+Complexes: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[Any]
+Flags: TypeAlias = NDArray[Any]
+
+
+def dot(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
+    """Dot product of 3-vectors along the last axis, with no conjugate."""
+    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
+
+
+def length(vectors: Reals) -> Reals:
+    """Lengths of real 3-vectors along the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Reals) -> Reals:
+    """3-vectors scaled to length 1. A zero vector stays zero."""
+    size = length(vectors)[..., None]
+    return vectors / np.where(size > 0, size, 1.0)
+
+
+def power(values: Complexes) -> Reals:
+    """|values|²."""
+    return values.real**2 + values.imag**2
+
+
+def decibels(ratio: Any) -> Any:
+    """10·log10 of a power ratio, as an array or a DataArray. Zero gives −inf."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio)

@@ -1,0 +1,1 @@
+"""The result of a simulation or a measurement, and its metrics."""

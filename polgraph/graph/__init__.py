@@ -1,0 +1,1 @@
+"""The propagation graph, as networkx objects and as packed arrays."""

@@ -1,0 +1,1 @@
+"""Scene files, pattern files and results."""

@@ -1,0 +1,1 @@
+"""Polarization states, their statistics, and the mixing models of scatterers."""

@@ -1,0 +1,1 @@
+"""The scene: terminals, meshes, materials and ray queries."""

@@ -1,0 +1,1 @@
+"""From a packed graph to transfer functions and expected power."""

@@ -1,0 +1,1 @@
+"""Simulations, comparisons, maps, routes and calibration."""

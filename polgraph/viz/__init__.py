@@ -1,0 +1,1 @@
+"""3D views, plots and the HTML report."""

@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("polgraph", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("polgraph")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Files saved by other people's tools. They are not ours to ship, so their tests may skip."""
+    folder = Path(os.environ.get("POLGRAPH_SAMPLES", ROOT.parent / "shared" / "samples"))
+    if not folder.is_dir():
+        pytest.skip("no third-party sample files; POLGRAPH_SAMPLES names their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of scene files with known answers."""
+    return ROOT / "tests" / "cases"
