@@ -1,1 +1,76 @@
 """Polarization states, their statistics, and the mixing models of scatterers."""
+
+from polgraph.polarization.alternative_2 import ScatteredWave, alternative_2_path
+from polgraph.polarization.bases import angles, basis, direction
+from polgraph.polarization.ellipse_model import Ellipse
+from polgraph.polarization.ellipses import EllipseState, column_ellipses, ellipse, ellipse_matrices
+from polgraph.polarization.fisher import (
+    estimate_kappa,
+    fisher_density,
+    fisher_states,
+    lambert,
+    xpd_db,
+    xpd_regression_db,
+)
+from polgraph.polarization.fisher_model import Fisher
+from polgraph.polarization.goodness import GoodnessOfFit, kolmogorov_smirnov_test, kuiper_test
+from polgraph.polarization.mimo import PowerRatios, capacity, power_ratios, singular_value_ratio
+from polgraph.polarization.mixing import Leakage, Matrix, MixingModel, NoMixing
+from polgraph.polarization.ricean import (
+    estimate_k_factor,
+    kappa_polynomial,
+    power_correlation,
+    ricean_branches,
+)
+from polgraph.polarization.stokes import (
+    change_basis,
+    change_matrix_basis,
+    degree_of_polarization,
+    jones,
+    mueller,
+    stokes,
+)
+from polgraph.polarization.xpr_models import Quadrature, Xpr
+
+__all__ = [
+    "Ellipse",
+    "EllipseState",
+    "Fisher",
+    "GoodnessOfFit",
+    "Leakage",
+    "Matrix",
+    "MixingModel",
+    "NoMixing",
+    "PowerRatios",
+    "Quadrature",
+    "ScatteredWave",
+    "Xpr",
+    "alternative_2_path",
+    "angles",
+    "basis",
+    "capacity",
+    "change_basis",
+    "change_matrix_basis",
+    "column_ellipses",
+    "degree_of_polarization",
+    "direction",
+    "ellipse",
+    "ellipse_matrices",
+    "estimate_k_factor",
+    "estimate_kappa",
+    "fisher_density",
+    "fisher_states",
+    "jones",
+    "kappa_polynomial",
+    "kolmogorov_smirnov_test",
+    "kuiper_test",
+    "lambert",
+    "mueller",
+    "power_correlation",
+    "power_ratios",
+    "ricean_branches",
+    "singular_value_ratio",
+    "stokes",
+    "xpd_db",
+    "xpd_regression_db",
+]
