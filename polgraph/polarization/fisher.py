@@ -62,6 +62,7 @@ def xpd_db(kappa: ArrayLike) -> Reals:
     """The XPD in dB of Fisher distributed states: (1 + A)/(1 − A), with A = coth κ − 1/κ.
 
     It is the mean power in the mean state over that in the orthogonal one, for states of equal power.
+    A fading signal strays furthest in its fades, so the ratio of its own mean powers is higher.
 
     >>> float(xpd_db(10).round(2))
     12.79

@@ -75,7 +75,7 @@ def estimate_k_factor(power: ArrayLike, *, axis: Axis = None) -> Reals:
         K = √(1 − γ)/(1 − √(1 − γ)),   γ = variance/mean²
 
     K is 0 where the power varies as much as in Rayleigh fading or more, infinite where it is steady
-    and NaN where it is zero. From N samples of Rayleigh fading, K is typically up to √(2/√N), not 0.
+    and NaN where it is zero. Small values are uncertain: 10,000 Rayleigh samples may give 0.2.
     """
     variation = (_fluctuations(_powers(power, "power"), axis, "power") ** 2).mean(axis=0)
     fixed = np.sqrt(np.maximum(1 - variation, 0))

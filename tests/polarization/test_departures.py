@@ -1,0 +1,51 @@
+"""The rows of docs/departures.md on the quadrature note, Yin et al. and Sivertsen et al."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from polgraph import polarization as pol
+
+
+def quadrature(*, as_printed):
+    return pol.Quadrature(10 * np.log10(2), as_printed=as_printed).draw(1, np.random.default_rng(0))[0]
+
+
+def test_our_quadrature_matrix_meets_all_three_claims_and_is_unitary():
+    matrix = quadrature(as_printed=False)
+    assert_allclose(matrix * np.sqrt(3), [[np.sqrt(2), 1j], [1j, np.sqrt(2)]])
+    for basis in ("linear", "circular"):
+        assert_allclose(np.abs(pol.change_matrix_basis(matrix, basis)) ** 2, np.array([[2, 1], [1, 2]]) / 3)
+    assert_allclose(pol.ellipse(matrix.T).axial_ratio, np.sqrt(2))
+    assert_allclose(matrix @ matrix.conj().T, np.eye(2), atol=1e-15)
+
+
+def test_the_printed_quadrature_matrix_leaks_nothing_between_circular_states_and_amplifies():
+    matrix = quadrature(as_printed=True)
+    assert_allclose(matrix * np.sqrt(3), [[np.sqrt(2), 1j], [-1j, np.sqrt(2)]])
+    powers = np.abs(pol.change_matrix_basis(matrix, "circular")) ** 2
+    assert_allclose(powers, [[1.9428, 0], [0, 0.0572]], atol=5e-5)
+    assert np.linalg.norm(matrix, 2) == pytest.approx(np.sqrt(2 / 3) + np.sqrt(1 / 3))
+
+
+def test_yins_printed_field_does_not_lead_back_to_its_ellipse():
+    sin, cos = np.sin(np.radians(30)), np.cos(np.radians(30))
+    printed = pol.ellipse(np.array([[3, 1], [-1, 3]]) @ [1j * sin, cos])
+    assert printed.tilt_deg == pytest.approx(18.4, abs=0.05)
+    assert printed.axial_ratio == pytest.approx(1.73, abs=0.005)
+
+    ours = pol.EllipseState(power=10, tilt_deg=30, axial_ratio=3, sense=1).jones()
+    phi, theta = np.array([[cos, -sin], [sin, cos]]) @ [3, 1j]
+    assert_allclose(ours, [theta, phi])
+    assert (pol.ellipse(ours).tilt_deg, pol.ellipse(ours).axial_ratio) == pytest.approx((30, 3))
+
+
+@pytest.mark.parametrize("kappa", [10, 100])
+def test_sivertsens_regression_is_a_mean_of_ratios_and_not_a_ratio_of_means(kappa):
+    states = pol.fisher_states(310_000, np.random.default_rng(0), kappa=kappa).reshape(31, 10_000, 4)
+    co, cross = 1 + states[..., 1], 1 - states[..., 1]
+    regression = pol.xpd_regression_db(kappa)
+    assert regression == pytest.approx(9.82 * np.log10(kappa) + 15.05)
+    assert pol.xpd_db(kappa) == pytest.approx(10 * np.log10(co.mean() / cross.mean()), abs=0.03)
+    assert regression - pol.xpd_db(kappa) == pytest.approx(12, abs=0.5)
+    assert regression == pytest.approx(10 * np.log10(np.median((co / cross).mean(axis=1))), abs=2)
