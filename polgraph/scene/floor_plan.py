@@ -104,8 +104,8 @@ def _sized(segments: Reals) -> Reals:
     checks.integer(len(segments), "the number of wall segments", 1, _MOST_SEGMENTS)
     if (width := np.ptp(segments.reshape(-1, 2), axis=0).max()) > limits.BUILDING_METRES:
         raise PolgraphError(
-            f"It is {width:,.0f} m wide, over the {limits.BUILDING_METRES:g} m of a building. Give the points "
-            "in metres: divide millimetres by 1000 and centimetres by 100."
+            f"It is {width:,.0f} m wide, over the {limits.BUILDING_METRES:g} m of a building. Give the "
+            "points in metres: divide millimetres by 1000 and centimetres by 100."
         )
     return segments
 

@@ -95,7 +95,7 @@ def tidied(mesh: Mesh) -> Mesh:
     kept = length(np.cross(one, other)) > 1e-13 * (dot(one, one) + dot(other, other))
     if not kept.any():
         raise PolgraphError(
-            "it has no faces with an area. Points, lines and curves do not count: export the surfaces as a mesh."
+            "it has no faces with an area. Points and lines do not count: export the surfaces as a mesh."
         )
     vertices, faces = _used(mesh.vertices, mesh.faces[kept].ravel())
     present, parts = np.unique(mesh.parts[kept], return_inverse=True)

@@ -25,7 +25,7 @@ class Format(NamedTuple):
     up: str = "z"
 
 
-_STL = Format("STL", stl.read_stl, r"\s*solid\b[^\n]*\s+facet\s", (".stl",))
+_STL = Format("STL", stl.read_stl, r"\s*solid\b[^\n]*\n\s*facet\s", (".stl",))
 _FORMATS = (
     Format("glTF", read_gltf, r'(?-i:glTF)|\s*\{.*"(asset|accessors)"\s*:', (".gltf", ".glb"), up="y"),
     Format("PLY", read_ply, r"\s*ply\s", (".ply",)),

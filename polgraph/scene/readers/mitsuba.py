@@ -135,7 +135,8 @@ def _radio_material(bsdf: Element, name: str) -> tuple[str, Material | None]:
     typed = child(bsdf, "type", nested=True)
     kind = name if typed is None else attribute(typed, "value")
     if "permittivity" in stated or "conductivity" in stated or kind.lower() == "vacuum":
-        return name, Material(**{"permittivity": 1.0} | stated)
+        stated.setdefault("permittivity", 1.0)
+        return name, Material(**stated)
     if itu_name(kind):
         return name, Material(kind, **stated) if stated or typed is not None else None
     # The id of a type that we lack must not pass for another material's name.

@@ -64,7 +64,7 @@ class Document:
         return value
 
     def _parameter(self, word: str) -> str:
-        """The longest parameter that `word` starts with is replaced. Unknown ones fail where they are used."""
+        """Replace the longest parameter that starts `word`. Unknown ones fail where they are used."""
         for end in range(len(word), 0, -1):
             if word[:end] in self._parameters:
                 return self._parameters[word[:end]] + word[end:]

@@ -88,7 +88,7 @@ def _corners(tables: dict[str, dict[str, _Column]], element: str) -> _Column | N
 def _split(path: Path) -> tuple[list[_Element], bytes]:
     """The header's elements, and the body as bytes. Text becomes doubles, so one parser serves both."""
     with path.open("rb") as file:
-        stated = re.search(r"^\s*format\s+(\S+)", glimpse(file.read(2**16)).lower(), re.MULTILINE)
+        stated = re.search(r"^[ \t]*format\s+(\S+)", glimpse(file.read(2**16)).lower(), re.MULTILINE)
     order = _ORDERS.get(stated[1]) if stated else None
     data = content(path, growth=4 if order else 20)
     if order is None:

@@ -37,8 +37,8 @@ def triangulate(vertices: Reals, corners: Indices, counts: Indices) -> tuple[Ind
 def ear_clip(ring: Reals) -> Indices:
     """Triangles (T, 3) that fill a plane polygon (N, 2), wound as it is."""
     ring = np.ascontiguousarray(ring - ring[0], dtype=np.float64)
-    faces = mapbox_earcut.triangulate_float64(ring, np.array([len(ring)], dtype=np.uint32))
-    faces = faces.astype(np.int64).reshape(-1, 3)
+    corners = mapbox_earcut.triangulate_float64(ring, np.array([len(ring)], dtype=np.uint32))
+    faces = corners.astype(np.int64).reshape(-1, 3)
     backward = signed_area(ring[faces]) * signed_area(ring) < 0
     faces[backward] = faces[backward, ::-1]
     return _with_every_corner(faces, len(ring))

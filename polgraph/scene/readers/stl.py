@@ -1,5 +1,6 @@
 """STL, binary or text."""
 
+import re
 from array import array
 from pathlib import Path
 
@@ -14,6 +15,11 @@ from polgraph.text import decode
 
 _HEADER = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
+_STATEMENT = re.compile(
+    r"\b(?:vertex\b(?P<vertex>(?:[ \t]+\S+){0,3})|(?P<endloop>end ?loop)|(?P<facet>facet)"
+    r"|(?P<endsolid>end ?solid.*)|solid\b(?P<solid>.*?)(?=\bfacet normal|$))",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 
 def is_binary(head: bytes, size: int) -> bool:
@@ -54,28 +60,25 @@ def _from_text(text: str) -> Mesh:
     require_triangles(text.count("endfacet"))
     coordinates, points, counts, parts = Coordinates(), array("d"), array("q"), array("q")
     names: dict[str, int] = {}
-    name, pending, ended = "", 0, False
-    for number, line in enumerate(text.split("\n"), 1):
-        words = line.split()
-        keyword = (
-            "".join(words[:2]).lower() if line.lstrip()[:4].lower() == "end " else "".join(words[:1]).lower()
-        )
+    name, pending, ended, line, place = "", 0, False, 1, 0
+    for match in _STATEMENT.finditer(text):
+        line, place = line + text.count("\n", place, match.start()), match.start()
+        keyword = match.lastgroup
         if keyword == "vertex":
-            points.extend(coordinates.point(words[1:], number))
-            pending, ended = pending + 1, False
+            points.extend(coordinates.point(match["vertex"].split(), line))
+            pending += 1
         elif keyword == "endloop" and pending >= 3:
             counts.append(pending)
             parts.append(names.setdefault(name, len(names)))
             pending = 0
-        elif keyword == "endloop" or (pending and keyword in ("facet", "solid", "endsolid")):
+        elif keyword == "endloop" or pending:
             raise PolgraphError(
-                f"the facet before line {number} is not whole: it needs three vertices and then `endloop`. "
-                "Mend it or export the file again."
+                f"the facet that ends at line {line} is not whole: it needs three vertices and then "
+                "`endloop`. Mend it or export the file again."
             )
         elif keyword == "solid":
-            name, ended = " ".join(words[1:]).strip('"'), False
-        elif keyword == "endsolid":
-            ended = True
+            name = match["solid"].strip().strip('"')
+        ended = keyword == "endsolid"
     if not ended:
         raise PolgraphError("it does not end with `endsolid`, so it is cut short. Export it again.")
     return _from_points(np.array(points).reshape(-1, 3), np.array(counts), np.array(parts), tuple(names))
