@@ -212,6 +212,8 @@ class Channel:
         those axes instead of averaging over them.
         """
         values = mimo.capacities(self._values, snr_db, water_filling, normalisation)
+        if self._values.size == len(self.run) > 1 and normalisation == "run":
+            errors.warn('Scaling each run of one link at one frequency removes its fading. Use "ensemble".')
         labelled = self._label(values, "capacity", "bit/s/Hz", "run", "frequency")
         labelled.attrs.update(snr_db=float(snr_db), normalisation=normalisation)
         averaged = [axis for axis, kept in (("run", per_run), ("frequency", per_frequency)) if not kept]
@@ -233,8 +235,6 @@ class Channel:
         probability = checks.number(probability, "probability", 0, 1)
         options: dict[str, Any] = {"water_filling": water_filling, "normalisation": normalisation}
         samples = self.capacity(snr_db, per_run=True, per_frequency=not wideband, **options)
-        if self._values[0].size == 1 and normalisation == "run":
-            errors.warn('Scaling each run of one link at one frequency removes its fading. Use "ensemble".')
         outage = samples.quantile(probability, keep_attrs=True).drop_vars("quantile")
         return outage.rename("outage_capacity").assign_attrs(probability=probability)
 

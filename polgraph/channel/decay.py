@@ -25,8 +25,8 @@ def reverberation_times(
     )
     if missing := int(np.isnan(times).sum()):
         errors.warn(
-            f"{missing} of {times.size} links have no decaying tail to fit, so their reverberation time is NaN. "
-            "Use more runs, a wider band or a longer delay axis, or choose the delays with start and stop."
+            f"{missing} of {times.size} links have no decaying tail to fit, so their reverberation time is "
+            "NaN. Use more runs, a wider band or a longer delay axis, or give the delays' start and stop."
         )
     return times
 

@@ -13,7 +13,12 @@ from polgraph.errors import PolgraphError
 # Below this many frequencies, one path's main lobe fills the delay axis.
 LEAST_POINTS = 8
 
-_WINDOWS = {"hann": np.hanning, "hamming": np.hamming, "blackman": np.blackman, "rectangular": np.ones}
+_WINDOWS: dict[str, Any] = {
+    "hann": np.hanning,
+    "hamming": np.hamming,
+    "blackman": np.blackman,
+    "rectangular": np.ones,
+}
 
 
 def window(points: int, kind: Any = "hann") -> Reals:

@@ -60,7 +60,7 @@ def branches(ports: Sequence[str], wanted: Ports, side: str, least: int = 2) -> 
     if not least <= len(places) <= 2 or (wanted is None and len(terminals(chosen)) > 1):
         raise PolgraphError(
             f"This needs the two polarizations of one terminal, but the {side} ports are {chosen!r:.120}. "
-            f'Give a terminal with two antennas, or choose two ports, such as {side}=["{side}/0", "{side}/1"].'
+            f'Name a two-antenna terminal, or choose two ports, such as {side}=["{side}/0", "{side}/1"].'
         )
     return [[place] for place in places]
 

@@ -64,7 +64,7 @@ class Route:
         """|fft(w·H)/N|² along time, on (doppler, rx, tx): the linear power in each Doppler step.
 
         A path that shortens, as when the receiver approaches the source, has the positive shift f·v/c. The
-        spectrum is averaged over the band, in which that shift varies; `per_frequency` keeps the axis instead.
+        spectrum is averaged over the band, in which that shift varies, unless `per_frequency` is set.
         """
         shifts = np.fft.fftshift(np.fft.fftfreq(len(self.time), self._time_step()))
         weights = delay.window(len(self.time), window)[:, None, None] / len(self.time)

@@ -1,0 +1,79 @@
+"""The project's own format: plain netCDF-4, with the scene's files in the group "scene_files"."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polgraph import errors, files
+from polgraph.errors import PolgraphError
+from polgraph.io.results import hdf5, stored
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_GROUP = "scene_files"
+_CHUNK = 2**17
+
+
+def write(data: xr.Dataset, path: Path, scene_files: Mapping[str, bytes]) -> None:
+    """Write the dataset, with a checksum on every array of numbers."""
+    import xarray as xr
+
+    _write_group(stored.split_complex(data), path, "w", None)
+    if scene_files:
+        contents = {
+            f"file_{index}": (f"byte_{index}", np.frombuffer(content, np.uint8), {"file_name": name})
+            for index, (name, content) in enumerate(scene_files.items())
+        }
+        _write_group(xr.Dataset(contents), path, "a", _GROUP)
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The file's attributes and arrays by name."""
+    data = _read_group(path, None)
+    ordered = data.transpose("time", *stored.AXES, ..., missing_dims="ignore")
+    arrays = {str(name): array.values for name, array in ordered.variables.items()}
+    return {name: np.asarray(value) for name, value in data.attrs.items()} | arrays
+
+
+def read_scene_files(path: files.PathLike) -> dict[str, bytes]:
+    """The scene saved in a .nc result: the bytes of "scene.toml" and of the files it names, by name.
+
+    It is empty where no scene was saved. The names are the file's own: check them before writing to disk.
+    """
+    path = files.existing(path, "The result", limit=stored.LARGEST_FILE)
+    with errors.located(str(path)), stored.parsing("netCDF-4"):
+        with hdf5.opened(path) as file:
+            if not stored.is_ours(file.attrs):
+                raise PolgraphError("polgraph did not write this file, so it holds no scene.")
+            if _GROUP not in file:
+                return {}
+        contents = _read_group(path, _GROUP).data_vars.values()
+        return {str(content.attrs["file_name"]): content.values.tobytes() for content in contents}
+
+
+def _write_group(data: xr.Dataset, path: Path, mode: Any, group: str | None) -> None:
+    encoding = {
+        name: {"fletcher32": True, "chunksizes": _chunks(array.shape), "zlib": group is not None}
+        for name, array in data.variables.items()
+        if array.dtype.kind in "iuf" and array.ndim and array.size
+    }
+    data.to_netcdf(path, mode=mode, group=group, engine="h5netcdf", encoding=encoding)
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(min(size, max(1, _CHUNK // math.prod(shape[axis + 1 :]))) for axis, size in enumerate(shape))
+
+
+def _read_group(path: Path, group: str | None) -> xr.Dataset:
+    import xarray as xr
+
+    with hdf5.opened(path) as file:
+        stored.is_ours(file.attrs)
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "phony_dims": "sort"}
+    return xr.load_dataset(path, group=group, engine="h5netcdf", **options)
