@@ -15,6 +15,7 @@ from polgraph.scene.readers.assembly import Assembly, from_triangles
 from polgraph.scene.readers.polygons import ear_clip, signed_area
 
 _SAME_METRES = 1e-6
+_HIGHEST_METRES = 70.0
 _MOST_SEGMENTS = 5_000
 _MOST_PIECES = 200_000
 
@@ -26,7 +27,7 @@ def floor_plan_mesh(height: float, outline: Any = None, walls: Iterable[Any] = (
     polyline, and they give "partitions". What is drawn twice stands once. With no outline, floor and
     ceiling cover the area that the segments enclose, or their convex hull if any lies outside that area.
     """
-    height = checks.positive(height, "height in metres", limits.BUILDING_METRES)
+    height = checks.positive(height, "height in metres", _HIGHEST_METRES)
     ring = np.zeros((0, 2)) if outline is None else _outline(outline)
     sides = np.stack([ring, np.roll(ring, -1, axis=0)], axis=1)
     segments = _sized(np.concatenate([sides, *_segments(walls)]))

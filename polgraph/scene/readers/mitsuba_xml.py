@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from polgraph import files, limits
-from polgraph.arrays import Reals, unit
-from polgraph.errors import PolgraphError, located
+from polgraph.arrays import Reals, length, unit
+from polgraph.errors import PolgraphError, located, warn
 from polgraph.scene.readers.assembly import affine
 from polgraph.text import parse_xml, relative_path
 
@@ -119,7 +119,13 @@ def _step(step: Element) -> Reals:
     if step.tag == "rotate":
         from scipy.spatial.transform import Rotation
 
-        turn = _direction(_vector(step, 0.0), step) * (numbers(step, "angle", 1) % 360)
+        axis = _vector(step, 0.0)
+        turn = _direction(axis, step) * (numbers(step, "angle", 1) % 360)
+        if abs(length(axis) - 1) > 0.01:
+            warn(
+                f"The axis {axis.tolist()} of a <rotate> is not of length 1. It is read as a plain turn, "
+                "while Mitsuba would also distort the shape. Scale the axis to length 1."
+            )
         return affine(Rotation.from_rotvec(turn, degrees=True).as_matrix())
     if step.tag == "matrix":
         values = numbers(step, "value", 9, 16)

@@ -103,7 +103,7 @@ def _split(path: Path) -> tuple[list[_Element], bytes]:
     end = re.search(rb"(?i)[\r\n][ \t]*end_header[ \t]*(\r\n|\r|\n|\Z)", data)
     if not end or not newline:
         raise PolgraphError("its header has no `end_header`. It is cut short or damaged: export it again.")
-    header = data[: end.start()].decode("latin-1")
+    header = data[: end.start()].decode(errors="replace")
     body = data[end.end() - (newline[0] == b"\r" and end[1] == b"\r\n") :]
     elements = _elements(re.split(r"\r\n|\r|\n", header), order)
     return elements, body if order else _doubles(body, header.count("\n") + 3)

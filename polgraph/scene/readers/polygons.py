@@ -1,5 +1,7 @@
 """Cutting polygons into triangles. A fan alone would fill the notch of an L-shaped floor."""
 
+from itertools import pairwise
+
 import mapbox_earcut
 import numpy as np
 
@@ -36,12 +38,12 @@ def triangulate(vertices: Reals, corners: Indices, counts: Indices) -> tuple[Ind
 
 def ear_clip(ring: Reals) -> Indices:
     """Triangles (T, 3) that fill a plane polygon (N, 2), wound as it is."""
-    ring = np.ascontiguousarray(ring - ring[0], dtype=np.float64)
+    ring = np.ascontiguousarray(ring - ring[0])
     corners = mapbox_earcut.triangulate_float64(ring, np.array([len(ring)], dtype=np.uint32))
     faces = corners.astype(np.int64).reshape(-1, 3)
     backward = signed_area(ring[faces]) * signed_area(ring) < 0
     faces[backward] = faces[backward, ::-1]
-    return _with_every_corner(faces, len(ring))
+    return _edge_to_edge(faces, ring)
 
 
 def signed_area(rings: Reals) -> Reals:
@@ -50,17 +52,28 @@ def signed_area(rings: Reals) -> Reals:
     return (x * np.roll(y, -1, axis=-1) - y * np.roll(x, -1, axis=-1)).sum(axis=-1) / 2
 
 
-def _with_every_corner(faces: Indices, count: int) -> Indices:
-    """Earcut may skip corners on a straight side, but a closed body needs them to meet its next face."""
-    used = np.unique(faces).tolist()
-    skipping = {(a, b) for a, b in zip(used, used[1:] + used[:1], strict=True) if (b - a) % count > 1}
-    waiting, done = faces.tolist(), []
+def _edge_to_edge(faces: Indices, ring: Reals) -> Indices:
+    """Split the edges that run past a corner, or a body with this polygon would not be closed.
+
+    Earcut passes a corner on a straight line either by skipping it or with a triangle of no area.
+    """
+    used, count = np.unique(faces).tolist(), len(ring)
+    chains = {
+        (a, b): [i % count for i in range(a, a + (b - a) % count + 1)]
+        for a, b in pairwise(used + used[:1])
+        if (b - a) % count > 1
+    }
+    opposite = ((ring[faces[:, [1, 2, 0]]] - ring[faces[:, [2, 0, 1]]]) ** 2).sum(axis=-1)
+    flat = np.abs(signed_area(ring[faces])) <= 1e-12 * opposite.max(axis=1)
+    for face, middle in zip(faces[flat], opposite[flat].argmax(axis=1), strict=True):
+        a, between, b = np.roll(face, 1 - middle).tolist()
+        chains |= {(a, b): [a, between, b], (b, a): [b, between, a]}
+    waiting, done = faces[~flat].tolist(), []
     while waiting:
         face = waiting.pop()
         for a, b, apex in (face, face[1:] + face[:1], face[2:] + face[:2]):
-            if (a, b) in skipping:
-                skipping.remove((a, b))
-                waiting += [[i % count, (i + 1) % count, apex] for i in range(a, a + (b - a) % count)]
+            if (a, b) in chains:
+                waiting += [[*edge, apex] for edge in pairwise(chains.pop((a, b)))]
                 break
         else:
             done.append(face)

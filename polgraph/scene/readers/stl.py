@@ -24,7 +24,7 @@ _STATEMENT = re.compile(
 
 def is_binary(head: bytes, size: int) -> bool:
     """Whether a file of `size` bytes holds just the facets that its header counts."""
-    return size > _HEADER and size == _HEADER + _count(head) * _FACET.itemsize
+    return 0 < _count(head) == (size - _HEADER) // _FACET.itemsize
 
 
 def read_stl(path: Path) -> Mesh:
