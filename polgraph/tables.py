@@ -28,6 +28,10 @@ _SPACED_NAME = re.compile(r'"[^"]*"|(?:\s*\[[^\[\]]*\]|\s*\([^()]*\)|[^\s"])+')
 _TITLE_LINES = 1000
 
 
+class NoTableError(PolgraphError):
+    """The text holds no rows of numbers at all."""
+
+
 class Line(NamedTuple):
     """One line of a file, and its number from 1."""
 
@@ -95,7 +99,8 @@ def read_rows(rows: Sequence[Line], names: Sequence[str]) -> Table:
         raise PolgraphError(
             f"The rows of {', '.join(names):.200} are missing. The file is cut short or empty."
         )
-    return _table(rows, tuple(names), _delimiter(rows[0].text)[1], ())
+    delimiter = _delimiter(rows[0].text)[1]
+    return _table(rows, tuple(names), None if delimiter == "\t" else delimiter, ())
 
 
 def numbers(line: Line, count: int | None = None) -> list[float]:
@@ -166,7 +171,7 @@ def _first_row(lines: list[Line]) -> tuple[int, str | None]:
         below = [shape(other) for other in lines[index + 1 : index + 5]]
         if all(below) or (own in below and (below[0] or is_numeric(line.text))):
             return index, own[0]
-    raise PolgraphError(
+    raise NoTableError(
         "It holds no table. Give a row of column names, then rows of numbers "
         "parted by commas, semicolons, tabs or spaces."
     )
@@ -187,7 +192,8 @@ def _header(above: list[Line], delimiter: str | None, width: int) -> tuple[tuple
             return tuple(f"{n} [{u}]" if u else n for n, u in zip(names, padded, strict=False)), index
     if above and len(split[-1]) > 1 and not _COMMENT.match(above[-1].text):
         raise PolgraphError(
-            f"Line {above[-1].number} names {len(split[-1])} columns, but the row below it has {width} cells. "
+            f"Line {above[-1].number} names {len(split[-1])} columns, but the row below it has "
+            f"{width} cells. "
             "Give each column one name; with decimal commas, part the cells with semicolons."
         )
     return ("",) * width, len(above)
@@ -246,7 +252,8 @@ def _check_decimal_marks(rows: Sequence[Line], cells: list[list[str]], delimiter
     line, cell = commas[0]
     if points := marked("."):
         raise PolgraphError(
-            f"Line {line} has {cell[:40]!r} and line {points[0][0]} has {points[0][1][:40]!r}, so the decimal "
+            f"Line {line} has {cell[:40]!r} and line {points[0][0]} has {points[0][1][:40]!r}, "
+            "so the decimal "
             "mark is unclear. Use one mark throughout, and no thousands separators."
         )
     if delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(other) for _, other in commas):
