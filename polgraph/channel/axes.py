@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _UNITS = {"frequency": "Hz", "doppler": "Hz", "delay": "s", "time": "s"}
 _PIECE = 2**16
+_LARGEST = 1e30
 # An error of this share of a step turns the phase by under 4° at the far end of the other axis.
 _UNEVEN = 0.01
 
@@ -54,9 +55,11 @@ def as_transfer(value: Any, first: str) -> Complexes:
             f"transfer has the shape {values.shape}, but must have four axes, none of them empty: "
             f"({first}, frequency, rx, tx). For one sweep of one link, give sweep[None, :, None, None]."
         )
-    if not all(np.isfinite(piece).all() for piece in pieces(values)):
-        where = tuple(np.argwhere(~np.isfinite(values))[0].tolist())
-        raise PolgraphError(f"transfer is {values[where]} at the index {where}, but must be finite.")
+    if not all(np.abs(piece).max() < _LARGEST for piece in pieces(values)):
+        where = tuple(np.argwhere(~(np.abs(values) < _LARGEST))[0].tolist())
+        raise PolgraphError(
+            f"transfer is {values[where]} at the index {where}, but must be finite and linear."
+        )
     return values
 
 

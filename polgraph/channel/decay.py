@@ -48,12 +48,12 @@ def time_constant(profile: Reals, *, windowed: bool) -> float:
             return math.nan
         tail, to_come = tail[clear.argmax() :], to_come[clear.argmax() :]
     first, last = ((to_come < share * to_come[0]).argmax() for share in (10**-0.5, 10**-2.5))
-    return _fit(tail[first:last], 10 * floor)
+    # Means over blocks bridge the gaps between rays, and show where the noise begins.
+    return _fit(tail[first:last], max((last - first) // _BLOCKS, 1), 10 * floor)
 
 
-def _fit(tail: Reals, lowest: float = 0.0) -> float:
-    """A line through the logarithms of block means, which fading and gaps between rays disturb little."""
-    width = max(len(tail) // _BLOCKS, 1)
+def _fit(tail: Reals, width: int = 1, lowest: float = 0.0) -> float:
+    """T in steps, from a line through the logarithms of the means of `width` steps that exceed `lowest`."""
     blocks = tail[: len(tail) // width * width].reshape(-1, width).mean(axis=1)
     places = np.flatnonzero(blocks > lowest)
     if len(places) < _LEAST_BLOCKS:

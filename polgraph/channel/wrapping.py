@@ -80,9 +80,12 @@ def _one_path(profiles: Reals, rest: float) -> Flags:
 def _growth(profiles: Reals) -> int:
     """The factor on the axis that lets the tail fall by 50 dB. A wrapped exponential keeps its slope."""
     profile = (profiles / profiles.sum(axis=-1, keepdims=True)).mean(axis=0)
-    points, peak = len(profile), int(profile.argmax())
-    tail = np.roll(profile, -peak)[2 : points - delay.precursor(points)]
+    points, width = len(profile), len(profile) // 8
+    summed = np.cumsum(np.tile(profile, 3))
+    after, here, before = (summed[points - 1 + shift :][:points] for shift in (width, 0, -width))
+    onset = int(((after - here) / (here - before + 1e-9)).argmax())
+    tail = np.roll(profile, -onset)[2 : points - delay.precursor(points)]
     half = len(tail) // 2
     rate = math.log(tail[:half].sum() / max(tail[half : 2 * half].sum(), 1e-30) + 1e-30) / half
-    needed = (peak + _WANTED_DECAY / rate) / points if rate > 0 else _MOST_GROWTH
+    needed = (onset + _WANTED_DECAY / rate) / points if rate > 0 else _MOST_GROWTH
     return max(2, math.ceil(min(needed, _MOST_GROWTH)))

@@ -77,8 +77,9 @@ def _links(table: tables.Table) -> dict[str, dict[str, int]]:
             f"The columns are {list(table.names)!r:.200}, but a channel needs real and imaginary parts, "
             f"or levels and phases, under a header such as {_EXAMPLE}."
         )
-    for parts in links.values():
-        if not _is_whole(parts) and parts.keys() - {"db", "linear", "deg", "rad", "phase"}:
+    for link, parts in links.items():
+        # A lone level may be something else, such as a column of transmit power.
+        if link not in whole and (parts.keys() & {"real", "imag"} or _port_pair(link, "[hs]")):
             lone = table.names[next(iter(parts.values()))]
             raise PolgraphError(
                 f"The column {lone!r} lacks its other part. Name the two alike, as in {_EXAMPLE}."

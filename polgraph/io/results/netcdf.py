@@ -63,7 +63,12 @@ def _write_group(data: xr.Dataset, path: Path, mode: Any, group: str | None) -> 
         for name, array in data.variables.items()
         if array.dtype.kind in "iuf" and array.ndim and array.size
     }
-    data.to_netcdf(path, mode=mode, group=group, engine="h5netcdf", encoding=encoding)
+    try:
+        data.to_netcdf(path, mode=mode, group=group, engine="h5netcdf", encoding=encoding)
+    except (ValueError, TypeError, NotImplementedError) as error:
+        raise PolgraphError(
+            f"netCDF cannot hold this result: {error} Change it, or save it as .npz."
+        ) from None
 
 
 def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:

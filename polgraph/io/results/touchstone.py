@@ -131,7 +131,7 @@ def _parse(content: str, suffix: str) -> tuple[Reals, Complexes]:
 
 def _tidied(content: str, suffix: str) -> str:
     """The file without comments, and with its option line in the one order that the parser takes."""
-    content = re.sub(r"!.*", "", content)
+    content = re.sub(r"!.*", "", content.replace("\xa0", " ").replace("\u2212", "-"))
     if not (line := re.search(r"^[ \t]*#(.*)", content, re.MULTILINE)):
         raise PolgraphError('There is no option line, such as "# Hz S RI R 50", to give the units. Add it.')
     words = line[1].lower().split()
@@ -147,6 +147,12 @@ def _tidied(content: str, suffix: str) -> str:
     before, after = content[: line.start()], content[line.end() :]
     if "." not in after:
         after = re.sub(r"(?<=\d),(?=\d)", ".", after)
+    after = re.sub(r"-inf(inity)?\b", "-9999", after, flags=re.IGNORECASE) if form == "db" else after
+    if bad := re.search(r"^[ \t]*[-+.\d][-+.\deE \t]*[^-+.\deE\s].*", after, re.MULTILINE):
+        number = 1 + before.count("\n") + after.count("\n", 0, bad.start())
+        raise PolgraphError(
+            f"Line {number} is {bad[0]!r:.100}, but must hold only numbers, parted by spaces."
+        )
     if re.search(r"\[matrix format\]\s*(lower|upper)", after, re.IGNORECASE):
         # The parser transposes a triangle that it has not filled yet.
         after = after.replace("21_12", "12_21")

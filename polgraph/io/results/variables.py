@@ -57,6 +57,7 @@ def _only_complex(numeric: Mapping[str, Any], lengths: set[int]) -> str:
     found = [name for name, array in numeric.items() if array.dtype.kind == "c"]
     if not found:
         raise PolgraphError(f"There is no complex array, and a channel needs its phases. {_listing(numeric)}")
+    found = [name for name in found if numeric[name].size > 1] or found
     found = [name for name in found if any(_fits(numeric[name], length) for length in lengths)] or found
     if len(found) > 1:
         raise PolgraphError(
@@ -136,7 +137,7 @@ def _evident_axes(shape: tuple[int, ...], name: str, points: int) -> list[str]:
             f"{name!r} has the shape {shape}, which does not tell its axes apart. Name them in order, "
             'such as axes="rx,tx,frequency,run".'
         )
-    if len(long) > 2 or (len(long) == 2 and shape[0] == 1):
+    if len(long) > 2 or (len(long) == 2 < len(shape) and shape[2:] != (1, 1)):
         errors.warn(
             f'{name!r} has the shape {shape}, and is read as axes="{",".join(labels)}". '
             "Give that option to confirm it, or another order if it is wrong."
