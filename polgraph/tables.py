@@ -20,10 +20,13 @@ _DELIMITERS = (";", "\t", ",", "|", None)  # None is any run of blanks
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u201c\u201d", '--  ""', "\ufeff\u200b")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I)
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _EMPTY = re.compile(r"""[\s,;|"=_-]*""")
-_COMMENT = re.compile(r'"?(?:#|%|!|//)')
-_UNIT = re.compile(r"[\[(]?\s*(deg\w*\.?|°|rad\w*|db\w*|[kmgt]?hz|[mnpuµ]?[sv]|v/m|lin\w*|-|)\s*[\])]?", re.I)
+# A spreadsheet's #N/A or #DIV/0! is a faulty cell, not a comment.
+_COMMENT = re.compile(r'"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|!|//)')
+_UNIT = re.compile(
+    r"[\[(]?\s*+(deg\w*\.?|°|rad\w*|db\w*|[kmgt]?hz|[mnpuµ]?[sv]|v/m|lin\w*|-|)\s*+[\])]?", re.I
+)
 _SPACED_NAME = re.compile(r'"[^"]*"|(?:\s*\[[^\[\]]*\]|\s*\([^()]*\)|[^\s"])+')
 _TITLE_LINES = 1000
 
@@ -84,8 +87,12 @@ def read_table(text: str) -> Table:
     """
     lines = content_lines(text)
     start, delimiter = _first_row(lines)
+    width = len(_trimmed(_cells(lines[start].text, delimiter)))
+    # Faulty first rows are still rows, and must not pass for titles.
+    while start and _is_faulty_row(_cells(lines[start - 1].text, delimiter), width):
+        start -= 1
     above, rows = lines[:start], lines[start:]
-    names, header = _header(above, delimiter, len(_trimmed(_cells(rows[0].text, delimiter))))
+    names, header = _header(above, delimiter, width)
     repeated = {line.text for line in above[header:]}
     rows = [row for row in rows if row.text not in repeated and not _COMMENT.match(row.text)]
     while len(rows) > 1 and _is_note(_cells(rows[-1].text, delimiter)):
@@ -142,6 +149,10 @@ def _is_figure(cell: str) -> bool:
 def _is_note(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     return not filled or (not _is_figure(filled[0]) and 2 * sum(map(_is_figure, filled)) <= len(filled))
+
+
+def _is_faulty_row(cells: list[str], width: int) -> bool:
+    return len(_trimmed(cells)) <= width <= len(cells) and _is_figure(cells[0])
 
 
 def _delimiter(text: str) -> tuple[float, str | None]:
@@ -232,7 +243,7 @@ def _table(
 
 
 def _row(row: Line, delimiter: str | None, width: int) -> list[str]:
-    cells = _cells(row.text.partition(" #")[0], delimiter)
+    cells = _cells(re.split(r" #(?![A-Z])", row.text)[0], delimiter)
     if any(cells[width:]) or (delimiter is None and len(cells) < width):
         hint = " With decimal commas, part the cells with semicolons." if delimiter == "," else ""
         raise PolgraphError(
@@ -243,23 +254,32 @@ def _row(row: Line, delimiter: str | None, width: int) -> list[str]:
 
 
 def _check_decimal_marks(rows: Sequence[Line], cells: list[list[str]], delimiter: str | None) -> None:
-    def marked(mark: str) -> list[tuple[int, str]]:
-        pairs = ((row.number, cell) for row, own in zip(rows, cells, strict=True) for cell in own)
-        return [pair for pair in pairs if mark in pair[1] and _NUMBER.fullmatch(pair[1])]
+    """Refuse a comma or a point that may part thousands."""
 
-    if not (commas := marked(",")):
+    def marked(mark: str) -> list[list[tuple[int, str]]]:
+        columns = (zip(rows, column, strict=True) for column in zip(*cells, strict=True))
+        return [
+            [(row.number, cell) for row, cell in column if mark in cell and _NUMBER.fullmatch(cell)]
+            for column in columns
+        ]
+
+    def doubtful(found: list[tuple[int, str]]) -> bool:
+        return bool(found) and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in found)
+
+    if not any(commas := marked(",")):
         return
-    line, cell = commas[0]
-    if points := marked("."):
+    points = marked(".")
+    for own_commas, own_points in zip(commas, points, strict=True):
+        if any(points) and ((own_commas and own_points) or doubtful(own_commas + own_points)):
+            comma, point = (own_commas or max(commas))[0], (own_points or max(points))[0]
+            raise PolgraphError(
+                f"Line {comma[0]} has {comma[1][:40]!r} and line {point[0]} has {point[1][:40]!r}, so the "
+                "decimal mark is unclear. Use one mark throughout, and no thousands separators."
+            )
+    if delimiter != ";" and doubtful(found := [pair for column in commas for pair in column]):
         raise PolgraphError(
-            f"Line {line} has {cell[:40]!r} and line {points[0][0]} has {points[0][1][:40]!r}, "
-            "so the decimal "
-            "mark is unclear. Use one mark throughout, and no thousands separators."
-        )
-    if delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(other) for _, other in commas):
-        raise PolgraphError(
-            f"Line {line} has {cell!r}, whose comma may be a decimal mark or a thousands separator. "
-            "Write decimal points, and no thousands separators."
+            f"Line {found[0][0]} has {found[0][1]!r}, whose comma may be a decimal mark or a thousands "
+            "separator. Write decimal points, and no thousands separators."
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from polgraph import checks
 from polgraph.antennas.sampled import QUANTITIES
 from polgraph.antennas.sampled_grid import fold
 from polgraph.arrays import Complexes, Reals
@@ -33,6 +34,7 @@ class _Columns:
     """The columns of a table whose names were understood."""
 
     def __init__(self, table: Table) -> None:
+        checks.integer(len(table.names), "the number of columns", 1, 500)
         self.table = table
         self.known = {index: found for index, name in enumerate(table.names) if (found := understand(name))}
         # "ReTheta" reads as HFSS's rETheta, until "ImTheta" stands beside it.

@@ -11,7 +11,7 @@ from polgraph.io.patterns.columns import read_blocks
 from polgraph.io.patterns.reading import Element, Reading
 from polgraph.tables import Table, read_table
 
-MARK = re.compile(r"theta|(?<![a-z])(?:phi|az|el)(?![a-z])|azim|elev|[θϑφϕ]", re.I)
+MARK = re.compile(r"theta|(?<![a-z])(?:phi|az|el)(?![a-z])|azim|elev|[θϑφϕèö]", re.I)
 
 _CST = re.compile(r"abs\((e|dir\.?|gain|grlz|rcs) *\)", re.I)
 _SETTING = re.compile(r"(\w{1,40})='([-+.\de]++) ?([a-z]*+)'", re.I)

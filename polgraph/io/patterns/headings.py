@@ -41,7 +41,19 @@ _MEANINGS: dict[str, tuple[str, ...]] = {
 # HFSS calls the far field rE, which in lower case is also "real".
 _MEANINGS |= {f"re{name}": ("field", name) for name in ("theta", "phi", "total")}
 _MEANINGS |= {"relhcp": ("field", "left"), "rerhcp": ("field", "right")}
-_SIGNS = str.maketrans({"θ": " theta ", "φ": " phi ", "°": " deg ", "º": " deg ", "μ": "u", "∠": " phase "})
+# è and ö are θ and φ in the Greek Windows code page.
+_SIGNS = str.maketrans(
+    {
+        "è": " theta ",
+        "ö": " phi ",
+        "θ": " theta ",
+        "φ": " phi ",
+        "°": " deg ",
+        "º": " deg ",
+        "μ": "u",
+        "∠": " phase ",
+    }
+)
 
 _SUBJECTS = (
     "theta",
