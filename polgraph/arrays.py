@@ -28,6 +28,14 @@ def unit(vectors: Reals) -> Reals:
     return vectors / np.where(size > 0, size, 1.0)
 
 
+def bounds(points: Reals, group: Indices, count: int) -> tuple[Reals, Reals]:
+    """The least and the greatest coordinates (count, 3) in each group of polygons (n, corners, 3)."""
+    low, high = np.full((count, 3), np.inf), np.full((count, 3), -np.inf)
+    np.minimum.at(low, group, points.min(axis=1))
+    np.maximum.at(high, group, points.max(axis=1))
+    return low, high
+
+
 def power(values: Complexes) -> Reals:
     """|values|²."""
     return values.real**2 + values.imag**2

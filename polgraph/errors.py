@@ -36,6 +36,15 @@ def suggest(word: object, choices: Iterable[str]) -> str:
 
 
 @contextmanager
+def advised(remedy: str) -> Iterator[None]:
+    """Add `remedy` to any UnstableGraphError raised inside."""
+    try:
+        yield
+    except UnstableGraphError as error:
+        raise UnstableGraphError(f"{error} {remedy}") from None
+
+
+@contextmanager
 def located(where: str) -> Iterator[None]:
     """Put `where` in front of any PolgraphError raised inside."""
     try:

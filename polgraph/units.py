@@ -1,6 +1,7 @@
 """Physical constants, and frequencies and times given as numbers or as text."""
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -37,6 +38,11 @@ def format_hertz(value: float) -> str:
 def format_seconds(value: float) -> str:
     """A time for people to read."""
     return _format(value, _TIME)
+
+
+def format_point(point: Iterable[float]) -> str:
+    """A position for people to read."""
+    return "(" + ", ".join(f"{value:.5g}" for value in point) + ")"
 
 
 def _in_si(value: Any, name: str, units: dict[str, int], example: str) -> Any:

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Before the doctests are collected, or the module `stokes` would hide the function of that name.
+import polgraph.polarization  # noqa: F401
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("polgraph", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("polgraph")

@@ -1,7 +1,7 @@
 """Antenna elements, and arrays of them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,9 @@ def array(
     grid = np.indices(counts).reshape(len(counts), -1).T
     shifts = np.zeros((len(grid), 3))
     shifts[:, ["xyz".index(name) for name in names]] = (grid - (np.array(counts) - 1) / 2) * steps
-    return tuple(replace(each, offset=shift + each.offset) for shift in shifts for each in elements)
+    return tuple(
+        Antenna(each.pattern, each.tilt_deg, shift + each.offset) for shift in shifts for each in elements
+    )
 
 
 def as_antennas(value: Any) -> tuple[Antenna, ...]:

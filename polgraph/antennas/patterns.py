@@ -99,11 +99,3 @@ def as_pattern(value: Any) -> Pattern:
         f"pattern is {value!r}. Give a name such as {DEFAULT_PATTERN!r}, pg.load_pattern(file), "
         "or an object with a method field(directions, frequency)."
     )
-
-
-def spectrum(pattern: Pattern, frequencies: Reals) -> tuple[Reals, Complexes]:
-    """Frequencies (K,) at which to ask the pattern, and the weights (K, F) that give `frequencies`."""
-    if hasattr(pattern, "spectrum"):
-        knots, weights = pattern.spectrum(frequencies)
-        return np.asarray(knots), np.asarray(weights)
-    return frequencies, np.eye(len(frequencies))

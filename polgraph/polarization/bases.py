@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph.arrays import Reals
+from polgraph.arrays import Reals, dot
+from polgraph.errors import PolgraphError
 
 # A direction this close to the z axis is vertical: its azimuth would be rounding noise.
 _VERTICAL = 1e-12
@@ -38,6 +39,10 @@ def basis(directions: ArrayLike) -> Reals:
 
 def _sines(directions: ArrayLike) -> tuple[Reals, Reals, Reals, Reals]:
     k = np.asarray(directions, dtype=float)
+    if k.shape[-1:] != (3,) or not (np.abs(dot(k, k) - 1) < 1e-6).all():
+        raise PolgraphError(
+            f"The directions (shape {k.shape}) must be unit 3-vectors. Divide them by their lengths."
+        )
     x, y, z = k[..., 0], k[..., 1], k[..., 2]
     sin_theta = np.sqrt(x * x + y * y)
     vertical = sin_theta < _VERTICAL

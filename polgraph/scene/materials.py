@@ -170,4 +170,6 @@ def permittivity(material: MaterialModel, frequencies: Any) -> Complexes:
         raise PolgraphError(
             f"{name} has a positive imaginary part, which amplifies under exp(+jωt). Return ε′ − jε″."
         )
+    # A lossless value gets −0j, so that square roots take the decaying branch.
+    values.imag = -np.abs(values.imag)
     return np.broadcast_to(values, np.shape(frequencies))

@@ -1,0 +1,65 @@
+"""Reflection from a slab, and transmission through it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polgraph.arrays import Complexes, Reals, power
+from polgraph.scene.materials import MaterialModel, permittivity
+from polgraph.units import SPEED_OF_LIGHT
+
+# What happens where a ray meets a surface. A solid has two faces, so each passes half a slab.
+REFLECT, CROSS_SHEET, CROSS_FACE = 0, 1, 2
+
+
+class Slab(NamedTuple):
+    """A wall: its material, its thickness in metres and its scattering coefficient."""
+
+    material: MaterialModel
+    thickness: float
+    scattering: float
+
+
+def coefficients(kind: int, epsilon: Any, cosine: Any, thickness: Any, frequency: Any) -> tuple[Any, Any]:
+    """The TE and TM amplitude factors of one `kind` of meeting, at a cosine of incidence.
+
+    TE is along s = k × n, and TM along s × k on either side. The arguments are arrays,
+    or lanes inside a kernel.
+    """
+    w = np.sqrt(epsilon - (1.0 - cosine * cosine))
+    half = np.exp(w * frequency * (-1j * np.pi / SPEED_OF_LIGHT * thickness))  # exp(−jq/2)
+    once = half * half
+    twice = once * once
+    te = (cosine - w) / (cosine + w)
+    tm = (epsilon * cosine - w) / (epsilon * cosine + w)
+    te_echo, tm_echo = 1.0 - te * te * twice, 1.0 - tm * tm * twice
+    if kind == REFLECT:
+        return te * (1.0 - twice) / te_echo, tm * (1.0 - twice) / tm_echo
+    te, tm = (1.0 - te * te) / te_echo, (1.0 - tm * tm) / tm_echo
+    if kind == CROSS_SHEET:
+        return te * once, tm * once
+    return np.sqrt(te) * half, np.sqrt(tm) * half
+
+
+def mean_power(kind: int, epsilon: Any, cosine: Any, thickness: Any, frequency: float) -> Reals:
+    """The share of an unpolarized wave's power that is reflected or passed."""
+    te, tm = coefficients(kind, epsilon, cosine, thickness, frequency)
+    return (power(te) + power(tm)) / 2
+
+
+def reflectance(epsilon: Complexes, thickness: Reals, frequency: float) -> Reals:
+    """ρ of slabs (n,): reflected power, averaged over TE, TM and cosine-weighted incidence."""
+    cosine = (np.arange(512) + 0.5) / 512
+    return np.mean(
+        2 * cosine * mean_power(REFLECT, epsilon[:, None], cosine, thickness[:, None], frequency), axis=1
+    )
+
+
+def permittivities(slabs: Sequence[Slab], frequencies: Reals) -> Complexes:
+    """ε of each slab, shape (slabs, F)."""
+    materials = {id(slab.material): slab.material for slab in slabs}
+    values = {key: permittivity(material, frequencies) for key, material in materials.items()}
+    return np.array([values[id(slab.material)] for slab in slabs], dtype=complex).reshape(
+        -1, len(frequencies)
+    )
