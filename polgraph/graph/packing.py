@@ -1,0 +1,148 @@
+"""From a networkx graph to packed arrays."""
+
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from polgraph import checks
+from polgraph.errors import PolgraphError, located
+from polgraph.graph.edges import KINDS, Edge, RayEdge, edge_kind, phase_grid
+from polgraph.graph.graph import names_of
+from polgraph.graph.mappings import STATE_SIZE
+from polgraph.graph.nodes import Receiver, Scatterer, Transmitter
+from polgraph.graph.packed import Edges, PackedGraph, Ports, Scatterers
+from polgraph.graph.paths import Paths, joined
+
+
+def pack(graph: nx.DiGraph) -> PackedGraph:
+    """The graph as it now stands, with all its edits, as one run."""
+    if not isinstance(graph, nx.DiGraph) or graph.is_multigraph():
+        raise PolgraphError(
+            f"The graph is {graph!r:.80}, but must be a pg.Graph, as simulation.graph() gives."
+        )
+    nodes = dict(graph.nodes(data="node"))
+    groups = [names_of(graph, role) for role in (Transmitter, Receiver, Scatterer)]
+    index = {name: place for group in groups for place, name in enumerate(group)}
+    if bare := [name for name in nodes if name not in index]:
+        raise PolgraphError(
+            f"The node {bare[0]!r} is no transmitter, receiver or scatterer. "
+            "Add nodes with graph.add_transmitter, add_receiver and add_scatterer."
+        )
+    if not (groups[0] and groups[1]):
+        raise PolgraphError("The graph needs a transmitter and a receiver. Add them before solving it.")
+    transmitters, receivers = (_ports(names, nodes) for names in groups[:2])
+    scatterers = _scatterers(groups[2], nodes)
+    rows, rays = _sorted_edges(graph, nodes, index)
+    size = scatterers.matrix.shape[-1]
+    shapes = {"direct": (1, 1), "launch": (2, 1), "between": (size, size), "arrive": (size, size)}
+    direct, launch, between, arrive = (_edges(rows[kind], shapes[kind]) for kind in KINDS)
+    if np.any(between.exponent):
+        raise PolgraphError(
+            "An edge between scatterers has an exponent, but their gain is flat. Set it to 0."
+        )
+    return PackedGraph(
+        checks.choice(graph.graph.get("mapping"), "the graph's mapping", STATE_SIZE),
+        transmitters,
+        receivers,
+        scatterers,
+        direct,
+        launch,
+        between,
+        arrive,
+        _paths(rays, transmitters, receivers),
+        graph.graph.get("specular_order", 0),
+    )
+
+
+def _ports(names: list[Any], nodes: dict[Any, Any]) -> Ports:
+    elements = [nodes[name] for name in names]
+    return Ports(
+        [str(name) for name in names],
+        np.array([each.position for each in elements]),
+        np.array([each.rotation for each in elements]),
+        [each.pattern for each in elements],
+    )
+
+
+def _scatterers(names: list[Any], nodes: dict[Any, Any]) -> Scatterers:
+    members = [nodes[name] for name in names]
+    spatial = np.array([len(each.matrix) == 3 for each in members], dtype=bool)
+    matrix = np.zeros((1, len(members), *[3 if spatial.any() else 2] * 2), dtype=complex)
+    for place, (name, each) in enumerate(zip(names, members, strict=True)):
+        size = len(each.matrix)
+        matrix[0, place, :size, :size] = checks.complexes(each.matrix, f"The matrix of {name!r}")
+    specular = np.array([[getattr(each, "specular", 0) for each in members]], dtype=complex)
+    return Scatterers(
+        np.array([each.position for each in members]).reshape(1, -1, 3),
+        matrix,
+        spatial,
+        np.radians([[each.azimuth_deg for each in members]]),
+        specular if specular.any() else None,
+    )
+
+
+def _sorted_edges(
+    graph: nx.DiGraph, nodes: dict[Any, Any], index: dict[Any, int]
+) -> tuple[dict[str, list[Any]], list[Any]]:
+    rows: dict[str, list[Any]] = {kind: [] for kind in KINDS}
+    rays = []
+    for source, target, edge in graph.edges(data="edge"):
+        start, end = nodes[source], nodes[target]
+        try:
+            kind = edge_kind(start, end)
+            if start.position == end.position:
+                raise PolgraphError(f"both ends are at {start.position}. Remove it.")
+            if isinstance(edge, RayEdge) and kind == "direct":
+                rays.append((index[source], index[target], edge))
+            elif isinstance(edge, Edge):
+                rows[kind].append((index[source], index[target], edge, phase_grid(edge.phases, start, end)))
+            else:
+                raise PolgraphError("it has no Edge object. Add edges with graph.connect.")
+        except PolgraphError:
+            with located(f"The edge {source!r} → {target!r}"):
+                raise
+    return rows, rays
+
+
+def _edges(rows: list[Any], shape: tuple[int, int]) -> Edges:
+    if not rows:
+        return Edges.none(1)
+    source, target, edges, grids = zip(*rows, strict=True)
+    if all(grid.size == 1 for grid in grids):
+        phases = np.array(grids)
+    else:
+        phases = np.zeros((len(rows), *shape))
+        for place, grid in enumerate(grids):
+            size = len(grid) if grid.size > 1 else None
+            phases[place, :size, :size] = grid
+    return Edges(
+        np.array(source),
+        np.array(target),
+        np.array([[edge.amplitude for edge in edges]], dtype=float),
+        checks.reals(phases[None], "An edge's phases"),
+        np.array([edge.exponent for edge in edges], dtype=float),
+    )
+
+
+def _paths(rays: list[Any], transmitters: Ports, receivers: Ports) -> Paths | None:
+    sets = []
+    for source, target, edge in rays:
+        ends = transmitters.positions[source], receivers.positions[target]
+        for path in edge.paths:
+            if not np.allclose(path.points[[0, -1]], ends, rtol=0, atol=1e-9):
+                raise PolgraphError(
+                    f"A path on the edge {transmitters.names[source]!r} → {receivers.names[target]!r} was "
+                    "traced between other points. Move terminals in the scene, and get the graph again."
+                )
+            sets.append(replace(path._alone, source=np.array([source]), target=np.array([target])))
+    if not sets:
+        return None
+    return replace(
+        joined(sets),
+        starts=transmitters.positions,
+        ends=receivers.positions,
+        start_of=np.arange(len(transmitters)),
+        end_of=np.arange(len(receivers)),
+    )
