@@ -1,0 +1,1 @@
+"""The random model of Adeogun and Pedersen (2018)."""

@@ -1,0 +1,49 @@
+"""What the solver's side needs from a model that has been given a scene and a band."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from polgraph.graph.mean import MeanGraph
+from polgraph.graph.nodes import Scatterer
+from polgraph.graph.packed import PackedGraph
+from polgraph.models.draws import Draws
+from polgraph.scene.terminal import Terminal
+
+
+class Sampler(Protocol):
+    """Draws the graphs of one scene.
+
+    `probes` stand in for the scene's receivers. Each is treated as if it were the only one,
+    so one receiver can be put at many places at once.
+    """
+
+    layouts: int  # How many layouts an expected profile averages by default.
+    time_step: float  # The coarsest step, in seconds, at which power may be marched.
+    checks_large_graphs: bool  # Whether a large graph is tested, and drawn again, before it is solved.
+
+    @property
+    def scatterers(self) -> int:
+        """How many scatterers a graph has."""
+        ...
+
+    @property
+    def edges_between(self) -> int:
+        """How many edges may join them."""
+        ...
+
+    @property
+    def remedy(self) -> str:
+        """What to change when graphs are unstable."""
+        ...
+
+    def draw(self, draws: Draws, probes: Sequence[Terminal] | None = None) -> PackedGraph:
+        """One graph for each of the runs."""
+        ...
+
+    def mean(self, draws: Draws, probes: Sequence[Terminal] | None = None) -> MeanGraph:
+        """The same layouts, with the phases averaged out."""
+        ...
+
+    def dress(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
+        """The node object of a drawn scatterer."""
+        ...

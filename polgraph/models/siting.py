@@ -1,0 +1,97 @@
+"""Checks on where terminals and scatterers stand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from polgraph import parallel, units
+from polgraph.arrays import Flags, Indices, Reals, length
+from polgraph.band import Band
+from polgraph.errors import PolgraphError, warn
+from polgraph.graph.packed import Ports
+from polgraph.scene.air import Air
+from polgraph.scene.scene import Scene
+
+# A point on a surface counts as indoors if the air on either side of it does.
+_ABOUT = 1e-3 * (np.indices((2, 2, 2)).reshape(3, -1).T * 2 - 1) * [1.0, 0.9, 0.8]
+_CLEARANCE = 5e-4
+
+
+def ports_of(scene: Scene, band: Band) -> tuple[Ports, Ports]:
+    """The scene's transmit and receive elements, once their places have been checked."""
+    require_terminals(scene)
+    transmitters, receivers = Ports.of(scene.transmitters.values()), Ports.of(scene.receivers.values())
+    check_separation(transmitters, receivers, band)
+    for ports in (transmitters, receivers):
+        warn_outside(scene._air, [f"The antenna {name!r}" for name in ports.names], ports.positions)
+    return transmitters, receivers
+
+
+def require_terminals(scene: Scene) -> None:
+    """Refuse a scene that lacks a transmitter or a receiver."""
+    for role, terminals in (("transmitter", scene.transmitters), ("receiver", scene.receivers)):
+        if not terminals:
+            raise PolgraphError(
+                f"The scene has no {role}. Add one: scene.add_{role}(...), or a [[{role}]] table."
+            )
+
+
+def check_separation(transmitters: Ports, receivers: Ports, band: Band) -> None:
+    """Refuse ends so close that the free-space gain would pass 1, and doubt those in the near field."""
+    wavelength = units.SPEED_OF_LIGHT / band.start
+    distances, nearest = nearest_of(receivers.positions, transmitters.positions)
+    rx = int(distances.argmin())
+    gap = (
+        f"The receive antenna {receivers.names[rx]!r} at {units.format_point(receivers.positions[rx])} is "
+        f"{distances[rx]:.3g} m from the transmit antenna {transmitters.names[nearest[rx]]!r}"
+    )
+    advice = f"Keep them a wavelength apart, which is {wavelength:.3g} m at {units.format_hertz(band.start)}."
+    if distances[rx] < wavelength / (4 * np.pi):
+        raise PolgraphError(f"{gap}, so one is on top of the other. {advice}")
+    if distances[rx] < wavelength:
+        warn(f"{gap}. That is the near field, where far-field patterns do not hold. {advice}")
+
+
+def warn_outside(air: Air, labels: Sequence[str], points: Reals) -> None:
+    """Warn about the first point that is outside a closed room or inside a solid."""
+    stray = np.flatnonzero(~in_air(air, points))
+    if len(stray):
+        buried = air.surroundings(points[stray[:1]]).buried[0]
+        where = "inside a solid body" if buried else "outside the room"
+        remedy = (
+            "give that mesh solid = false if it is hollow" if buried else "check the mesh's unit and up axis"
+        )
+        warn(
+            f"{labels[stray[0]]} at {units.format_point(points[stray[0]])} is {where}. Move it, or {remedy}."
+        )
+
+
+def in_air(air: Air, points: Reals) -> Flags:
+    """Whether points are in no solid and, where the rooms are closed, indoors."""
+    about = (points[:, None] + _ABOUT).reshape(-1, 3)
+    free = air.contains(about) if air.closed else ~air.surroundings(about).buried
+    return np.asarray(free.reshape(-1, len(_ABOUT)).any(axis=1))
+
+
+def check_clear(scene: Scene, ports: Ports) -> None:
+    """Refuse an antenna that is on no definite side of a surface, or inside a solid."""
+    stuck = np.flatnonzero(~is_clear(scene, ports.positions))
+    if len(stuck):
+        raise PolgraphError(
+            f"The antenna {ports.names[stuck[0]]!r} at {units.format_point(ports.positions[stuck[0]])} "
+            "lies on a surface or inside a solid body. Move it at least 1 mm into the air."
+        )
+
+
+def is_clear(scene: Scene, points: Reals) -> Flags:
+    """Whether points (n, 3) are off every surface and outside every solid."""
+    reach = _CLEARANCE * np.eye(3)
+    touching = scene._geometry.caster.blocked(points[:, None] - reach, points[:, None] + reach).any(axis=1)
+    return ~touching & ~scene._air.surroundings(points).buried
+
+
+def nearest_of(points: Reals, others: Reals) -> tuple[Reals, Indices]:
+    """For each point, the distance to the nearest of `others`, and which that is."""
+    parts = parallel.pieces(len(points), 2**20 / len(others))
+    nearest = np.concatenate([length(points[part, None] - others).argmin(axis=1) for part in parts])
+    return length(points - others[nearest]), nearest

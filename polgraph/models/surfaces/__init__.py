@@ -1,0 +1,1 @@
+"""The surfaces model: exact specular rays, and a graph of wall tiles."""

@@ -1,0 +1,160 @@
+"""Form factors between the sides of tiles, by shooting rays.
+
+The centre-to-centre formula overshoots in corners and creates energy. Rays do not, they
+handle shadows and walls, and they bound each tile's edges, so cost grows with area alone.
+Tile t has the sides 2t (its front) and 2t + 1.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from polgraph import limits, parallel
+from polgraph.arrays import Flags, Indices, Reals, dot, unit
+from polgraph.models.draws import Draws, stream
+from polgraph.models.surfaces.tiling import Pieces
+from polgraph.models.surfaces.walls import FAINT, Walls
+from polgraph.scene.crossings import Crossings
+from polgraph.scene.geometry import points_on
+
+RAYS = 128
+_BATCH = 256
+# A low-discrepancy sequence, shifted anew for each side: piece, place (2), direction (2) and survival.
+_LATTICE = (np.arange(RAYS)[:, None] + 0.5) * [
+    37 / RAYS,
+    0.7548776662,
+    0.5698402910,
+    1 / RAYS,
+    0.6180339887,
+    2**0.5,
+]
+
+
+class Exchange(NamedTuple):
+    """`direct` and `through` (walls) hold A_n·F_nm between sides, and are symmetric.
+
+    `exposed` is the share of a side that is not covered by another surface or sunk into a solid.
+    `spots` (sides, 4, 3) are points spread over that share, just in front of it.
+    """
+
+    direct: Any
+    through: Any
+    exposed: Reals
+    spots: Reals
+
+
+def exchange(walls: Walls, pieces: Pieces) -> Exchange:
+    """Shoot from every side, make both directions agree, and scale each sum to what its rays met."""
+    area = np.repeat(np.bincount(pieces.tile, pieces.areas), 2)
+    limits.require_memory(
+        len(area) * RAYS * 500.0, f"A graph of {len(area) // 2:,} tiles", "Use a larger tile_size."
+    )
+    shooter = _Shooter(walls, pieces)
+    shots = list(parallel.spread(shooter.shoot, parallel.pieces(len(area), _BATCH), "Joining tiles"))
+    source, target, weight, walled, exposed, spots = (
+        np.concatenate(column) for column in zip(*shots, strict=True)
+    )
+    spot = spots.mean(axis=1)
+    met = np.bincount(source[~walled], minlength=len(area)) * area / RAYS
+    usable = (exposed[target] > 0) & (source // 2 != target // 2) & (spot[source] != spot[target]).any(axis=1)
+    # Both sides' rays estimate one A·F. Each counts by how densely it samples.
+    weight = weight / (RAYS / area[source] + RAYS / area[target])
+
+    def matrix(which: Flags) -> Any:
+        one_way = coo_array(
+            (weight[which], (source[which], target[which])), shape=(len(area), len(area))
+        ).tocsr()
+        return csr_array(one_way + one_way.T)
+
+    return Exchange(_balanced(matrix(usable & ~walled), met), matrix(usable & walled), exposed, spots)
+
+
+def _balanced(matrix: Any, wanted: Reals) -> Any:
+    """Scale rows and columns alike until the rows sum to `wanted`, and never to more."""
+    scale = np.ones(len(wanted))
+
+    def shortfall() -> Reals:
+        sums = scale * (matrix @ scale)
+        return np.where(sums > 0, wanted / np.where(sums > 0, sums, 1.0), 1.0)
+
+    for _ in range(60):
+        scale *= np.sqrt(shortfall())
+    cap = np.minimum(shortfall(), 1.0)
+    row, column = np.repeat(np.arange(len(wanted)), np.diff(matrix.indptr)), matrix.indices
+    matrix.data *= scale[row] * scale[column] * np.minimum(cap[row], cap[column])
+    return matrix
+
+
+class _Shooter:
+    def __init__(self, walls: Walls, pieces: Pieces) -> None:
+        self._walls, self._pieces, self._gap = walls, pieces, walls.crossings.gap
+        self._solid = np.abs(walls.geometry.air_side[pieces.face])
+        self._lookup = Crossings(pieces.triangles, pieces.front, self._solid, self._gap)
+        self._running = np.concatenate([[0.0], np.cumsum(pieces.areas)])
+        self._starts = np.searchsorted(pieces.tile, np.arange(pieces.tile[-1] + 2))
+
+    def shoot(self, part: slice) -> tuple[Any, ...]:
+        sides = np.arange(part.start, part.stop)
+        shifts = Draws(0, np.zeros(1, dtype=int)).uniform(stream("rays"), sides[:, None], np.arange(6))[0]
+        u = ((_LATTICE + shifts[:, None]) % 1).reshape(-1, 6)
+        side = np.repeat(sides, RAYS)
+        piece = self._piece_by_area(side // 2, u[:, 0])
+        normal = self._pieces.front[piece] * (1 - 2 * (side % 2))[:, None]
+        points = points_on(self._pieces.triangles[piece], u[:, 1], u[:, 2])
+        valid = self._piece_at(points, normal) == piece
+        across = unit(np.cross(normal, self._pieces.frame[piece, 1]))
+        radius, angle = np.sqrt(u[:, 3:4]), 2 * np.pi * u[:, 4:5]
+        directions = radius * (np.cos(angle) * across + np.sin(angle) * np.cross(normal, across))
+        directions += np.sqrt(1 - u[:, 3:4]) * normal
+        origins = points + 2 * self._gap * normal
+        ray, *landings = self._follow(origins, directions, valid, u[:, 5])
+        spots = _spread_spots(
+            origins.reshape(-1, RAYS, 3), valid.reshape(-1, RAYS), self._pieces.frame[piece[::RAYS]]
+        )
+        return side[ray], *landings, valid.reshape(-1, RAYS).mean(axis=1), spots
+
+    def _follow(self, origins: Reals, directions: Reals, valid: Flags, luck: Reals) -> tuple[Any, ...]:
+        """Where rays land: ray, side, weight and whether walls lay between. Clears `valid` inside solids."""
+        walls, alive = self._walls, valid.copy()
+        power, chance = np.ones(len(origins)), np.ones(len(origins))
+        nothing = np.zeros(0, dtype=np.int64)
+        landings = [(nothing, nothing, np.zeros(0), np.zeros(0, dtype=bool))]
+        reach = np.full(len(origins), 1e30)
+        for count, hits in enumerate(walls.crossings.follow(origins, directions, reach, alive)):
+            ray, along = hits.ray, directions[hits.ray]
+            if count == 0:
+                valid[ray] = walls.crossings.leaving(along, hits.face) <= 0
+            normal = walls.geometry.normals[hits.face]
+            facing = -normal * np.sign(dot(along, normal))[:, None]
+            piece = self._piece_at(origins[ray] + hits.distance[:, None] * along, facing)
+            lit = valid[ray] & (piece >= 0)
+            side = 2 * self._pieces.tile[piece] + (dot(facing, self._pieces.front[piece]) < 0)
+            landings.append((ray[lit], side[lit], (power / chance)[ray[lit]], np.full(lit.sum(), count > 0)))
+            # Few rays go on through a wall, and those carry the power of the others.
+            power[ray] *= walls.passed(along, hits.face)
+            chance[ray] = np.sqrt(power[ray]).clip(0.03, chance[ray])
+            alive[ray] = valid[ray] & (power[ray] > FAINT) & (luck[ray] < chance[ray])
+        return tuple(np.concatenate(column) for column in zip(*landings, strict=True))
+
+    def _piece_by_area(self, tile: Indices, u: Reals) -> Indices:
+        first, stop = self._starts[tile], self._starts[tile + 1]
+        wanted = self._running[first] + u * (self._running[stop] - self._running[first])
+        return (np.searchsorted(self._running, wanted) - 1).clip(first, stop - 1)
+
+    def _piece_at(self, points: Reals, outward: Reals) -> Indices:
+        """The piece that is uppermost at each point, seen from the side `outward`, or −1."""
+        hits = self._lookup.first(
+            points + 4 * self._gap * outward, -outward, np.full(len(points), 8 * self._gap)
+        )
+        piece = np.full(len(points), -1)
+        piece[hits.ray] = np.where(self._lookup.leaving(-outward[hits.ray], hits.face) > 0, -1, hits.face)
+        return piece
+
+
+def _spread_spots(points: Reals, valid: Flags, frame: Reals) -> Reals:
+    """For each side, the valid points nearest to the middles of its four quarters."""
+    local = (points - points.mean(axis=1, keepdims=True)) @ frame[:, :2].mT
+    middles = 0.866 * local.std(axis=1)[:, None] * np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])
+    distance = ((local[:, None] - middles[:, :, None]) ** 2).sum(axis=3) + np.where(valid, 0, np.inf)[:, None]
+    return np.take_along_axis(points, distance.argmin(axis=2)[..., None], axis=1)

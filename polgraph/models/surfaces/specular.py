@@ -1,0 +1,132 @@
+"""Exact specular paths, with the walls that they pass through."""
+
+from typing import Any
+
+import numpy as np
+
+from polgraph.arrays import Flags, Indices, Reals, dot, length, unit
+from polgraph.graph.packed import Ports
+from polgraph.graph.paths import NOTHING, Paths, joined
+from polgraph.models.surfaces.images import ImageTree
+from polgraph.models.surfaces.planes import FLATNESS, Planes
+from polgraph.models.surfaces.walls import Walls
+from polgraph.scene.slab import REFLECT
+from polgraph.units import SPEED_OF_LIGHT
+
+# Which paths exist is decided with both ends moved by this. A path through the very corner of a
+# room, or along an edge, then falls to one side and counts once. The paths themselves are exact.
+_NUDGE = 2e-4 * np.array([0.8183, 0.2719, 0.5063])
+# An end this close to lying in a plane only grazes it.
+_GRAZING = 4.5e-4
+
+
+class Tracer:
+    """Finds the paths from some transmit elements to any receive elements."""
+
+    def __init__(self, walls: Walls, transmitters: Ports, order: int) -> None:
+        self._walls, self._transmitters = walls, transmitters
+        self._order, self._trees = order, dict[int, ImageTree]()
+
+    def paths(self, receivers: Ports) -> Paths:
+        """Every path of up to the order's number of reflections."""
+        (starts, start_of), (ends, end_of) = self._transmitters.sites, receivers.sites
+        sets = []
+        for source, start in enumerate(starts):
+            for target, sequence in self._tree(source).candidates(ends + _NUDGE):
+                keep, fields = _trace(self._walls, start, ends[target], sequence)
+                links = np.full(keep.sum(), source), target[keep]
+                sets.append(Paths(starts, ends, start_of, end_of, self._walls.slabs, *links, *fields))
+        return joined(sets)
+
+    def _tree(self, source: int) -> ImageTree:
+        # Only the last is kept, since an array's trees together may be large.
+        if source not in self._trees:
+            start = self._transmitters.sites[0][source] + _NUDGE
+            self._trees = {source: ImageTree(self._walls, start, self._order)}
+        return self._trees[source]
+
+
+def _trace(walls: Walls, start: Reals, ends: Reals, sequence: Indices) -> tuple[Flags, tuple[Any, ...]]:
+    """Which candidates are paths, and their delay, departure, kind, slab, point and normal."""
+    planes = walls.planes
+    nudged, legs, _ = _unfold(planes, start + _NUDGE, ends + _NUDGE, sequence)
+    faces = _reflecting_faces(walls, nudged, legs, sequence)
+    points, legs, distance = _unfold(planes, start, ends, sequence)
+    steepness = np.abs(dot(legs[:, :-1], planes.normal[sequence])) * distance[:, None]
+    keep = ((faces >= 0) & (steepness > 2 * _GRAZING)).all(axis=1)
+    sequence, nudged, faces, points, legs = (
+        values[keep] for values in (sequence, nudged, faces, points, legs)
+    )
+
+    meetings = _Meetings(len(sequence))
+    for leg in range(sequence.shape[1] + 1):
+        own = sequence[:, max(leg - 1, 0) : leg + 1]
+        step = nudged[:, leg + 1] - nudged[:, leg]
+        for hits in walls.crossings.between(nudged[:, leg], unit(step), length(step)):
+            crossed = (planes.of[hits.face, None] != own[hits.ray]).all(axis=1)
+            path, face = hits.ray[crossed], hits.face[crossed]
+            plane, along, origin = planes.of[face], legs[path, leg], points[path, leg]
+            slope = dot(along, planes.normal[plane])
+            travelled = -planes.height(origin, plane) / np.where(np.abs(slope) > 1e-9, slope, np.inf)
+            point = origin + travelled[:, None] * along
+            meetings.add(path, walls.crossing_kind[face], walls.slab_of[face], point, planes.normal[plane])
+        if leg < sequence.shape[1]:
+            slab, normal = walls.slab_of[faces[:, leg]], planes.normal[sequence[:, leg]]
+            meetings.add(np.arange(len(slab)), REFLECT, slab, points[:, leg + 1], normal)
+    return keep, (distance[keep] / SPEED_OF_LIGHT, legs[:, 0], *meetings.arrays())
+
+
+def _unfold(planes: Planes, start: Reals, ends: Reals, sequence: Indices) -> tuple[Reals, Reals, Reals]:
+    """The points (n, depth + 2, 3), the legs' directions (n, depth + 1, 3) and the lengths of paths."""
+    images = [np.broadcast_to(start, ends.shape)]
+    for plane in sequence.T:
+        images.append(planes.mirrored(images[-1], plane))
+    # A leg in a corner has no length, so directions come from the images and not from the points.
+    points, legs = [ends], [unit(ends - images[-1])]
+    for plane, image in zip(sequence.T[::-1], images[:0:-1], strict=True):
+        near, far = planes.height(points[-1], plane), planes.height(image, plane)
+        share = near / np.where(near != far, near - far, np.inf)
+        points.append(points[-1] + share[:, None] * (image - points[-1]))
+        legs.append(legs[-1] - 2 * dot(legs[-1], planes.normal[plane])[:, None] * planes.normal[plane])
+    return (
+        np.stack([images[0], *points[::-1]], axis=1),
+        np.stack(legs[::-1], axis=1),
+        length(ends - images[-1]),
+    )
+
+
+def _reflecting_faces(walls: Walls, points: Reals, legs: Reals, sequence: Indices) -> Indices:
+    """The triangle at each reflection point, or −1 where the plane has none that faces the wave."""
+    plane, height = sequence.ravel(), 2 * FLATNESS + 2 * walls.crossings.gap
+    normal = walls.planes.normal[plane]
+    into = normal * np.sign(dot(legs[:, :-1].reshape(-1, 3), normal))[:, None]
+    faces, searching = np.full(len(plane), -1), np.ones(len(plane), dtype=bool)
+    origins = points[:, 1:-1].reshape(-1, 3) - height * into
+    for hits in walls.crossings.follow(origins, into, np.full(len(plane), 2 * height), searching):
+        own = walls.planes.of[hits.face] == plane[hits.ray]
+        ray, face = hits.ray[own], hits.face[own]
+        faces[ray] = np.where(
+            (walls.crossings.leaving(into[ray], face) <= 0) & (walls.smooth[face] > 0), face, -1
+        )
+        searching[ray] = False
+    return faces.reshape(sequence.shape)
+
+
+class _Meetings:
+    """Collects what paths meet, each path's in order."""
+
+    def __init__(self, paths: int) -> None:
+        self._count = np.zeros(paths, dtype=np.int64)
+        self._added: list[tuple[Any, ...]] = []
+
+    def add(self, path: Indices, *values: Any) -> None:
+        self._added.append((path, self._count[path], values))
+        self._count[path] += 1
+
+    def arrays(self) -> tuple[Any, ...]:
+        shape = len(self._count), self._count.max(initial=0)
+        arrays = np.full(shape, NOTHING), np.zeros(shape, dtype=np.int64), *np.zeros((2, *shape, 3))
+        for path, place, values in self._added:
+            for array, value in zip(arrays, values, strict=True):
+                array[path, place] = value
+        return arrays

@@ -1,0 +1,37 @@
+"""What the surfaces model needs of a scene."""
+
+import numpy as np
+
+from polgraph import limits
+from polgraph.band import Band
+from polgraph.errors import PolgraphError, located, warn
+from polgraph.models.surfaces.model import SurfacesModel
+from polgraph.models.surfaces.walls import Walls
+from polgraph.scene.materials import DEFAULT_MATERIAL, permittivity
+from polgraph.scene.scene import Scene
+
+
+def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
+    """The scene's walls, once its materials are known to cover the band."""
+    if scene.scatterers:
+        raise PolgraphError(
+            f"The scene places {len(scene.scatterers)} scatterers by hand, but the surfaces model takes "
+            "its own from the meshes. Remove them, model them as objects, or use the random model."
+        )
+    for each in scene.objects.values():
+        with located(f"Object {each.name!r}"):
+            for material in each.materials:
+                permittivity(material, np.array([band.start, band.stop]))
+        if each.defaulted:
+            parts = ", ".join(repr(part) for part in each.defaulted if part) or "its unnamed faces"
+            warn(
+                f"Object {each.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
+                "Choose with `material` or `materials`."
+            )
+    walls = scene._geometry.derived(Walls, band.centre)
+    if walls.crowded and model.specular_order:
+        warn(
+            f"The meshes have more than {limits.MIRROR_PLANES:,} planes that could reflect rays, so the "
+            f"smallest {walls.crowded:,} count as fully rough. Simplify curved objects to avoid this."
+        )
+    return walls
