@@ -1,0 +1,31 @@
+"""A range of bounce counts."""
+
+import math
+from typing import Any, NamedTuple
+
+from polgraph import checks, limits
+from polgraph.errors import PolgraphError
+
+
+class Bounces(NamedTuple):
+    """From `low` to `high` bounces, both included. `high` may be infinite."""
+
+    low: int = 0
+    high: float = math.inf
+
+    @classmethod
+    def of(cls, value: Any) -> "Bounces":
+        """From None (all), a count, or a pair (j, k) in which k may be None."""
+        if value is None:
+            return cls()
+        pair = value if isinstance(value, list | tuple) else (value, value)
+        if len(pair) != 2:
+            raise PolgraphError(f"bounces is {value!r}, but must be a count or a pair such as (2, None).")
+        low = checks.integer(pair[0], "bounces", 0, limits.BOUNCES)
+        if pair[1] is None or pair[1] == math.inf:
+            return cls(low)
+        return cls(low, checks.integer(pair[1], "the end of bounces", low, limits.BOUNCES))
+
+    def include(self, count: Any) -> Any:
+        """Whether paths with this many bounces are in the range."""
+        return (self.low <= count) & (count <= self.high)

@@ -1,0 +1,133 @@
+"""Expected power against delay, with no Monte Carlo: phases are independent, so powers add."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from polgraph import parallel
+from polgraph.antennas.spectra import Spectra, Spectrum
+from polgraph.arrays import Indices, Reals, power
+from polgraph.graph import transfer
+from polgraph.graph.mappings import to_state
+from polgraph.graph.mean import MeanGraph, coherency, sensitivity
+from polgraph.graph.packed import PackedGraph
+from polgraph.solver import march_kernel, rays, system
+from polgraph.solver.march import Marcher
+
+
+class _Taps(NamedTuple):
+    """Edges between ports and the nodes run·N + n, with d² reals for each."""
+
+    port: Indices
+    node: Indices
+    delay: Reals
+    values: Reals
+
+
+class MeanField:
+    """The mean power at the scatterers from each transmit port, at the one frequency of `spectra`.
+
+    It does not depend on the receivers, so one field serves any number of them.
+    """
+
+    def __init__(self, mean: MeanGraph, marcher: Marcher, spectra: Spectra, until: float | None) -> None:
+        self._spectra, self._step = spectra, marcher.step
+        fed = self._taps(mean, launching=True)
+
+        def march(port: int) -> Reals:
+            own = fed.port == port
+            return marcher.run(fed.node[own], fed.delay[own], fed.values[own], until)
+
+        self._histories = list(parallel.spread(march, range(len(mean.graph.transmitters)), "Marching"))
+
+    def profile(self, mean: MeanGraph) -> Reals:
+        """The power (steps, rx, tx) that `mean`'s receivers get in each step, summed over its layouts."""
+        taps = self._taps(mean, launching=False)
+        lag = np.rint(taps.delay / self._step).astype(np.int64)
+        steps = max(history.shape[1] for history in self._histories) + lag.max(initial=0)
+        each = (0,) * mean.graph.state_size
+
+        def read(history: Reals) -> Reals:
+            out = np.zeros((len(mean.graph.receivers), steps))
+            for part in parallel.pieces(len(lag), 2**26 / steps):
+                parallel.checkpoint()
+                march_kernel.sense(
+                    out, history, taps.port[part], taps.node[part], lag[part], taps.values[part], each
+                )
+            return out
+
+        return np.stack(list(parallel.spread(read, self._histories))).T.clip(0)
+
+    def moments(self, mean: MeanGraph) -> Reals:
+        """Σ P·τ^k for k = 0, 1, 2, shape (3, rx, tx), summed over the layouts."""
+        taps, ports = self._taps(mean, launching=False), len(mean.graph.receivers)
+        result = np.zeros((3, ports, len(self._moments)))
+        for tx, at_nodes in enumerate(self._moments):
+            zeroth, first, second = np.einsum("ekc,ec->ke", at_nodes.take(taps.node, 0), taps.values)
+            shifted = (
+                zeroth,
+                first + taps.delay * zeroth,
+                second + taps.delay * (2 * first + taps.delay * zeroth),
+            )
+            result[:, :, tx] = [np.bincount(taps.port, values, ports) for values in shifted]
+        return result.clip(0)
+
+    @cached_property
+    def _moments(self) -> list[Reals]:
+        middles = ((np.arange(history.shape[1]) + 0.5) * self._step for history in self._histories)
+        return [
+            np.einsum("kt,ntc->nkc", middle ** np.arange(3)[:, None], history)
+            for middle, history in zip(middles, self._histories, strict=True)
+        ]
+
+    def _taps(self, mean: MeanGraph, launching: bool) -> _Taps:
+        graph = mean.graph
+        edges, ports = (graph.launch, graph.transmitters) if launching else (graph.arrive, graph.receivers)
+        port_of, node_of = (edges.source, edges.target) if launching else (edges.target, edges.source)
+        size = graph.state_size**2
+
+        def work(group: tuple[Indices, Spectrum, float]) -> _Taps:
+            part, spectrum, exponent = group
+            run, edge = np.nonzero(edges.gain[:, part])
+            port, node = port_of[part[edge]], node_of[part[edge]]
+            delay, k = transfer.span(ports.positions[port], graph.scatterers.position[run, node])
+            field = spectrum.expand(system.fields(ports, port, k, spectrum))
+            if launching:
+                values = _launched(graph.mapping, k, transfer.jones(k, field), mean.dephased[node])
+            else:
+                values = sensitivity(transfer.sensed(graph.mapping, -k, field)[:, 0])
+            gain = edges.gain[run, part[edge]] * transfer.rolloff(self._spectra.frequencies[0], exponent)
+            return _Taps(port, run * len(graph.scatterers) + node, delay, values * gain[:, None] ** 2)
+
+        groups = system.groups(ports, port_of, edges.exponent, self._spectra)
+        live = [group for group in groups if edges.gain[:, group[0]].any()]
+        nothing = _Taps(
+            np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, size))
+        )
+        return _Taps(*map(np.concatenate, zip(nothing, *parallel.spread(work, live), strict=True)))
+
+
+def _launched(mapping: str, k: Reals, jones: Reals, dephased: Reals) -> Reals:
+    """The coherency from a transmitter. Averaging over a flip of φ is as good as over its phase."""
+    flipped = jones * np.where(dephased[:, None, None], [1, -1], 1)
+    return (coherency(to_state(mapping, k, jones)) + coherency(to_state(mapping, k, flipped)))[:, 0] / 2
+
+
+def unscattered(
+    graph: PackedGraph, spectra: Spectra, weights: Reals
+) -> Iterator[tuple[Indices, Indices, Reals, Reals]]:
+    """Direct edges and rays as (rx, tx, delay, power): summed over runs, and over `weights` (F,)."""
+    edges = graph.direct
+    if len(edges):
+        delay = transfer.span(
+            graph.transmitters.positions[edges.source], graph.receivers.positions[edges.target]
+        )[0]
+        powers = np.einsum("nfrt,f->rt", power(system.direct(graph, spectra)), weights)
+        yield edges.target, edges.source, delay, powers[edges.target, edges.source]
+    if graph.rays is not None:
+        for rx, tx, delay, amplitude in rays.amplitudes(
+            graph.rays, graph.transmitters, graph.receivers, spectra
+        ):
+            yield rx, tx, delay, (power(amplitude) * weights).sum(axis=1) * graph.runs

@@ -1,0 +1,94 @@
+"""H = D + R (I − B)⁻¹ T on the compiled kernels, for any number of runs and any size of graph."""
+
+import math
+
+import numpy as np
+
+from polgraph import parallel
+from polgraph.antennas.spectra import Spectra
+from polgraph.arrays import Complexes, Reals
+from polgraph.graph.packed import PackedGraph
+from polgraph.solver import layout, system
+from polgraph.solver.bounces import Bounces
+from polgraph.solver.rays import add_rays
+from polgraph.solver.states import DENSE_ROWS, Piece, scaled
+from polgraph.solver.system import Scattering
+
+# States of about this size stay in a core's cache from one kernel to the next.
+_STATE_BYTES = 2**20
+_MOST_BLOCKS = 32
+_ALL = Bounces()
+
+
+def transfer_functions(
+    graph: PackedGraph, b: Scattering, spectra: Spectra, bounces: Bounces = _ALL
+) -> Complexes:
+    """H, shape (runs, F, rx, tx), of graphs whose B is `b`. Small graphs must be known to be stable."""
+    h = system.direct(graph, spectra)
+    if bounces.low > 0:
+        h[...] = 0
+    if len(graph.launch) and len(graph.arrive) and bounces.high > 0:
+        _add_scattered(h, graph, b, spectra, bounces)
+    if graph.rays is not None:
+        wanted = graph.rays.select(bounces.include(graph.rays.bounces))
+        add_rays(h, wanted, graph.transmitters, graph.receivers, spectra)
+    return h
+
+
+def _add_scattered(
+    h: Complexes, graph: PackedGraph, b: Scattering, spectra: Spectra, bounces: Bounces
+) -> None:
+    sources, sinks = system.sources(graph, spectra), system.sinks(graph, spectra)
+    specular = graph.scatterers.specular
+
+    def work(task: tuple[slice, slice]) -> Complexes:
+        runs, part = task
+        piece, own = Piece(spectra.frequencies, part), b.select(runs)
+        launched = piece.launch([each.select(runs) for each in sources], len(own.block), b.size, h.shape[3])
+        states = sum_range(piece, own, launched, bounces)
+        if specular is not None:
+            states -= _carried_by_rays(piece, own, launched, specular[runs], graph.specular_order, bounces)
+        return piece.collect([each.select(runs) for each in sinks], states, h.shape[2])
+
+    tasks = _tasks(graph.runs, h.shape[1], b.size, h.shape[3])
+    for task, values in zip(tasks, parallel.spread(work, tasks, "Solving"), strict=True):
+        h[task] += values
+
+
+def sum_range(piece: Piece, b: Scattering, launched: Reals, bounces: Bounces) -> Reals:
+    """Σ B^(j−1)·T over the bounce counts j ≥ 1 in the range."""
+    term, first = launched, max(bounces.low, 1)
+    for _ in range(first - 1):
+        term = piece.bounce(b, term)
+    if bounces.high == math.inf:
+        return piece.sum_bounces(b, term)
+    total = term.copy()
+    for _ in range(int(bounces.high) - first):
+        term = piece.bounce(b, term)
+        total += term
+    return total
+
+
+def _carried_by_rays(
+    piece: Piece, b: Scattering, term: Reals, specular: Complexes, order: int, bounces: Bounces
+) -> Reals:
+    """Σ C (B·C)^(j−1) T up to the specular order: the share of short paths that the graph must not count."""
+    total = np.zeros_like(term)
+    for count in range(1, int(min(order, bounces.high)) + 1):
+        term = scaled(term if count == 1 else piece.bounce(b, term), specular)
+        if bounces.include(count):
+            total += term
+    return total
+
+
+def _tasks(runs: int, points: int, rows: int, ports: int) -> list[tuple[slice, slice]]:
+    """Pieces of the runs and of the band. Iteration stops piece by piece, so its pieces are fixed."""
+    fitting = _STATE_BYTES / (rows * ports * layout.BYTES)
+    blocks = (
+        1
+        if rows > DENSE_ROWS
+        else int(np.clip(fitting, 1, min(_MOST_BLOCKS, math.ceil(points / layout.WIDTH))))
+    )
+    together = 1 if rows > DENSE_ROWS else fitting / blocks
+    parts = parallel.pieces(points, blocks * layout.WIDTH)
+    return [(some, part) for some in parallel.pieces(runs, together) for part in parts]

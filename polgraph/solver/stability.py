@@ -1,0 +1,87 @@
+"""Whether the spectral radius of B is below 1 at every frequency, by the cheapest test that decides."""
+
+import numpy as np
+
+from polgraph import parallel
+from polgraph.arrays import Complexes, Flags, Reals
+from polgraph.errors import UnstableGraphError
+from polgraph.solver import dense_kernel, edge_kernel, layout
+from polgraph.solver.states import DENSE_ROWS, Piece
+from polgraph.solver.system import Scattering
+
+# Two Gaussian probes fade below this power despite an unstable mode with a chance of _FLOOR²/2.
+_FLOOR = 1e-4
+_PROBE_BOUNCES = 400
+_EIGENVALUE_ROWS = 600
+
+
+def stable(b: Scattering, frequencies: Reals) -> Flags:
+    """For each run, whether the graph is stable: by a bound, then by fading probes, then by eigenvalues."""
+    verdict = edge_kernel.bounded(b.source, b.target, b.block, b.nodes, (0,) * b.state_size)
+    test = _small_is_stable if b.size <= DENSE_ROWS else _large_is_stable
+    for run in np.flatnonzero(~verdict):
+        parallel.checkpoint()
+        verdict[run] = test(b.select(slice(run, run + 1)), frequencies)
+    return verdict
+
+
+def spectral_radius(b: Scattering, frequencies: Reals) -> Reals:
+    """The largest |eigenvalue| of the first run's B at each frequency."""
+    if not b.block[0].any():
+        return np.zeros(len(frequencies))
+    if b.size > _EIGENVALUE_ROWS:
+        return np.array([_arnoldi_radius(b, frequency) for frequency in frequencies])
+    parts = parallel.pieces(len(frequencies), 2**20 / b.size**2)
+    return np.concatenate(
+        [np.abs(np.linalg.eigvals(b.matrix(frequencies[part])[0])).max(-1) for part in parts]
+    )
+
+
+def _small_is_stable(b: Scattering, frequencies: Reals) -> bool:
+    side = b.size + b.size % 2
+    edges = b.source, b.target, b.delay[0], b.block[0]
+    for part in parallel.pieces(len(frequencies), 256):
+        parallel.checkpoint()
+        band, room = frequencies[part], layout.zeros(side, side + 4)
+        left = dense_kernel.fade(
+            _probes(b.size), layout.from_frequencies(band), *edges, room, _FLOOR, _PROBE_BOUNCES
+        )
+        doubtful = [
+            block for block in np.argsort(-np.nan_to_num(left, nan=np.inf)) if not left[block] < _FLOOR
+        ]
+        for block in doubtful:
+            if spectral_radius(b, band[block * layout.WIDTH :][: layout.WIDTH]).max() >= 1 - 1e-12:
+                return False
+    return True
+
+
+def _large_is_stable(b: Scattering, frequencies: Reals) -> bool:
+    states = layout.from_frequencies(_probes(b.size)[..., None]).reshape(1, 1, b.size, 2, -1)
+
+    def converges(part: slice) -> bool:
+        try:
+            Piece(frequencies, part).sum_bounces(b, states)
+        except UnstableGraphError:
+            return False
+        return True
+
+    return all(parallel.spread(converges, parallel.pieces(len(frequencies), layout.WIDTH)))
+
+
+def _probes(rows: int) -> Complexes:
+    return np.random.default_rng(0).normal(scale=0.5**0.5, size=(rows, 4)).view(complex)
+
+
+def _arnoldi_radius(b: Scattering, frequency: float) -> float:
+    from scipy.sparse.linalg import ArpackNoConvergence, eigs
+
+    try:
+        # A random graph's eigenvalues crowd the rim of a disc, so ask for several.
+        found = eigs(
+            b.sparse(frequency), k=6, ncv=60, tol=1e-6, v0=_probes(b.size)[:, 0], return_eigenvectors=False
+        )
+    except ArpackNoConvergence:
+        raise UnstableGraphError(
+            f"The spectral radius at {frequency:g} Hz did not converge. Use a smaller graph."
+        ) from None
+    return float(np.abs(found).max())

@@ -1,0 +1,110 @@
+"""The waves at all scatterers, over one piece of the band, in the kernels' layout."""
+
+import numpy as np
+
+from polgraph import limits, parallel
+from polgraph.arrays import Complexes, Reals
+from polgraph.errors import UnstableGraphError
+from polgraph.solver import dense_kernel, edge_kernel, layout
+from polgraph.solver.system import Coupling, Scattering
+
+DENSE_ROWS = 200
+TOLERANCE = 1e-8
+
+# Mean squared size of the factors, per row, at which elimination without pivoting has lost three digits.
+_GROWTH = 1e3
+_PATIENCE = 40
+
+
+class Piece:
+    """A part of the band, and the steps of H = R (I − B)⁻¹ T on it."""
+
+    def __init__(self, frequencies: Reals, part: slice) -> None:
+        self._band, self._part = frequencies, part
+        self.frequencies = frequencies[part]
+        self.lanes = layout.from_frequencies(self.frequencies)
+
+    def launch(self, sources: list[Coupling], runs: int, rows: int, ports: int) -> Reals:
+        """T, as states (runs, blocks, rows, ports)."""
+        states = layout.zeros(runs, len(self.lanes), rows, ports)
+        for coupling in sources:
+            edge_kernel.launch(states, self.lanes, *self._arguments(coupling))
+        return states
+
+    def collect(self, sinks: list[Coupling], states: Reals, ports: int) -> Complexes:
+        """R·states, shape (runs, F, receive ports, transmit ports)."""
+        out = layout.zeros(*states.shape[:2], ports, states.shape[3])
+        for coupling in sinks:
+            edge_kernel.collect(out, states, self.lanes, *self._arguments(coupling))
+        return layout.to_frequencies(out, len(self.frequencies))
+
+    def bounce(self, b: Scattering, states: Reals) -> Reals:
+        """B·states."""
+        parallel.checkpoint()
+        out = layout.zeros(*states.shape[:-1])
+        edge_kernel.bounce(out, states, self.lanes, b.source, b.target, b.delay, b.block, (0,) * b.state_size)
+        return out
+
+    def sum_bounces(self, b: Scattering, states: Reals) -> Reals:
+        """(I − B)⁻¹·states, by elimination for a small graph and by iteration for a large one."""
+        if b.size > DENSE_ROWS:
+            return self._iterate(b, states)
+        result, side, ports = layout.zeros(*states.shape[:-1]), b.size + b.size % 2, states.shape[3]
+        result[...] = states
+        room = layout.zeros(side, side + ports + ports % 2)
+        growth = dense_kernel.solve(result, self.lanes, b.source, b.target, b.delay, b.block, room)
+        for run in np.flatnonzero(growth > _GROWTH * layout.WIDTH * side):
+            result[run] = self._with_pivoting(b.select([run]), states[run : run + 1])
+        return result
+
+    def _with_pivoting(self, b: Scattering, states: Reals) -> Reals:
+        count = len(self.frequencies)
+        matrix = np.eye(b.size) - b.matrix(self.frequencies)[0]
+        solved = np.linalg.solve(matrix, layout.to_frequencies(states, count)[0])
+        return np.moveaxis(layout.from_frequencies(np.moveaxis(solved, 0, -1)), -2, 0)
+
+    def _iterate(self, b: Scattering, term: Reals) -> Reals:
+        """Add bounce after bounce, until what is left is under the tolerance at every scatterer.
+
+        Testing each scatterer keeps a far, quiet room as exact as the transmitter's own.
+        """
+        total = layout.zeros(*term.shape[:-1])
+        total += term
+        history = [float(_node_power(term, b).sum())]
+        while history[-1] > 0:
+            term = self.bounce(b, term)
+            total += term
+            left = _node_power(term, b)
+            history.append(float(left.sum()))
+            past = history[-_PATIENCE - 1 :]
+            rate = (past[-1] / past[0]) ** (0.5 / (len(past) - 1))
+            if rate < 1 and (left <= (TOLERANCE * (1 - rate)) ** 2 * _node_power(total, b)).all():
+                break
+            hopeless = len(history) > 2 * _PATIENCE and rate > TOLERANCE ** (1 / limits.BOUNCES)
+            if hopeless or len(history) > limits.BOUNCES or not history[-1] < 1e30 * history[0]:
+                raise UnstableGraphError(
+                    f"The iterative solver does not converge: after {len(history)} bounces each one still "
+                    f"passes on {rate:.4f} of the amplitude, so the spectral radius of B is near 1 or above."
+                )
+        return total
+
+    def _arguments(self, coupling: Coupling) -> tuple[Reals, ...]:
+        vector, weights = coupling.piece(self._band, self._part)
+        delay, vector = np.ascontiguousarray(coupling.delay), np.ascontiguousarray(vector)
+        return coupling.port, coupling.node, delay, vector, layout.from_frequencies(weights)
+
+
+def scaled(states: Reals, factors: Complexes) -> Reals:
+    """States times one complex factor (runs, N) for each scatterer."""
+    runs, blocks, rows, ports, _ = states.shape
+    factor = np.repeat(factors, rows // factors.shape[1], axis=1)[:, None, :, None, None]
+    real, imag = np.split(states, 2, axis=-1)
+    out = layout.zeros(runs, blocks, rows, ports)
+    out[..., : layout.WIDTH] = real * factor.real - imag * factor.imag
+    out[..., layout.WIDTH :] = real * factor.imag + imag * factor.real
+    return out
+
+
+def _node_power(states: Reals, b: Scattering) -> Reals:
+    by_node = states.reshape(*states.shape[:2], b.nodes, b.state_size, *states.shape[3:])
+    return np.einsum("rbndpl,rbndpl->rnp", by_node, by_node)

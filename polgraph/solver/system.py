@@ -1,0 +1,193 @@
+"""A packed graph as delays and constant blocks: all that the solvers need to know of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from polgraph import parallel
+from polgraph.antennas.rotations import turned_field
+from polgraph.antennas.spectra import Spectra, Spectrum
+from polgraph.arrays import Complexes, Indices, Reals, dot
+from polgraph.graph import transfer
+from polgraph.graph.mappings import carried
+from polgraph.graph.packed import Edges, PackedGraph, Ports
+
+# Edges are worked through in batches, so that temporaries stay small and in the cache.
+_BATCH = 2**16
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Edges between ports and nodes whose ports share one pattern.
+
+    `delay` is (runs, E), and `vector` (runs, E, K, d) holds the column of T or the row of R at
+    the reference frequency's gain, for each of the spectrum's K knots.
+    """
+
+    port: Indices
+    node: Indices
+    delay: Reals
+    vector: Complexes
+    spectrum: Spectrum
+    exponent: float
+
+    def select(self, runs: Any) -> "Coupling":
+        """Some of the runs."""
+        return replace(self, delay=self.delay[runs], vector=self.vector[runs])
+
+    def piece(self, frequencies: Reals, part: slice) -> tuple[Complexes, Complexes]:
+        """The vectors that matter in a part of the band, and their weights (K, F) there."""
+        knots, weights = self.spectrum.piece(part)
+        return self.vector[:, :, knots], weights * transfer.rolloff(frequencies[part], self.exponent)
+
+    def values(self, frequencies: Reals, part: slice) -> Complexes:
+        """The edges' transfer vectors, shape (runs, F, E, d)."""
+        vector, weights = self.piece(frequencies, part)
+        phasors = transfer.phasor(frequencies[part, None], self.delay[:, None])
+        return np.einsum("rekd,kf->rfed", vector, weights) * phasors[..., None]
+
+
+@dataclass(frozen=True)
+class Scattering:
+    """B: edges from `source` to `target`, with `delay` (runs, E) and `block` (runs, E, d, d)."""
+
+    nodes: int
+    source: Indices
+    target: Indices
+    delay: Reals
+    block: Complexes
+
+    @property
+    def state_size(self) -> int:
+        """d."""
+        return self.block.shape[-1]
+
+    @property
+    def size(self) -> int:
+        """The number of B's rows."""
+        return self.nodes * self.state_size
+
+    def select(self, runs: Any) -> "Scattering":
+        """Some of the runs."""
+        return replace(self, delay=self.delay[runs], block=self.block[runs])
+
+    def matrix(self, frequencies: Reals) -> Complexes:
+        """B in full, shape (runs, F, N·d, N·d)."""
+        runs, d = len(self.block), self.state_size
+        full = np.zeros((runs, len(frequencies), self.nodes, self.nodes, d, d), dtype=complex)
+        phasors = transfer.phasor(frequencies[:, None], self.delay[:, None])
+        full[:, :, self.target, self.source] = phasors[..., None, None] * self.block[:, None]
+        return full.swapaxes(3, 4).reshape(runs, len(frequencies), self.size, self.size)
+
+    def sparse(self, frequency: float) -> Any:
+        """The first run's B at one frequency, as a scipy sparse array."""
+        from scipy.sparse import bsr_array
+
+        order = np.argsort(self.target, kind="stable")
+        blocks = transfer.phasor(frequency, self.delay[0, order])[:, None, None] * self.block[0, order]
+        starts = np.searchsorted(self.target[order], np.arange(self.nodes + 1))
+        return bsr_array((blocks, self.source[order], starts), shape=(self.size, self.size))
+
+
+def scattering(graph: PackedGraph) -> Scattering:
+    """The graph's B."""
+    edges, at, d = graph.between, graph.scatterers.position, graph.state_size
+    delay, block = np.empty(edges.gain.shape), np.empty((*edges.gain.shape, d, d), dtype=complex)
+
+    def fill(part: slice) -> None:
+        delay[:, part], k = transfer.span(at.take(edges.source[part], 1), at.take(edges.target[part], 1))
+        block[:, part] = (
+            carried(graph.mapping, k, _mixing(graph, edges, part)) * edges.gain[:, part, None, None]
+        )
+
+    list(parallel.spread(fill, parallel.pieces(len(edges), _BATCH / graph.runs)))
+    return Scattering(len(graph.scatterers), edges.source, edges.target, delay, block)
+
+
+def sources(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
+    """The graph's T."""
+    edges, ports = graph.launch, graph.transmitters
+
+    def couple(group: tuple[Indices, Spectrum, float]) -> Coupling:
+        part, spectrum, exponent = group
+        port, node = edges.source[part], edges.target[part]
+        delay, k = transfer.span(ports.positions[port], graph.scatterers.position.take(node, 1))
+        vector = transfer.launched(
+            graph.mapping, k, fields(ports, port, k, spectrum), edges.phases.take(part, 1)
+        )
+        return Coupling(
+            port, node, delay, vector * edges.gain.take(part, 1)[..., None, None], spectrum, exponent
+        )
+
+    return list(parallel.spread(couple, list(groups(ports, edges.source, edges.exponent, spectra))))
+
+
+def sinks(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
+    """The graph's R."""
+    edges, ports = graph.arrive, graph.receivers
+
+    def couple(group: tuple[Indices, Spectrum, float]) -> Coupling:
+        part, spectrum, exponent = group
+        port, node = edges.target[part], edges.source[part]
+        delay, k = transfer.span(graph.scatterers.position.take(node, 1), ports.positions[port])
+        vector = transfer.received(
+            graph.mapping, k, fields(ports, port, -k, spectrum), _mixing(graph, edges, part)
+        )
+        return Coupling(
+            port, node, delay, vector * edges.gain.take(part, 1)[..., None, None], spectrum, exponent
+        )
+
+    return list(parallel.spread(couple, list(groups(ports, edges.target, edges.exponent, spectra))))
+
+
+def direct(graph: PackedGraph, spectra: Spectra) -> Complexes:
+    """The graph's direct edges as D, shape (runs, F, rx, tx). The rays are not in it."""
+    edges, f = graph.direct, spectra.frequencies
+    delay, k = transfer.span(
+        graph.transmitters.positions[edges.source], graph.receivers.positions[edges.target]
+    )
+    sent = fields_across_band(graph.transmitters, edges.source, k, spectra)
+    sensed = fields_across_band(graph.receivers, edges.target, -k, spectra)
+    line = (
+        dot(sensed, sent).T
+        * transfer.phasor(f[:, None], delay)
+        * transfer.rolloff(f[:, None], edges.exponent)
+    )
+    shape = len(graph.receivers), len(graph.transmitters)
+    lines, gains = np.zeros((len(f), *shape), dtype=complex), np.zeros((graph.runs, 1, *shape), dtype=complex)
+    lines[:, edges.target, edges.source] = line
+    gains[:, 0, edges.target, edges.source] = edges.gain * transfer.turn(edges.phases[..., 0, 0])
+    return gains * lines
+
+
+def groups(
+    ports: Ports, port: Indices, exponent: Reals | float, spectra: Spectra
+) -> Iterator[tuple[Indices, Spectrum, float]]:
+    """Batches of the edges on `port` that have one pattern and one exponent."""
+    patterns, kind = ports.kinds
+    for value in np.unique(exponent):
+        for index, pattern in enumerate(patterns):
+            members = np.flatnonzero((kind[port] == index) & (exponent == value))
+            for part in parallel.pieces(len(members), _BATCH / 4):
+                yield members[part], spectra.of(pattern), float(value)
+
+
+def fields(ports: Ports, port: Indices, directions: Reals, spectrum: Spectrum) -> Complexes:
+    """F, shape (..., E, K, 3), of ports that share a pattern, toward `directions` (..., E, 3)."""
+    return turned_field(ports.patterns[port[0]], ports.rotations.take(port, 0), directions, spectrum.knots)
+
+
+def fields_across_band(ports: Ports, port: Indices, directions: Reals, spectra: Spectra) -> Complexes:
+    """F, shape (E, F, 3), of any ports toward `directions` (E, 3)."""
+    result = np.empty((len(port), len(spectra.frequencies), 3), dtype=complex)
+    for part, spectrum, _ in groups(ports, port, 0.0, spectra):
+        result[part] = spectrum.expand(fields(ports, port[part], directions[part], spectrum))
+    return result
+
+
+def _mixing(graph: PackedGraph, edges: Edges, part: Any) -> Complexes:
+    nodes, source = graph.scatterers, edges.source[part]
+    matrix, azimuth = nodes.matrix.take(source, 1), nodes.azimuth.take(source, 1)
+    return transfer.mixed(graph.mapping, matrix, nodes.spatial[source], azimuth, edges.phases[:, part])
