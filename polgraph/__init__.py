@@ -1,1 +1,105 @@
-"""Polarized MIMO radio channels indoors, from propagation graphs."""
+"""Polarized MIMO radio channels indoors, from propagation graphs.
+
+Each name is imported at its first use, so that importing polgraph is quick and
+loads neither the compiler nor VTK.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from polgraph.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from polgraph import polarization as polarization
+    from polgraph.antennas.elements import Antenna as Antenna
+    from polgraph.antennas.elements import array as array
+    from polgraph.antennas.elements import dipoles as dipoles
+    from polgraph.antennas.patterns import Pattern as Pattern
+    from polgraph.antennas.sampled import SampledPattern as SampledPattern
+    from polgraph.band import Band as Band
+    from polgraph.channel.channel import Channel as Channel
+    from polgraph.channel.profile import Profile as Profile
+    from polgraph.channel.route import Route as Route
+    from polgraph.errors import PolgraphError as PolgraphError
+    from polgraph.errors import PolgraphWarning as PolgraphWarning
+    from polgraph.errors import UnstableGraphError as UnstableGraphError
+    from polgraph.graph.graph import Graph as Graph
+    from polgraph.io.loading import load as load
+    from polgraph.io.loading import load_channel as load_channel
+    from polgraph.io.patterns import load_antennas as load_antennas
+    from polgraph.io.patterns import load_pattern as load_pattern
+    from polgraph.io.saving import save as save
+    from polgraph.models.random.model import RandomModel as RandomModel
+    from polgraph.models.surfaces.model import SurfacesModel as SurfacesModel
+    from polgraph.parallel import threads as threads
+    from polgraph.polarization.ellipse_model import Ellipse as Ellipse
+    from polgraph.polarization.fisher_model import Fisher as Fisher
+    from polgraph.polarization.mixing import Leakage as Leakage
+    from polgraph.polarization.mixing import Matrix as Matrix
+    from polgraph.polarization.mixing import MixingModel as MixingModel
+    from polgraph.polarization.mixing import NoMixing as NoMixing
+    from polgraph.polarization.xpr_models import Quadrature as Quadrature
+    from polgraph.polarization.xpr_models import Xpr as Xpr
+    from polgraph.scene.materials import Material as Material
+    from polgraph.scene.materials import MaterialModel as MaterialModel
+    from polgraph.scene.scene import Scene as Scene
+    from polgraph.studies.calibration import Calibration as Calibration
+    from polgraph.studies.calibration import calibrate as calibrate
+    from polgraph.studies.comparison import Comparison as Comparison
+    from polgraph.studies.comparison import compare as compare
+    from polgraph.studies.simulation import Simulation as Simulation
+    from polgraph.studies.solving import blocks as blocks
+    from polgraph.studies.solving import solve as solve
+    from polgraph.studies.solving import spectral_radius as spectral_radius
+    from polgraph.studies.tilts import tilt_sweep as tilt_sweep
+    from polgraph.viz import plot as plot
+    from polgraph.viz.report import report as report
+    from polgraph.viz.view import view as view
+
+_HOMES = {
+    "errors": "PolgraphError PolgraphWarning UnstableGraphError",
+    "band": "Band",
+    "parallel": "threads",
+    "polarization.mixing": "Leakage Matrix MixingModel NoMixing",
+    "polarization.xpr_models": "Quadrature Xpr",
+    "polarization.ellipse_model": "Ellipse",
+    "polarization.fisher_model": "Fisher",
+    "antennas.patterns": "Pattern",
+    "antennas.elements": "Antenna array dipoles",
+    "antennas.sampled": "SampledPattern",
+    "scene.materials": "Material MaterialModel",
+    "scene.scene": "Scene",
+    "graph.graph": "Graph",
+    "models.random.model": "RandomModel",
+    "models.surfaces.model": "SurfacesModel",
+    "channel.channel": "Channel",
+    "channel.profile": "Profile",
+    "channel.route": "Route",
+    "studies.simulation": "Simulation",
+    "studies.solving": "blocks solve spectral_radius",
+    "studies.comparison": "Comparison compare",
+    "studies.tilts": "tilt_sweep",
+    "studies.calibration": "Calibration calibrate",
+    "io.patterns": "load_antennas load_pattern",
+    "io.loading": "load load_channel",
+    "io.saving": "save",
+    "viz.view": "view",
+    "viz.report": "report",
+}
+_MODULES = {"polarization": "polarization", "plot": "viz.plot"}
+_NAMES = {name: home for home, names in _HOMES.items() for name in names.split()}
+
+__all__ = sorted([*_NAMES, *_MODULES, "__version__"])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"polgraph.{_MODULES[name]}")
+    if name not in _NAMES:
+        raise AttributeError(f"module 'polgraph' has no attribute {name!r}", name=name)
+    globals()[name] = value = getattr(importlib.import_module(f"polgraph.{_NAMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

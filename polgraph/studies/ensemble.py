@@ -1,0 +1,135 @@
+"""Drawing and solving the runs of a simulation, a chunk at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from polgraph import checks, limits, parallel
+from polgraph.antennas.spectra import Spectra
+from polgraph.arrays import Complexes, Flags, Indices
+from polgraph.errors import UnstableGraphError, advised, warn
+from polgraph.graph.packed import PackedGraph
+from polgraph.models.draws import Draws
+from polgraph.scene.terminal import Terminal
+from polgraph.solver import stability, system
+from polgraph.solver.bounces import Bounces
+from polgraph.solver.fast import transfer_functions
+from polgraph.solver.states import DENSE_ROWS
+from polgraph.solver.system import Scattering
+from polgraph.studies.setting import Setting, patterns_of, port_names, sampler_of
+
+_CHUNK_RUNS = 64
+_CHUNK_BYTES = 2**25
+_ATTEMPTS = 20
+_ALL = Bounces()
+
+
+class Drawn(NamedTuple):
+    """Stable graphs: their `places` among the runs asked for, and how often each was drawn again."""
+
+    places: Indices
+    attempt: int
+    graph: PackedGraph
+    b: Scattering
+
+
+class Ensemble:
+    """The runs of one setting and seed. Chunks start at multiples of `chunk_runs`, whoever solves them."""
+
+    def __init__(self, setting: Setting, seed: int) -> None:
+        self.seed = checks.integer(seed, "seed")
+        self.sampler, self.spectra = sampler_of(setting), Spectra(setting.band.frequencies)
+        self.rx, self.tx = port_names(setting.scene)
+        self._knots = max(len(self.spectra.of(pattern).knots) for pattern in patterns_of(setting.scene))
+        self.run_bytes = self.bytes_per_run(len(self.rx))
+        limits.require_memory(
+            self.run_bytes,
+            f"One run of {self.sampler.scatterers:,} scatterers, {len(self.rx):,} × {len(self.tx):,} "
+            f"antennas and {setting.band.points:,} frequencies",
+            "Use fewer of one of them.",
+        )
+        self.chunk_runs = int(np.clip(_CHUNK_BYTES // self.run_bytes, 1, _CHUNK_RUNS))
+
+    def bytes_per_run(self, rx: int) -> int:
+        """Roughly the memory that solving one run takes, with this many receive ports."""
+        points, tx, nodes = len(self.spectra.frequencies), len(self.tx), self.sampler.scatterers
+        antenna_edges = nodes * (rx + tx) * (150 + 100 * self._knots)
+        return 200 * self.sampler.edges_between + antenna_edges + 160 * points * rx * tx + 3000 * nodes * tx
+
+    def chunks(self, runs: int) -> list[slice]:
+        """The first `runs` runs, in chunks."""
+        return parallel.pieces(runs, self.chunk_runs)
+
+    def solve(
+        self, chunk: slice, bounces: Bounces = _ALL, probes: Sequence[Terminal] | None = None
+    ) -> tuple[Complexes, int]:
+        """H of some runs, and how many graphs had to be drawn again."""
+        places, values, redraws = [], [], 0
+        for drawn in self.draw(np.arange(chunk.start, chunk.stop), probes):
+            with advised(self.sampler.remedy):
+                values.append(transfer_functions(drawn.graph, drawn.b, self.spectra, bounces))
+            places.append(drawn.places)
+            redraws += drawn.attempt * len(drawn.places)
+        if len(values) == 1:
+            return values[0], redraws
+        return np.concatenate(values)[np.argsort(np.concatenate(places))], redraws
+
+    def solve_all(self, runs: int, bounces: Bounces = _ALL) -> Iterator[tuple[slice, Complexes, int]]:
+        """Each chunk with its H and redraws, in order, on all cores."""
+        chunks = self.chunks(runs)
+        # Large graphs go one at a time, to bound memory. Their bands are spread over the cores instead.
+        together = self.run_bytes < 8 * _CHUNK_BYTES
+        results = (parallel.spread if together else parallel.in_turn)(
+            lambda c: self.solve(c, bounces), chunks, "Runs"
+        )
+        for chunk, (values, redraws) in zip(chunks, results, strict=True):
+            yield chunk, values, redraws
+
+    def graph(self, run: int) -> PackedGraph:
+        """The graph that `solve` uses for this run."""
+        return next(self.draw(np.array([checks.integer(run, "run", 0, 2**62)]))).graph
+
+    def draw(self, runs: Indices, probes: Sequence[Terminal] | None = None) -> Iterator[Drawn]:
+        """Stable graphs for all of `runs`: first those that were stable at once, then those drawn again."""
+        waiting, failures = np.arange(len(runs)), 0
+        for attempt in range(_ATTEMPTS):
+            drawn = self._attempt(runs, waiting, attempt, probes)
+            good = self._stable(drawn.b)
+            if good.all():
+                yield drawn
+                return
+            failures += int((~good).sum())
+            if failures > 2 * len(runs) + _ATTEMPTS:
+                break
+            if good.any():
+                yield self._attempt(runs, waiting[good], attempt, probes)
+            waiting = waiting[~good]
+        raise self._too_many(failures, failures + len(runs) - len(waiting) + int(good.sum()))
+
+    def check_redraws(self, redraws: int, runs: int) -> None:
+        """Refuse an ensemble that is mostly redrawn, and doubt one that is so in good part."""
+        if redraws > max(runs, _ATTEMPTS):
+            raise self._too_many(redraws, redraws + runs)
+        if redraws > 0.1 * runs:
+            warn(
+                f"{redraws} of {redraws + runs} drawn graphs were unstable and were drawn again, so the "
+                f"ensemble leans toward graphs that decay fast. {self.sampler.remedy}"
+            )
+
+    def _attempt(
+        self, runs: Indices, places: Indices, attempt: int, probes: Sequence[Terminal] | None
+    ) -> Drawn:
+        graph = self.sampler.draw(Draws(self.seed, runs[places], attempt), probes)
+        return Drawn(places, attempt, graph, system.scattering(graph))
+
+    def _stable(self, b: Scattering) -> Flags:
+        if b.size > DENSE_ROWS and not self.sampler.checks_large_graphs:
+            return np.ones(len(b.block), dtype=bool)  # The iteration itself fails on an unstable one.
+        return stability.stable(b, self.spectra.frequencies)
+
+    def _too_many(self, failures: int, draws: int) -> UnstableGraphError:
+        return UnstableGraphError(
+            f"{failures} of {draws} drawn graphs are unstable: the spectral radius of B reaches 1, so their "
+            f"bounces do not die away. {self.sampler.remedy}"
+        )

@@ -1,0 +1,130 @@
+"""The expected power of a simulation, averaged over its band and its layouts."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polgraph import checks, limits, parallel, units
+from polgraph.antennas.spectra import Spectra
+from polgraph.arrays import Reals
+from polgraph.errors import PolgraphError, advised
+from polgraph.graph.mean import MeanGraph
+from polgraph.models.draws import Draws
+from polgraph.scene.terminal import Terminal
+from polgraph.solver.expected import MeanField, unscattered
+from polgraph.solver.march import TAIL, Marcher
+from polgraph.studies.setting import Setting, patterns_of, sampler_of
+
+_NODES_AT_ONCE = 500
+_PATTERN_SAMPLES = 5
+
+
+class Fields(NamedTuple):
+    """Some layouts, and their mean fields with the weight of each in the band's average."""
+
+    draws: Draws
+    mean: MeanGraph
+    weighted: list[tuple[float, MeanField]]
+
+
+class Expectation:
+    """Expected powers of one setting. `ray_samples` is at how many frequencies the rays are taken."""
+
+    def __init__(self, setting: Setting, seed: int, layouts: int | None, ray_samples: int) -> None:
+        self.sampler, self._seed = sampler_of(setting), checks.integer(seed, "seed")
+        layouts = self.sampler.layouts if layouts is None else checks.integer(layouts, "layouts", 1, 10**7)
+        self.layouts = layouts if self.sampler.layouts > 1 else 1
+        band = Spectra(setting.band.frequencies)
+        spectra = [band.of(pattern) for pattern in patterns_of(setting.scene)]
+        flat = all(spectrum.is_flat for spectrum in spectra)
+        self._band, self._samples = band, _samples(setting.band.points, 1 if flat else _PATTERN_SAMPLES)
+        self._ray_samples = _samples(setting.band.points, ray_samples)
+
+    def chunks(self) -> list[slice]:
+        """The layouts, a few at a time."""
+        return parallel.pieces(self.layouts, _NODES_AT_ONCE / max(self.sampler.scatterers, 1))
+
+    def fields(self, chunk: slice, step: float, until: float | None) -> Fields:
+        """March the layouts of one chunk."""
+        draws = Draws(self._seed, np.arange(chunk.start, chunk.stop))
+        mean = self.sampler.mean(draws)
+        if not len(mean.graph.launch):
+            return Fields(draws, mean, [])
+        with advised(self.sampler.remedy):
+            marcher = Marcher(mean, step)
+        spectra = ((weight, self._band.at([index])) for index, weight in self._weights(self._samples))
+        return Fields(draws, mean, [(weight, MeanField(mean, marcher, at, until)) for weight, at in spectra])
+
+    def profile(self, step: Any, until: Any) -> Reals:
+        """The power (delay, rx, tx) in each step."""
+        step, count = _delay_axis(step, until)
+        finer = math.ceil(step / self.sampler.time_step - 1e-9)
+
+        def work(chunk: slice) -> Reals:
+            _, mean, weighted = self.fields(chunk, step / finer, None if count is None else count * step)
+            total = np.zeros((1, len(mean.graph.receivers), len(mean.graph.transmitters)))
+            for weight, field in weighted:
+                power = field.profile(mean)
+                total = _added(total, weight * np.add.reduceat(power, np.arange(0, len(power), finer)))
+            for rx, tx, delay, power in self._unscattered(mean):
+                place = np.minimum(delay / step, count or limits.PROFILE_STEPS).astype(np.int64)
+                total = _added(total, np.zeros((place.max(initial=0) + 1, 1, 1)))
+                np.add.at(total, (place, rx, tx), power)
+            return total
+
+        total = np.zeros((count or 1, 1, 1))
+        for part in parallel.spread(work, self.chunks(), "Layouts"):
+            total = _added(total, part)
+        return total[: count or _faded(total)] / self.layouts
+
+    def moments(self, fields: Fields, probes: Sequence[Terminal]) -> Reals:
+        """These layouts' share of Σ P·τ^k at the probes, for k = 0, 1, 2: shape (3, rx, tx)."""
+        mean = self.sampler.mean(fields.draws, probes)
+        total = np.zeros((3, len(mean.graph.receivers), len(mean.graph.transmitters)))
+        for weight, field in fields.weighted:
+            total += weight * field.moments(mean)
+        for rx, tx, delay, power in self._unscattered(mean):
+            np.add.at(total, (np.arange(3)[:, None], rx, tx), power * delay ** np.arange(3)[:, None])
+        return total / self.layouts
+
+    def _unscattered(self, mean: MeanGraph) -> Iterator[tuple[Reals, ...]]:
+        indices, weights = zip(*self._weights(self._ray_samples), strict=True)
+        return unscattered(mean.graph, self._band.at(list(indices)), np.array(weights))
+
+    def _weights(self, samples: list[Reals]) -> list[tuple[int, float]]:
+        """Each part of the band is taken at its middle, weighted for the 1/f² of every path's power."""
+        f = self._band.frequencies
+        return [
+            (int(part[len(part) // 2]), ((f[part[len(part) // 2]] / f[part]) ** 2).sum() / len(f))
+            for part in samples
+        ]
+
+
+def _samples(points: int, count: int) -> list[Reals]:
+    return np.array_split(np.arange(points), min(points, count))
+
+
+def _delay_axis(step: Any, until: Any) -> tuple[float, int | None]:
+    length = units.seconds(step, "step")
+    count = None if until is None else units.seconds(until, "until") / length
+    if not 1e-13 <= length <= 1e-6 or not 1 <= round(count or 1, 6) <= limits.PROFILE_STEPS:
+        raise PolgraphError(
+            f"step is {step!r} and until is {until!r}. A step is 0.1 ps to 1 µs long, and until holds 1 to "
+            f'{limits.PROFILE_STEPS:,} of them. A plain number is in seconds: write 120e-9 or "120 ns".'
+        )
+    return length, None if count is None else math.ceil(count - 1e-6)
+
+
+def _added(first: Reals, second: Reals) -> Reals:
+    total = np.zeros((max(len(first), len(second)), *np.broadcast_shapes(first.shape[1:], second.shape[1:])))
+    total[: len(first)] += first
+    total[: len(second)] += second
+    return total
+
+
+def _faded(power: Reals) -> int:
+    """The number of steps after which no link has more than TAIL of its power to come."""
+    to_come = np.cumsum(power[::-1], axis=0)[::-1]
+    return max(int((to_come > TAIL * to_come[0]).any(axis=(1, 2)).sum()), 1)

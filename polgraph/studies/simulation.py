@@ -1,0 +1,129 @@
+"""The Simulation: a scene, a model and a band, and all that can be computed from them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polgraph import checks, limits, units
+from polgraph.channel.channel import Channel
+from polgraph.channel.profile import Profile
+from polgraph.channel.route import Route
+from polgraph.channel.wrapping import warn_if_wrapped
+from polgraph.errors import PolgraphError
+from polgraph.graph.graph import Graph
+from polgraph.graph.paths import Path
+from polgraph.graph.unpacking import paths_by_link, unpack
+from polgraph.solver.bounces import Bounces
+from polgraph.studies.coverage import Coverage
+from polgraph.studies.ensemble import Ensemble
+from polgraph.studies.expectation import Expectation
+from polgraph.studies.routes import follow_route
+from polgraph.studies.setting import Setting, port_names, sampler_of
+
+_RAY_SAMPLES = 67
+
+
+@dataclass(frozen=True)
+class Simulation(Setting):
+    """A `scene`, a `model` that turns it into graphs, and a `band`.
+
+    Each method sees the scene as it is when the method is called. The same seed gives the same
+    bits on any number of threads.
+    """
+
+    def run(self, runs: int = 1, seed: int = 0, *, bounces: Any = None) -> Channel:
+        """Draw and solve `runs` graphs. `bounces` keeps part of the paths, as in `pg.solve`."""
+        runs, wanted = checks.integer(runs, "runs", 1), Bounces.of(bounces)
+        shape = runs, self.band.points, *map(len, port_names(self.scene))
+        limits.require_memory(
+            16.0 * np.prod(shape, dtype=float),
+            f"{runs:,} runs of {shape[1]:,} frequencies and {shape[2]} × {shape[3]} antennas",
+            "Use fewer runs or points, or keep only running statistics with simulation.statistics.",
+        )
+        ensemble, values, redraws = Ensemble(self, seed), np.empty(shape, dtype=complex), 0
+        for chunk, solved, again in ensemble.solve_all(runs, wanted):
+            values[chunk], redraws = solved, redraws + again
+        ensemble.check_redraws(redraws, runs)
+        channel = Channel(
+            values,
+            self.band.frequencies,
+            *port_names(self.scene),
+            seed=seed,
+            redraws=redraws,
+            simulation=self._snapshot(),
+        )
+        warn_if_wrapped(channel)
+        return channel
+
+    def graph(self, seed: int = 0, run: int = 0) -> Graph:
+        """The networkx graph of one run of the ensemble with this seed."""
+        ensemble = Ensemble(self, seed)
+        return unpack(ensemble.graph(run), ensemble.sampler.dress)
+
+    def profile(
+        self,
+        step: float | str = "0.25 ns",
+        until: float | str | None = None,
+        *,
+        seed: int = 0,
+        layouts: int | None = None,
+    ) -> Profile:
+        """The expected power delay profile of every link, averaged over the band, with no Monte Carlo.
+
+        Times are in seconds or text. Without `until` it runs until the tail is 60 dB down. The random model
+        is averaged over `layouts` layouts: 1,000 for ten scatterers, and fewer for more.
+        """
+        power = Expectation(self, seed, layouts, _RAY_SAMPLES).profile(step, until)
+        return Profile(
+            power, units.seconds(step, "step"), *port_names(self.scene), simulation=self._snapshot()
+        )
+
+    def paths(self) -> dict[tuple[str, str], list[Path]]:
+        """The surfaces model's specular paths for each (transmit port, receive port), earliest first."""
+        if self.model.kind != "surfaces":
+            raise PolgraphError("The random model has no specular paths. Use pg.SurfacesModel().")
+        sampler: Any = sampler_of(self)
+        rx, tx = port_names(self.scene)
+        return paths_by_link(sampler.rays, tx, rx)
+
+    def map(
+        self,
+        *,
+        x: float | None = None,
+        y: float | None = None,
+        z: float | None = None,
+        spacing: float = 0.25,
+        receiver: str | None = None,
+        seed: int = 0,
+        layouts: int | None = None,
+    ) -> Any:
+        """Expected figures with the antennas of `receiver` at each point of a plane, as an xarray Dataset.
+
+        One of `x`, `y` and `z` fixes the plane; by default it is level with the receiver. `path_gain_db`,
+        the polarization ratios, `mean_delay` and `delay_spread` (seconds) are on (transmitter, y, x), and
+        `link_gain_db` on (y, x, rx, tx). Points outdoors, in a solid or within a wavelength of a
+        transmitter are NaN.
+        """
+        coverage = Coverage(self, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
+        return coverage.dataset(coverage.work_all())
+
+    def route(
+        self,
+        waypoints: ArrayLike,
+        *,
+        speed: float = 1.0,
+        spacing: float | None = None,
+        receiver: str | None = None,
+        seed: int = 0,
+        run: int = 0,
+    ) -> Route:
+        """H against time as `receiver` moves through `waypoints` (n, 3) at `speed` in m/s, in one run.
+
+        `spacing` is the step between samples in metres: by default a quarter of the shortest wavelength.
+        """
+        return follow_route(self._snapshot(), waypoints, speed, spacing, receiver, seed, run)
+
+    def _snapshot(self) -> "Simulation":
+        return replace(self, scene=self.scene.copy())
