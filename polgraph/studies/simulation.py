@@ -60,7 +60,9 @@ class Simulation(Setting):
     def graph(self, seed: int = 0, run: int = 0) -> Graph:
         """The networkx graph of one run of the ensemble with this seed."""
         ensemble = Ensemble(self, seed)
-        return unpack(ensemble.graph(run), ensemble.sampler.dress)
+        graph = unpack(ensemble.graph(run), ensemble.sampler.dress)
+        graph.graph["simulation"] = self._snapshot()
+        return graph
 
     def profile(
         self,
