@@ -1,0 +1,55 @@
+"""The options that several commands share.
+
+A command declares one as `seed: Seed = 0`. Its name on the command line is that of the parameter.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from polgraph import files, parallel
+from polgraph.errors import PolgraphError
+
+Scene = Annotated[str, Parameter(help="A scene file, the name of a shipped scene, or a .nc result.")]
+Set = Annotated[
+    list[str] | None,
+    Parameter(
+        metavar="KEY=VALUE",
+        json_list=False,
+        help="Change a key of the scene, as in model.mixing.gamma=0.4. It can be repeated.",
+    ),
+]
+Json = Annotated[bool, Parameter(show_default=False, help="Print the summary as JSON.")]
+Seed = Annotated[int, Parameter(help="The same seed gives the same result.")]
+Runs = Annotated[int, Parameter(help="How many graphs to draw.")]
+Report = Annotated[str | None, Parameter(metavar="FILE.html", help="Write a report that opens offline.")]
+Threads = Annotated[int | None, Parameter(help="How many threads to use. By default, one for each core.")]
+Scheduler = Annotated[
+    str | None, Parameter(metavar="ADDRESS", help="Work on the Dask cluster at this address.")
+]
+Workers = Annotated[int | None, Parameter(help="Work on a local Dask cluster of this many processes.")]
+
+
+@contextmanager
+def computing(threads: int | None, scheduler: str | None = None, workers: int | None = None) -> Iterator[Any]:
+    """Apply --threads inside, and give the Dask client of --scheduler or --workers, or None."""
+    with ExitStack() as stack:
+        stack.enter_context(parallel.threads(threads))
+        if scheduler is None and workers is None:
+            yield None
+        else:
+            from polgraph.studies.cluster import connect
+
+            yield stack.enter_context(connect(scheduler, workers))
+
+
+def report_path(report: str | None) -> Path | None:
+    """The path of --report, checked before the work starts."""
+    if report is None:
+        return None
+    if (path := files.writable(report)).suffix.lower() not in (".html", ".htm"):
+        raise PolgraphError(f"--report is {report!r}, but a report is a web page. End its name with .html.")
+    return path

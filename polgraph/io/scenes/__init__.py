@@ -1,0 +1,1 @@
+"""Scene files: TOML text to a checked document, to a Simulation, and back."""

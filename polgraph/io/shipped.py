@@ -1,0 +1,38 @@
+"""The ready scenes that come with the package."""
+
+import os
+from itertools import takewhile
+from pathlib import Path
+
+from polgraph import files
+from polgraph.errors import PolgraphError, suggest
+
+
+def shipped_scenes() -> dict[str, Path]:
+    """The scene files by name. They are inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent.parent
+    folder = package / "scenes" if (package / "scenes").is_dir() else package.parent / "scenes"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def description(path: Path) -> str:
+    """The comment at the top of a shipped scene."""
+    lines = takewhile(lambda line: line.startswith("#"), path.read_text(encoding="utf-8").splitlines())
+    return " ".join(line.lstrip("# ") for line in lines)
+
+
+def find_scene(given: files.PathLike) -> Path:
+    """The file with this path or, if there is none, the shipped scene with this name."""
+    path, shipped = files.as_path(given, "The scene"), shipped_scenes()
+    if os.path.isfile(path):
+        return path
+    if (name := os.fspath(given).lower()) in shipped:
+        return shipped[name]
+    if os.path.exists(path):
+        return path
+    if os.path.isfile(f"{path}.toml"):
+        raise PolgraphError(f"The scene {str(path)!r} does not exist. Did you mean {f'{path}.toml'!r}?")
+    raise PolgraphError(
+        f"The scene {str(path)!r} is neither a file nor a shipped scene. Check its name and folder, "
+        f"or name a shipped one. {suggest(path.stem, shipped)}"
+    )
