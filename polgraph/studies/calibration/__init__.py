@@ -1,0 +1,5 @@
+"""Fitting a model to a measurement."""
+
+from polgraph.studies.calibration.result import Calibration
+
+__all__ = ["Calibration"]
