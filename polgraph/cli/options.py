@@ -4,7 +4,7 @@ A command declares one as `seed: Seed = 0`. Its name on the command line is that
 """
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +12,8 @@ from cyclopts import Parameter
 
 from polgraph import files, parallel
 from polgraph.errors import PolgraphError
+from polgraph.io.results import check_result_path
+from polgraph.studies.cluster import connect
 
 Scene = Annotated[str, Parameter(help="A scene file, the name of a shipped scene, or a .nc result.")]
 Set = Annotated[
@@ -25,6 +27,8 @@ Set = Annotated[
 Json = Annotated[bool, Parameter(show_default=False, help="Print the summary as JSON.")]
 Seed = Annotated[int, Parameter(help="The same seed gives the same result.")]
 Runs = Annotated[int, Parameter(help="How many graphs to draw.")]
+Layouts = Annotated[int | None, Parameter(help="How many layouts of the random model to average over.")]
+Out = Annotated[str | None, Parameter(metavar="FILE", help="Save as .nc, .npz, .mat or .csv.")]
 Report = Annotated[str | None, Parameter(metavar="FILE.html", help="Write a report that opens offline.")]
 Threads = Annotated[int | None, Parameter(help="How many threads to use. By default, one for each core.")]
 Scheduler = Annotated[
@@ -36,14 +40,8 @@ Workers = Annotated[int | None, Parameter(help="Work on a local Dask cluster of 
 @contextmanager
 def computing(threads: int | None, scheduler: str | None = None, workers: int | None = None) -> Iterator[Any]:
     """Apply --threads inside, and give the Dask client of --scheduler or --workers, or None."""
-    with ExitStack() as stack:
-        stack.enter_context(parallel.threads(threads))
-        if scheduler is None and workers is None:
-            yield None
-        else:
-            from polgraph.studies.cluster import connect
-
-            yield stack.enter_context(connect(scheduler, workers))
+    with parallel.threads(threads), connect(scheduler, workers) as client:
+        yield client
 
 
 def report_path(report: str | None) -> Path | None:
@@ -53,3 +51,17 @@ def report_path(report: str | None) -> Path | None:
     if (path := files.writable(report)).suffix.lower() not in (".html", ".htm"):
         raise PolgraphError(f"--report is {report!r}, but a report is a web page. End its name with .html.")
     return path
+
+
+def check_out(out: str | None, kind: str) -> None:
+    """Refuse, before the work starts, an --out that a "profile" or a "dataset" cannot be saved to."""
+    if out is not None:
+        check_result_path(out, kind)
+
+
+def ports(text: str | None) -> list[int | str] | None:
+    """The numbers or names in an option such as --rx 3,4."""
+    if text is None:
+        return None
+    words = [word.strip() for word in text.strip("[] ").split(",")]
+    return [int(word) if word.isdecimal() and len(word) < 10 else word for word in words]

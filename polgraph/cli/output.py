@@ -70,9 +70,8 @@ def number(value: float | None, digits: int = 2, scale: float = 1.0) -> str:
 
 def wrote(*paths: object) -> None:
     """Say which files were written. None stands for one that was not asked for."""
-    for path in paths:
-        if path is not None:
-            print_line(f"Wrote {path}")
+    if lines := [f"Wrote {path}" for path in paths if path is not None]:
+        print_line("\n".join(lines))
 
 
 def _printable(text: str) -> str:

@@ -2,13 +2,14 @@
 
 import json
 import numbers
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from polgraph import files
+from polgraph import files, text
 from polgraph.antennas.patterns import AnalyticPattern
 from polgraph.graph.edges import Edge, Link, RayEdge
 from polgraph.graph.graph import Graph
@@ -30,7 +31,22 @@ def write_graphml(graph: Graph, path: Path) -> None:
         (*ends, _simple(own) | _edge(own.get("edge"))) for *ends, own in graph.edges(data=True)
     )
     with files.atomic(path) as draft:
-        nx.write_graphml_xml(plain, draft, named_key_ids=False)
+        nx.write_graphml_xml(plain, draft)
+
+
+def describe_graphml(path: files.PathLike) -> dict[str, Any]:
+    """The numbers of nodes and of edges of each kind."""
+    root = text.parse_xml(files.read_bytes(path), f"The graph {str(path)!r}")
+    keys = {key.get("id") for key in root.iterfind("{*}key[@attr.name='kind']")}
+
+    def counts(tag: str) -> dict[str, int]:
+        kinds = (
+            next((data.text for data in each.iterfind("{*}data") if data.get("key") in keys), None) or "other"
+            for each in root.iterfind(f"{{*}}graph/{{*}}{tag}")
+        )
+        return dict(Counter(kinds))
+
+    return {"format": "GraphML", "nodes": counts("node"), "edges": counts("edge")}
 
 
 def _simple(attributes: dict[Any, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 from polgraph import files
 from polgraph.errors import PolgraphError, located, warn
 from polgraph.graph.graph import Graph
+from polgraph.io.file_sets import is_free, write_set
 from polgraph.io.graphml import write_graphml
 from polgraph.io.loading import EMBEDDED_SCENE
 from polgraph.io.results import check_result_path, save_result, stored
@@ -19,7 +20,7 @@ def save(thing: Any, path: files.PathLike, *, sample_rate: float | str | None = 
     """Write `thing` to `path`, whole or not at all. The suffix chooses the file type.
 
     .nc, .npz, .mat, .csv: a Channel, Profile, Route, Comparison, map or other xarray object. A .nc file
-        also holds the scene with its meshes and patterns. `sample_rate`, in Hz or as text, adds tap delay lines.
+        also holds the scene with its meshes and patterns. `sample_rate`, in Hz or as text, adds taps.
     .s2p, .s4p and so on: a Channel as Touchstone. Put "{run}" in the name to save several runs.
     .toml: a Simulation, or the one behind a Calibration or a result. Its meshes and sampled patterns go
         beside it, under names that no other file has.
@@ -89,36 +90,5 @@ def _save_scene(simulation: Setting, path: Path) -> None:
         text, beside = scene_files(
             simulation, path.stem, lambda name, content: is_free(path.parent / name, content)
         )
-    write_set(
-        {path.parent / name: content for name, content in beside.items()}
-        | {path: text.encode(errors="replace")}
-    )
-
-
-def is_free(path: Path, content: bytes) -> bool:
-    """Whether writing this content would lose nothing."""
-    try:
-        return (
-            path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
-            if path.exists()
-            else not path.is_symlink()
-        )
-    except OSError:
-        return False
-
-
-def write_set(contents: dict[Path, bytes]) -> None:
-    """Write files in order, the one that names the others last. A failure takes the new ones away again."""
-    new: list[Path] = []
-    try:
-        for path, content in contents.items():
-            if not path.exists():
-                new.append(path)
-            elif is_free(path, content):
-                continue
-            with files.atomic(path) as draft:
-                draft.write_bytes(content)
-    except BaseException:
-        for path in new:
-            path.unlink(missing_ok=True)
-        raise
+    contents = {path.parent / name: content for name, content in beside.items()}
+    write_set(contents | {path: text.encode(errors="replace")})

@@ -1,7 +1,6 @@
 """The ready scenes that come with the package."""
 
 import os
-from itertools import takewhile
 from pathlib import Path
 
 from polgraph import files
@@ -16,9 +15,8 @@ def shipped_scenes() -> dict[str, Path]:
 
 
 def description(path: Path) -> str:
-    """The comment at the top of a shipped scene."""
-    lines = takewhile(lambda line: line.startswith("#"), path.read_text(encoding="utf-8").splitlines())
-    return " ".join(line.lstrip("# ") for line in lines)
+    """The first line of a shipped scene, which says what it is."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
 def find_scene(given: files.PathLike) -> Path:

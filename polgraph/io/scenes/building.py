@@ -89,7 +89,7 @@ class _Builder:
         with self._document.at(*keys):
             path = self._path(table, "mesh")
             mesh = read_mesh(path, unit=table.get("unit"), up=table.get("up"))
-        arguments = {"name": scene._free_name(path.stem)} | table | {"mesh": mesh}
+        arguments: dict[str, Any] = {"name": scene._free_name(path.stem)} | table | {"mesh": mesh}
         self._call(scene.add_mesh, keys, arguments | self._materials.arguments(keys, mesh.part_names))
         placing = ("mesh", "unit", "up", "position", "rotation_deg")
         ORIGINS[scene.objects[arguments["name"]]] = {key: table[key] for key in placing if key in table}

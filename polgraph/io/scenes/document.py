@@ -116,7 +116,7 @@ class Document:
         ]
         line = None if causes else syntax.line_of(self.text, keys)
         file = f"{self.name} with {causes[-1]}" if causes else self.name
-        return ", ".join(filter(None, [file, line and f"line {line}", self._title(keys)]))
+        return ", ".join(filter(None, [file, f"line {line}" if line else "", self._title(keys)]))
 
     def _title(self, keys: Keys) -> str:
         if not keys or keys[0] == "format" or keys[0] not in schema.TABLES["top"]:

@@ -60,8 +60,8 @@ def parse_value(text: str) -> Any:
         if len(table := syntax.loads("value = " + _BARE_WORD.sub(_as_toml, text))) == 1:
             return table["value"]
     raise PolgraphError(
-        f"The value {text!r:.100} is not understood. Check its quotes, commas and brackets, as in [1,2,1.5] or "
-        "{kind=xpr,xpr_db=8}. In a shell, put quotes around a value that has spaces or braces."
+        f"The value {text!r:.100} is not understood. Check its quotes, commas and brackets, as in "
+        "[1,2,1.5] or {kind=xpr,xpr_db=8}. In a shell, put quotes around a value that has spaces or braces."
     )
 
 

@@ -1,7 +1,7 @@
 """From a Simulation to the text of a scene file, and the meshes and patterns that it names."""
 
 import re
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container
 from dataclasses import fields
 from functools import partial
 from itertools import count
@@ -106,7 +106,7 @@ class _Writer:
         return layout.dumps(tables)
 
     def _objects(self, objects: list[SceneObject]) -> dict[str, Any]:
-        """A file is read in the order room, floor plan, meshes, boxes. Any out of that order become meshes."""
+        """Files are read in the order room, floor plan, meshes, boxes. Any out of order become meshes."""
         tables: dict[str, Any] = {}
         for kind in ("room", "floor_plan"):
             if objects and objects[0].kind == kind:
@@ -210,7 +210,7 @@ def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _unless_zero(**values: Any) -> Mapping[str, Any]:
+def _unless_zero(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if any(value)}
 
 

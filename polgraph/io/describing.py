@@ -1,0 +1,130 @@
+"""What is understood of a file of any kind."""
+
+import os
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from polgraph import files
+from polgraph.channel import summary
+from polgraph.errors import PolgraphError
+from polgraph.io.graphml import describe_graphml
+from polgraph.io.loading import load
+from polgraph.io.patterns import describe_pattern
+from polgraph.io.results import describe_result, read_channel, touchstone
+from polgraph.io.scenes import overrides, schema
+from polgraph.io.scenes.writing import settings_of
+from polgraph.io.shipped import shipped_scenes
+from polgraph.scene.materials import material_name
+from polgraph.scene.objects import SceneObject
+from polgraph.scene.readers import describe_mesh, is_mesh_file
+from polgraph.scene.readers.source import glimpse
+from polgraph.scene.terminal import Terminal
+
+_TABLES = (".csv", ".tsv", ".txt", ".dat")
+_UNKNOWN = re.compile(r"holds no data in a known format|holds binary data|It is empty")
+
+
+def describe(given: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """What was read, ready for JSON. "kind" is "scene", "mesh", "pattern", "result" or "graph"."""
+    path = files.as_path(given)
+    if not os.path.isfile(path) and given.lower() in shipped_scenes():
+        return _as("scene", given, options)
+    if not os.path.isdir(path):
+        files.existing(path, limit=2**63)
+    if kind := _evident_kind(path):
+        return _as(kind, given, options)
+    is_table = path.suffix.lower() in _TABLES
+    if is_table and options.keys() & _READERS["result"][1]:
+        return _as("result", given, options)
+    try:
+        return _as("pattern", given, options)
+    except PolgraphError as error:
+        if not _UNKNOWN.search(str(error)):
+            raise
+        reason = str(error)
+    if not is_table:
+        raise PolgraphError(f"{reason} Nor is it a scene file, a mesh, a result or a measurement.")
+    try:
+        return _as("result", given, options)
+    except PolgraphError as error:
+        raise PolgraphError(
+            f"{error} (It was read as a measurement, as it holds no antenna pattern.)"
+        ) from None
+
+
+def _evident_kind(path: Path) -> str | None:
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix in (".nc", ".mat") or touchstone.SUFFIX.fullmatch(suffix):
+        return "result"
+    if suffix == ".npz":
+        with (
+            suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile),
+            zipfile.ZipFile(path) as archive,
+        ):
+            return "pattern" if {"e_theta.npy", "theta_deg.npy"} & set(archive.namelist()) else "result"
+        return "result"
+    if kind := {".toml": "scene", ".graphml": "graph"}.get(suffix):
+        return kind
+    with suppress(OSError), path.open("rb") as file:
+        if re.search(r"(?im)^\s*\[band\]\s*$", glimpse(file.read(2**16))):
+            return "scene"
+    return "mesh" if is_mesh_file(path) else None
+
+
+def _as(kind: str, path: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    read, takes = _READERS[kind]
+    if unused := [name for name in options if name not in takes]:
+        raise PolgraphError(f"{path!r} is read as a {kind}, so {unused[0]} does not apply. Leave it out.")
+    return summary.plain({"kind": kind} | read(path, **options))
+
+
+def _describe_scene(path: str, *, set: overrides.Overrides = None) -> dict[str, Any]:
+    simulation = load(path, set=set)
+    scene = simulation.scene
+    return {
+        "band": summary.band(simulation.band.frequencies),
+        "model": settings_of(simulation.model, every=True),
+        "objects": [_object(each) for each in scene.objects.values()],
+        "transmitters": [_terminal(each) for each in scene.transmitters.values()],
+        "receivers": [_terminal(each) for each in scene.receivers.values()],
+        "scatterers": [each.position for each in scene.scatterers],
+    }
+
+
+def _object(item: SceneObject) -> dict[str, Any]:
+    corners = item.mesh.vertices
+    return {
+        "name": item.name,
+        "extents": item.mesh.extents,
+        "bounds": [corners.min(axis=0), corners.max(axis=0)],
+        "triangles": len(item.mesh.faces),
+        "materials": {
+            part: material_name(material) + " (default)" * (part in item.defaulted)
+            for part, material in zip(item.mesh.part_names, item.materials, strict=True)
+        },
+    }
+
+
+def _terminal(terminal: Terminal) -> dict[str, Any]:
+    return {
+        "name": terminal.name,
+        "position": terminal.position,
+        "rotation_deg": terminal.rotation_deg,
+        "antennas": len(terminal.antennas),
+        "patterns": dict(Counter(repr(each.pattern).strip("'") for each in terminal.antennas)),
+        "tilts_deg": list(dict.fromkeys(each.tilt_deg for each in terminal.antennas)),
+    }
+
+
+_READERS: dict[str, tuple[Callable[..., dict[str, Any]], Mapping[str, Any]]] = {
+    "scene": (_describe_scene, schema.arguments(load, "scene")),
+    "mesh": (describe_mesh, schema.arguments(describe_mesh, "path")),
+    "pattern": (describe_pattern, schema.FILE_OPTIONS),
+    "result": (describe_result, schema.arguments(read_channel, "path")),
+    "graph": (describe_graphml, {}),
+}
