@@ -1,13 +1,16 @@
 """The Simulation: a scene, a model and a band, and all that can be computed from them."""
 
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks, limits, units
+from polgraph import checks, files, limits, units
 from polgraph.channel.channel import Channel
+from polgraph.channel.mimo import SNR_DB
 from polgraph.channel.profile import Profile
 from polgraph.channel.route import Route
 from polgraph.channel.wrapping import warn_if_wrapped
@@ -15,12 +18,14 @@ from polgraph.errors import PolgraphError
 from polgraph.graph.graph import Graph
 from polgraph.graph.paths import Path
 from polgraph.graph.unpacking import paths_by_link, unpack
-from polgraph.solver.bounces import Bounces
+from polgraph.studies import cluster
 from polgraph.studies.coverage import Coverage
 from polgraph.studies.ensemble import Ensemble
 from polgraph.studies.expectation import Expectation
+from polgraph.studies.pieces import MOST_RUNS, Transfers, in_order
 from polgraph.studies.routes import follow_route
 from polgraph.studies.setting import Setting, port_names, sampler_of
+from polgraph.studies.statistics import Statistics, Sums, add_up
 
 _RAY_SAMPLES = 67
 
@@ -33,29 +38,61 @@ class Simulation(Setting):
     bits on any number of threads.
     """
 
-    def run(self, runs: int = 1, seed: int = 0, *, bounces: Any = None) -> Channel:
-        """Draw and solve `runs` graphs. `bounces` keeps part of the paths, as in `pg.solve`."""
-        runs, wanted = checks.integer(runs, "runs", 1), Bounces.of(bounces)
+    def run(
+        self,
+        runs: int = 1,
+        seed: int = 0,
+        *,
+        bounces: Any = None,
+        client: Any = None,
+        store: files.PathLike | None = None,
+    ) -> Channel:
+        """Draw and solve `runs` graphs. `bounces` keeps part of the paths, as in `pg.solve`.
+
+        `client` is a Dask client whose workers do the solving. `store` is a folder that keeps the finished
+        pieces, so that the same call goes on after an interruption. Neither changes a bit of the result.
+        """
+        runs = checks.integer(runs, "runs", 1, MOST_RUNS)
         shape = runs, self.band.points, *map(len, port_names(self.scene))
         limits.require_memory(
             16.0 * np.prod(shape, dtype=float),
             f"{runs:,} runs of {shape[1]:,} frequencies and {shape[2]} × {shape[3]} antennas",
             "Use fewer runs or points, or keep only running statistics with simulation.statistics.",
         )
-        ensemble, values, redraws = Ensemble(self, seed), np.empty(shape, dtype=complex), 0
-        for chunk, solved, again in ensemble.solve_all(runs, wanted):
-            values[chunk], redraws = solved, redraws + again
-        ensemble.check_redraws(redraws, runs)
+        make = partial(Transfers, self._snapshot(), seed, runs, bounces)
+        study, values, redraws = make(), np.empty(shape, dtype=complex), 0
+        with closing(in_order(study, make, client, store)) as pieces:
+            for index, piece in enumerate(pieces):
+                values[study.chunk(index)], redraws = piece["transfer"], redraws + int(piece["redraws"])
+        study.ensemble.check_redraws(redraws, runs)
         channel = Channel(
             values,
             self.band.frequencies,
             *port_names(self.scene),
             seed=seed,
             redraws=redraws,
-            simulation=self._snapshot(),
+            simulation=study.setting,
         )
         warn_if_wrapped(channel)
         return channel
+
+    def statistics(
+        self,
+        runs: int = 1,
+        seed: int = 0,
+        *,
+        snr_db: float = SNR_DB,
+        client: Any = None,
+        store: files.PathLike | None = None,
+    ) -> Statistics:
+        """The summary, path gains and mean delay profile of `run`, in memory that does not grow with `runs`.
+
+        The capacity is taken at `snr_db`. `client` and `store` are those of `run`.
+        """
+        make = partial(Sums, self._snapshot(), seed, runs, snr_db)
+        study = make()
+        with closing(in_order(study, make, client, store)) as pieces:
+            return Statistics(study, add_up(pieces))
 
     def graph(self, seed: int = 0, run: int = 0) -> Graph:
         """The networkx graph of one run of the ensemble with this seed."""
@@ -100,16 +137,22 @@ class Simulation(Setting):
         receiver: str | None = None,
         seed: int = 0,
         layouts: int | None = None,
+        client: Any = None,
     ) -> Any:
         """Expected figures with the antennas of `receiver` at each point of a plane, as an xarray Dataset.
 
         One of `x`, `y` and `z` fixes the plane; by default it is level with the receiver. `path_gain_db`,
         the polarization ratios, `mean_delay` and `delay_spread` (seconds) are on (transmitter, y, x), and
         `link_gain_db` on (y, x, rx, tx). Points outdoors, in a solid or within a wavelength of a
-        transmitter are NaN.
+        transmitter are NaN. `client` is a Dask client whose workers do the work.
         """
-        coverage = Coverage(self, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
-        return coverage.dataset(coverage.work_all())
+        cluster.check_client(client)
+        make = partial(Coverage, self, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
+        coverage = make()
+        if client is None:
+            return coverage.dataset(coverage.work_all())
+        with closing(cluster.spread(make, coverage.tasks(), client, "Map")) as results:
+            return coverage.dataset(results)
 
     def route(
         self,

@@ -1,0 +1,84 @@
+"""H of a large graph from fewer transmit ports than it has, where their columns of T span a small space.
+
+A short dipole's tilts span two dimensions, and a half-wave dipole's about twelve, however many there are.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from polgraph.antennas.spectra import Spectra
+from polgraph.arrays import Complexes, Indices, power
+from polgraph.graph.packed import Edges, PackedGraph, Ports
+from polgraph.solver import system
+from polgraph.solver.fast import transfer_functions
+from polgraph.solver.states import TOLERANCE
+from polgraph.solver.system import Coupling, Scattering
+
+_NEGLIGIBLE = TOLERANCE / 100
+
+
+def low_rank_transfer(graph: PackedGraph, b: Scattering, spectra: Spectra) -> Complexes:
+    """As `transfer_functions`, and as exact as its iteration."""
+    none = Edges.none(graph.runs)
+    h = transfer_functions(replace(graph, launch=none), b, spectra)
+    chosen, mix = _skeleton(graph, spectra)
+    if len(chosen):
+        ports = graph.transmitters
+        names, patterns = ([each[port] for port in chosen] for each in (ports.names, ports.patterns))
+        fewer = Ports(names, ports.positions[chosen], ports.rotations[chosen], patterns)
+        launch = copied(graph.launch, "source", chosen)
+        scattered = replace(graph, transmitters=fewer, launch=launch, direct=none, rays=None)
+        h += np.einsum("nfrk,kt->nfrt", transfer_functions(scattered, b, spectra), mix)
+    return h
+
+
+def copied(edges: Edges, side: str, origins: Indices) -> Edges:
+    """Edges whose port n on the `side` "source" or "target" has those of the old port origins[n]."""
+    port, edge = np.nonzero(origins[:, None] == getattr(edges, side))
+    ends = {"source": edges.source[edge], "target": edges.target[edge], side: port}
+    return Edges(ends["source"], ends["target"], edges.gain[:, edge], edges.phases[:, edge], edges.exponent)
+
+
+def _skeleton(graph: PackedGraph, spectra: Spectra) -> tuple[Indices, Complexes]:
+    """Some ports, and `mix` such that T = T[:, ports]·mix at every frequency."""
+    ports, sources = graph.transmitters, system.sources(graph, spectra)
+    # Ports with one place and one pattern share delays and a spectrum, so only their vectors differ.
+    family = ports.sites[1] * len(ports) + ports.kinds[1]
+    chosen, mixes = [], []
+    for members in (np.flatnonzero(family == each) for each in np.unique(family)):
+        kept, own = _interpolation(_columns(sources, members, len(graph.scatterers)))
+        chosen.append(members[kept])
+        mixes.append(np.zeros((len(kept), len(ports)), dtype=complex))
+        mixes[-1][:, members] = own
+    return np.concatenate(chosen), np.concatenate(mixes)
+
+
+def _columns(sources: list[Coupling], members: Indices, nodes: int) -> Complexes:
+    """These ports' vectors as columns. Each scatterer's rows have one size, so a dim one counts as much."""
+    whole = np.zeros((1, 1, len(members), 1, 1), dtype=complex)
+    for each in sources:
+        if (own := np.isin(each.port, members)).any():
+            if not whole.any():
+                whole = np.zeros(
+                    (len(each.vector), nodes, len(members), *each.vector.shape[2:]), dtype=complex
+                )
+            whole[:, each.node[own], np.searchsorted(members, each.port[own])] = each.vector[:, own]
+    size = np.abs(whole).max(axis=(2, 4), keepdims=True)
+    return np.moveaxis(whole / np.where(size > 0, size, 1.0), 2, -1).reshape(-1, len(members))
+
+
+def _interpolation(columns: Complexes) -> tuple[Indices, Complexes]:
+    """Columns ≈ columns[:, kept]·mix, by Gram–Schmidt with pivoting.
+
+    LAPACK's would sum long columns in an order that depends on the number of threads.
+    """
+    rest, kept, upper = columns.T.copy(), [], []
+    floor = _NEGLIGIBLE**2 * power(rest).sum(axis=1).max()
+    while (sizes := power(rest).sum(axis=1)).max() > floor:
+        kept.append(int(sizes.argmax()))
+        pivot = rest[kept[-1]].copy()
+        upper.append(np.einsum("pn,n->p", rest, pivot.conj()) / sizes[kept[-1]])
+        rest -= upper[-1][:, None] * pivot
+    rows = np.array(upper).reshape(len(kept), len(rest))
+    return np.array(kept, dtype=int), np.linalg.solve(rows[:, kept], rows)

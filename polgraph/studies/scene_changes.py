@@ -1,0 +1,123 @@
+"""Setting dotted keys on a scene that is already built."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from polgraph.antennas.elements import Antenna, dipoles
+from polgraph.errors import PolgraphError, suggest
+from polgraph.scene.materials import as_material
+from polgraph.scene.objects import SceneObject, box_mesh
+from polgraph.scene.scene import Scene
+from polgraph.scene.terminal import PlacedScatterer, Terminal
+from polgraph.studies.changes import Changes, below, changed_mixing, rebuilt
+
+BOTH_ENDS = "tilts_deg"
+TABLES = ("transmitter", "receiver", "scatterer", "room", "object", "material", BOTH_ENDS)
+
+_TERMINAL_KEYS = ("position", "rotation_deg", "antennas", "pattern", "tilts_deg")
+_OTHERWISE = "To compare anything else, build the simulations and give them to pg.compare by name."
+
+
+def changed(scene: Scene, changes: Changes) -> Scene:
+    """A new scene. It shares the old one's tiles and ray tree unless a surface has changed."""
+    _check_keys(scene, changes)
+    new = scene.copy()
+    if any(key.partition(".")[0] in ("room", "object", "material") for key in changes):
+        new._objects, new._merged = tuple(_object(each, changes) for each in scene.objects.values()), None
+    new._scatterers = tuple(
+        _scatterer(each, below(changes, f"scatterer.{index}")) for index, each in enumerate(scene.scatterers)
+    )
+    both = {"tilts_deg": changes[BOTH_ENDS]} if BOTH_ENDS in changes else {}
+    for table, terminals in (("transmitter", scene.transmitters), ("receiver", scene.receivers)):
+        for name, terminal in terminals.items():
+            each = _terminal(terminal, both | below(changes, f"{table}.{name}"))
+            new.update(name, position=each.position, antennas=each.antennas, rotation_deg=each.rotation_deg)
+    return new
+
+
+def _check_keys(scene: Scene, changes: Changes) -> None:
+    used = {getattr(material, "itu", None) for each in scene.objects.values() for material in each.materials}
+    known = [
+        BOTH_ENDS,
+        *_keys("transmitter", scene.transmitters, _TERMINAL_KEYS),
+        *_keys("receiver", scene.receivers, _TERMINAL_KEYS),
+        *_keys("scatterer", range(len(scene.scatterers)), ("position", "mixing", "azimuth_deg")),
+        *_keys("material", sorted(used - {None}, key=str), ("itu", "thickness", "scattering")),
+    ]
+    for each in scene.objects.values():
+        parts = [f"materials.{part}" for part in each.mesh.part_names if part]
+        known += [f"{_table(each)}.{key}" for key in ["material", *["size"] * (each.kind == "room"), *parts]]
+    for key in changes:
+        table = key.partition(".")[0]
+        stem = "".join(key.partition(".mixing")[:2]) if table == "scatterer" else key
+        if table in TABLES and stem not in known:
+            near = [each for each in known if each.startswith(table)]
+            raise PolgraphError(f"This scene has no key {key!r} to vary. {suggest(key, near)} {_OTHERWISE}")
+
+
+def _keys(table: str, names: Iterable[Any], keys: Iterable[str]) -> list[str]:
+    return [f"{table}.{name}.{key}" for name in names for key in keys]
+
+
+def _table(thing: SceneObject) -> str:
+    return "room" if thing.kind == "room" else f"object.{thing.name}"
+
+
+def _object(thing: SceneObject, changes: Changes) -> SceneObject:
+    own, materials = below(changes, _table(thing)), []
+    for part, material in zip(thing.mesh.part_names, thing.materials, strict=True):
+        material = as_material(own.get(f"materials.{part}", own.get("material", material)))
+        table = f"material.{getattr(material, 'itu', None)}"
+        materials.append(rebuilt(material, below(changes, table), table))
+    if "size" in own:
+        mesh = box_mesh(own["size"])
+        thing = replace(thing, mesh=mesh, arguments={"size": mesh.extents.tolist()})
+    defaulted = [part for part in thing.defaulted if not own.keys() & {"material", f"materials.{part}"}]
+    return replace(thing, materials=tuple(materials), defaulted=tuple(defaulted))
+
+
+def _scatterer(scatterer: PlacedScatterer, changes: Changes) -> PlacedScatterer:
+    plain = {key: value for key, value in changes.items() if not key.startswith("mixing")}
+    return replace(scatterer, **plain, mixing=changed_mixing(scatterer.mixing, changes, "its mixing"))
+
+
+def _terminal(terminal: Terminal, changes: Changes) -> Terminal:
+    plain = {key: changes[key] for key in ("position", "rotation_deg", "antennas") if key in changes}
+    if isinstance(listed := plain.get("antennas"), list | tuple):
+        plain["antennas"] = [
+            rebuilt(Antenna(), dict(each), "An antenna") if isinstance(each, Mapping) else each
+            for each in listed
+        ]
+    terminal = replace(terminal, **plain)
+    if "pattern" in changes:
+        antennas = [Antenna(changes["pattern"], each.tilt_deg, each.offset) for each in terminal.antennas]
+        terminal = replace(terminal, antennas=tuple(antennas))
+    if "tilts_deg" in changes:
+        tilts = [each.tilt_deg for each in dipoles(changes["tilts_deg"])]
+        terminal = replace(terminal, antennas=_with_tilts(terminal, tilts))
+    return terminal
+
+
+def _with_tilts(terminal: Terminal, tilts: list[float]) -> tuple[Antenna, ...]:
+    """These tilts at each position of a regular array, or else one for each antenna."""
+    sites: dict[Any, list[Antenna]] = {}
+    for each in terminal.antennas:
+        sites.setdefault(each.offset, []).append(each)
+    kinds = {tuple((id(each.pattern), each.tilt_deg) for each in site) for site in sites.values()}
+    in_order = [each.offset for site in sites.values() for each in site] == [
+        a.offset for a in terminal.antennas
+    ]
+    groups = list(sites.values()) if len(kinds) == 1 and in_order else [list(terminal.antennas)]
+    if len({(id(each.pattern), each.offset) for each in groups[0]}) == 1:
+        groups = [group[:1] * len(tilts) for group in groups]
+    if len(groups[0]) != len(tilts):
+        raise PolgraphError(
+            f"tilts_deg is {tilts}, but the antennas of {terminal.name!r} differ in pattern or place. "
+            f"Give {len(groups[0])} tilts, one for each."
+        )
+    return tuple(
+        Antenna(each.pattern, tilt, each.offset)
+        for group in groups
+        for each, tilt in zip(group, tilts, strict=True)
+    )
