@@ -1,0 +1,74 @@
+"""polgraph view"""
+
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+import polgraph as pg
+from polgraph import checks
+from polgraph.cli import options, output
+from polgraph.viz import opengl, page
+from polgraph.viz.stage import Options
+from polgraph.viz.view import draw
+
+
+def _switch(help: str) -> Parameter:
+    return Parameter(show_default=False, help=help)
+
+
+def view(
+    scene: options.Scene,
+    /,
+    *,
+    out: Annotated[
+        str | None, Parameter(metavar="FILE", help="Save as .png or .html instead of opening a window.")
+    ] = None,
+    seed: options.Seed = 0,
+    run: Annotated[int, Parameter(help="Which run's graph to show.")] = 0,
+    set: options.Set = None,
+    tx: Annotated[
+        str | None,
+        Parameter(metavar="PORTS", help="The transmit ports that send, as in tx/0. By default, all."),
+    ] = None,
+    edges: Annotated[int | None, Parameter(help="How many of the strongest edges to draw.")] = None,
+    rays: Annotated[int | None, Parameter(help="How many of the strongest specular rays to draw.")] = None,
+    no_tiles: Annotated[bool, _switch("Colour surfaces by material, not by the power on them.")] = False,
+    patterns: Annotated[
+        str | None, Parameter(metavar="COLOUR", help="Draw the patterns, coloured by gain or polarization.")
+    ] = None,
+    ellipses: Annotated[bool, _switch("Draw polarization ellipses on edges and rays.")] = False,
+    frames: Annotated[bool, _switch("Draw the unit vectors of theta and phi on edges and rays.")] = False,
+    alternatives: Annotated[bool, _switch("Draw Alternative 1 and 2 side by side.")] = False,
+    coverage: Annotated[bool, _switch("Draw a map of the path gain, level with the receiver.")] = False,
+    poincare: Annotated[
+        int | None,
+        Parameter(metavar="RUNS", help="Show the states received in this many runs on the Poincare sphere."),
+    ] = None,
+    threads: options.Threads = None,
+) -> None:
+    """Show the scene and its graph in 3D."""
+    simulation = pg.load(scene, set=set)
+    is_page = out is not None and page.picture_path(out).suffix.lower() == ".html"
+    if out is None and not opengl.has_display():
+        raise pg.PolgraphError(f"{opengl.NO_DISPLAY} Add --out view.html for a browser, or --out view.png.")
+    if not is_page:
+        opengl.require_opengl()
+    shown: dict[str, Any] = {"tx": options.ports(tx), "edges": edges, "rays": rays}
+    shown |= {"tiles": False if no_tiles else None, "patterns": patterns or False}
+    shown |= {"ellipses": ellipses, "frames": frames, "alternatives": alternatives}
+    Options(**shown)  # Checked before the long work.
+    with options.computing(threads):
+        thing: Any = simulation
+        choice: dict[str, Any] = {"seed": seed, "run": run}
+        if poincare is not None:
+            thing, choice = simulation.run(checks.integer(poincare, "--poincare", 1), seed), {}
+        if coverage:
+            shown["coverage"] = simulation.map(seed=seed)
+        if out is None:
+            pg.view(thing, **shown, **choice).show()
+        elif is_page:
+            drawing, _ = draw(thing, Options(**shown), **choice)
+            page.save_view(drawing, out, drawing.shown)
+        else:
+            pg.view(thing, off_screen=True, **shown, **choice).save(out)
+    output.wrote(out)

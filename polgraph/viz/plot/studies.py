@@ -1,0 +1,176 @@
+"""Plots of maps, comparisons, tilt sweeps and calibrations."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from polgraph import checks
+from polgraph.arrays import decibels
+from polgraph.channel.metrics import METRICS
+from polgraph.scene.scene import Scene
+from polgraph.studies.calibration import Calibration
+from polgraph.studies.comparison import Comparison
+from polgraph.studies.tilts import TiltSweep
+from polgraph.viz import style
+from polgraph.viz.maps import Plane, cell_borders, plane_of, shown_as
+from polgraph.viz.plot import common
+
+_TILT_SPAN_DB = 30
+
+
+def coverage(
+    result: Any,
+    metric: str = "path_gain_db",
+    *,
+    transmitter: str | None = None,
+    scene: Scene | None = None,
+    ax: Any = None,
+) -> Any:
+    """One figure of `Simulation.map` over its plane, or one of the map's variables given alone.
+
+    Without `transmitter`, each point shows the one with the highest path gain. `scene` adds its
+    transmitters, and its walls where the plane cuts them.
+    """
+    plane = plane_of(result, metric, transmitter)
+    common.require(scene, Scene | None, "a map, with a pg.Scene as its scene")
+    ax, (low, high) = common.axes(ax), plane.span
+    cells = ax.pcolormesh(
+        *plane.borders[::-1],
+        plane.values.clip(low, high),
+        vmin=low,
+        vmax=high,
+        cmap="viridis",
+        rasterized=True,
+    )
+    common.colour_bar(ax, cells, style.literal(plane.label))
+    if scene is not None:
+        _add_scene(ax, scene, plane)
+    ax.margins(0)
+    ax.set(aspect="equal", xlabel=f"{plane.axes[1]} (m)", ylabel=f"{plane.axes[0]} (m)")
+    ax.set_title(plane.place, size="medium")
+    return ax
+
+
+def comparison(
+    result: Comparison, metric: str | None = None, *, difference: bool = False, ax: Any = None
+) -> Any:
+    """One metric of each variant, with its confidence interval. By default it is the result's first.
+
+    With `difference` it is the change from the baseline, whose paired interval tells if two variants differ.
+    """
+    common.require(result, Comparison, "a Comparison, as from pg.compare")
+    metric = result.metrics[0] if metric is None else checks.choice(metric, "metric", result.metrics)
+    label, factor = shown_as(metric, METRICS[metric].unit)
+    name, data = metric + "_difference" * checks.flag(difference, "difference"), result.dataset
+    pairs = [(tx, rx) for tx in data["transmitter"].values for rx in data["receiver"].values]
+    ax, rows = common.axes(ax), np.arange(len(result.variants))
+    for place, (tx, rx) in enumerate(pairs):
+        value, low, high = (
+            factor * data[name + part].sel(transmitter=tx, receiver=rx).values
+            for part in ("", "_low", "_high")
+        )
+        y, colour = rows + 0.6 * ((place + 0.5) / len(pairs) - 0.5), style.SERIES[place % len(style.SERIES)]
+        known = np.isfinite(low) & np.isfinite(high)
+        ax.hlines(y[known], low[known], high[known], color=colour, linewidth=2)
+        ax.plot(
+            value, y, "o", color=colour, label=common.name(f"{tx} → {rx}") if 1 < len(pairs) <= 16 else None
+        )
+    if difference:
+        ax.axvline(0, color=style.GREY, linewidth=1, zorder=1)
+    ax.set_yticks(rows, [common.name(textwrap.fill(variant, 30)) for variant in result.variants])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=6)
+    about = (
+        f"{100 * result.confidence:g} % intervals from {result.runs:,} runs" if result.runs > 1 else "1 run"
+    )
+    ax.set_title(about, size="medium")
+    return common.finish(ax, label + ", less the baseline's" * difference, "")
+
+
+def tilt_map(result: TiltSweep, *, ax: Any = None) -> Any:
+    """The metric over receive tilt and transmit tilt, with the best pair and those that may be as good."""
+    common.require(result, TiltSweep, "a tilt sweep, as from pg.tilt_sweep")
+    data = result.dataset.sortby(["tx_tilt_deg", "rx_tilt_deg"])
+    label, factor = shown_as(result.metric, METRICS[result.metric].unit)
+    values, tx, rx = (
+        factor * data[result.metric].values,
+        data["tx_tilt_deg"].values,
+        data["rx_tilt_deg"].values,
+    )
+    finite, ax = values[np.isfinite(values)], common.axes(ax)
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
+    # One null must not take all the colours.
+    floor = max(low, high - _TILT_SPAN_DB) if result.metric == "path_gain_db" else low
+    cells = ax.pcolormesh(
+        _borders(rx), _borders(tx), values.clip(floor, high), cmap="viridis", rasterized=True
+    )
+    common.colour_bar(ax, cells, label, extend="min" if np.nanmin(values) < floor else "neither")
+    rows, columns = np.nonzero(data["contender"].values)
+    look = {"linestyle": "", "markerfacecolor": "white", "markeredgecolor": style.INK, "clip_on": False}
+    if len(rows) > 1:
+        ax.plot(rx[columns], tx[rows], marker="o", markersize=3.5, mew=0.5, label="may be as good", **look)
+    best = result.best
+    words = f"best: {style.signed(factor * best['value'], 2)}"
+    ax.plot(best["rx_tilt_deg"], best["tx_tilt_deg"], marker="*", markersize=14, label=words, **look)
+    ax.set(xlabel="Tilt added at the receiver (°)", ylabel="Tilt added at the transmitter (°)")
+    return common.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def calibration(result: Calibration, *, ax: Any = None) -> Any:
+    """Each link's measured and fitted profile in dB, over a strip with the residual, measured over fitted.
+
+    The range that was fitted is shaded. The strip is `ax.child_axes[0]`.
+    """
+    common.require(result, Calibration, "a Calibration, as from pg.calibrate")
+    delay, ax = 1e9 * result.measured["delay"].values, common.axes(ax)
+    start, stop = 1e9 * result.start, 1e9 * result.stop
+    seen = delay <= 1.4 * stop
+    measured, fitted = (decibels(each.values[seen]) for each in (result.measured, result.fitted))
+    residual, strip = result.residual_db.values[seen], ax.inset_axes((0, -0.36, 1, 0.32), sharex=ax)
+    for row, column, look in common.links(
+        result.measured["rx"].values.tolist(), result.measured["tx"].values.tolist()
+    ):
+        faint = look | {"linewidth": 0.7, "alpha": 0.6, "label": None}
+        ax.plot(delay[seen], measured[:, row, column], **faint)
+        ax.plot(delay[seen], fitted[:, row, column], **look | {"linewidth": 1.7, "zorder": 3})
+        strip.plot(delay[seen], residual[:, row, column], **faint)
+    for each in (ax, strip):
+        each.axvspan(start, stop, color="#f1f3f5", zorder=0)
+    common.limit_levels(ax, measured, 90)
+    inside = np.abs(residual[(delay[seen] >= start) & (delay[seen] <= stop)])
+    reach = 1.3 * inside[np.isfinite(inside)].max(initial=1.0)
+    strip.axhline(0, color=style.INK, linewidth=0.6)
+    strip.set(xlim=(0, delay[seen][-1]), ylim=(-reach, reach))
+    ax.tick_params(labelbottom=False)
+    common.finish(strip, "Delay (ns)", "Residual (dB)")
+    title = f"thin: measured, thick: fitted\nmisfit {result.misfit_db:.1f} dB where shaded"
+    return common.finish(
+        ax, "", "Power in a delay step (dB)", loc="upper right", title=title, title_fontsize="small"
+    )
+
+
+def _borders(centres: Any) -> Any:
+    return cell_borders(centres, np.diff(centres).min() if len(centres) > 1 else 1.0)
+
+
+def _add_scene(ax: Any, scene: Scene, plane: Plane) -> None:
+    from matplotlib.collections import LineCollection
+
+    flat, triangles = ["xyz".index(name) for name in plane.axes[::-1]], scene._geometry.triangles
+    heights = triangles[..., "xyz".index(plane.fixed)] - plane.level
+    ends, after = np.roll(triangles, -1, axis=1), np.roll(heights, -1, axis=1)
+    cut = (heights > 0) != (after > 0)
+    share = (heights[cut] / (heights[cut] - after[cut]))[:, None]
+    crossings = triangles[cut] + share * (ends[cut] - triangles[cut])
+    ax.add_collection(
+        LineCollection(list(crossings[:, flat].reshape(-1, 2, 2)), colors=style.INK, linewidths=1.3)
+    )
+    for name, terminal in scene.transmitters.items():
+        at = np.array(terminal.position)[flat]
+        ax.plot(*at, "^", color=style.VERMILION, markeredgecolor="white", markersize=9)
+        box = {"boxstyle": "round,pad=0.2", "facecolor": style.VERMILION, "edgecolor": "none"}
+        ax.annotate(
+            common.name(name), at, (8, 5), textcoords="offset points", color="white", size="small", bbox=box
+        )
