@@ -33,7 +33,7 @@ class Calibration:
     noise_floor: the noise power in a delay step, linear, on (rx, tx).
     cable_delay: the seconds taken off each sweep, on (run, rx, tx).
     start, stop: the delays in seconds between which the tail was fitted.
-    misfit_db: the RMS of measured over fitted power from start to stop, in bins of about T/3.
+    misfit_db: the RMS of measured over fitted power from start to stop, over about 20 bins of delay.
     notes: sentences on what was assumed, changed or left open.
     """
 

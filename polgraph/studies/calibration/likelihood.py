@@ -1,0 +1,164 @@
+"""The fit itself: the likeliest rate of decay, γ and level, and how far they can be trusted.
+
+The power in a bin is taken as gamma distributed about the model's mean plus the noise. The model is dear
+to evaluate, so scipy's optimiser works on a local expansion of it, which is renewed until the two agree.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import optimize, special
+
+from polgraph import parallel
+from polgraph.arrays import Reals
+from polgraph.errors import UnstableGraphError
+from polgraph.studies.calibration import tail
+from polgraph.studies.calibration.bins import Bins
+from polgraph.studies.calibration.prediction import Predictor
+
+# The places of the parameters: ln of the rate of decay, γ, ln of the level, and then ln of the ports' gains.
+DECAY, GAMMA, LEVEL, PORTS = 0, 1, 2, 3
+_NUDGE = np.array([0.04, 0.02])
+_TRUSTED = np.array([0.7, 0.2])
+_SETTLED = np.array([0.06, 0.03])
+_ROUNDS = 10
+_LEAST_RUNS = 4
+# Rays stay where the scene puts them, so a bin's share of them is trusted only to about this much.
+_RAY_DOUBT = 0.3
+
+
+@dataclass
+class Fit:
+    """The parameters `values`, improved in place. Without `gamma`, the scene's mixing is held.
+
+    `rays` (delay, rx, tx) share the level with the graph. `correction` multiplies the graph's profile.
+    """
+
+    predictor: Predictor
+    bins: Bins
+    rays: Reals
+    values: Reals
+    gamma: bool
+    limits: tuple[float, float]
+    ports: bool = False
+    correction: Reals | float = 1.0
+    settled: bool = False
+    _anchor: Reals = field(default_factory=lambda: np.full(2, np.inf))
+
+    def arguments(self, values: Reals | None = None) -> tuple[float, float | None]:
+        """The rate of decay and γ, as the predictor takes them."""
+        values = self.values if values is None else values
+        return math.exp(values[DECAY]), float(values[GAMMA]) if self.gamma else None
+
+    def solve(self) -> None:
+        """Improve `values` until they stay near the point about which the model was expanded."""
+        self.values[PORTS:] *= self.ports
+        for done in range(_ROUNDS):
+            parallel.report("Fitting", done, _ROUNDS)
+            if not self._is_near():
+                self._move_anchor()
+            self._expand()
+            self._optimise()
+            if self._is_near():
+                break
+        parallel.report("Fitting", _ROUNDS, _ROUNDS)
+        self.settled = self._is_near()
+
+    def profile(self) -> Reals:
+        """The model's power (delay, rx, tx) at `values`, without the noise."""
+        graph = self.predictor.scattered(*self.arguments()) * self.correction
+        return self.gains(self.values) * (graph + self.rays)
+
+    def gains(self, values: Reals) -> Reals:
+        """The factors (rx, tx) on the model's links. The ports' gains have a mean of 0 dB at each end."""
+        rx, tx = (np.append(part, -part.sum()) for part in np.split(values[PORTS:], [len(self.rays[0]) - 1]))
+        return np.exp(values[LEVEL] + rx[:, None] + tx)
+
+    def signal(self, values: Reals) -> Reals:
+        """The expansion's power (bins + 1, rx, tx), without the noise."""
+        faster, more = math.exp(values[DECAY] - self._anchor[DECAY]) - 1, values[GAMMA] - self._anchor[GAMMA]
+        graph = self._graph * np.exp(self._by_decay * faster) * np.maximum(1 + self._by_gamma * more, 0.05)
+        return self.gains(values) * (graph + self._rays)
+
+    def mean(self, values: Reals) -> Reals:
+        """The expected power (bins, rx, tx), with the noise."""
+        signal = self.signal(values)
+        return signal[:-1] + self.bins.floor(signal)
+
+    def margins(self, layouts: float) -> Reals:
+        """Half the width of each parameter's 95 % interval, when the model is a mean over `layouts`.
+
+        It is the widest of three: the likelihood's own, that from the differences between positions, which
+        may be near copies of each other, and that from the residuals along the delay axis.
+        """
+        free, mean = self._free(), self.mean(self.values)
+        slopes = np.stack(
+            [np.log(self.mean(self.values + 1e-5 * one) / mean) / 1e-5 for one in self._units()]
+        )
+        weighted = slopes * self._weight
+        inverse = np.linalg.inv(np.einsum("ibrt,jbrt->ij", weighted, slopes) + 1e-9 * np.eye(len(slopes)))
+        influence = np.einsum("ij,jbrt->ibrt", inverse, weighted)
+        widths = [special.ndtri(0.975) * np.sqrt(np.abs(np.diag(inverse)))]
+        if (runs := len(self.bins.each)) >= _LEAST_RUNS:
+            moved = np.einsum(
+                "ibrt,pbrt->ip", influence, (self.bins.each[:, :-1] - self.bins.each[:, -1:]) / mean
+            )
+            variance = moved.var(axis=1, ddof=1) * (1 / runs + 1 / layouts)
+            widths.append(special.stdtrit(runs - 1, 0.975) * np.sqrt(variance))
+        moved = np.einsum("ibrt,brt->ib", influence, self.bins.mean[:-1] / mean - 1)
+        count = moved.shape[1]
+        variance = ((moved**2).sum(axis=1) + (moved[:, 1:] * moved[:, :-1]).sum(axis=1)) * count / (count - 3)
+        widths.append(special.stdtrit(max(count // 2, 3), 0.975) * np.sqrt(variance))
+        margins = np.zeros(len(free))
+        margins[free] = np.max(widths, axis=0)
+        return margins
+
+    def _free(self) -> Reals:
+        return np.array([True, self.gamma, True, *[self.ports] * (len(self.values) - PORTS)])
+
+    def _units(self) -> Reals:
+        return np.eye(len(self.values))[self._free()]
+
+    def _is_near(self) -> bool:
+        return bool((np.abs(self.values[:2] - self._anchor) <= _SETTLED).all())
+
+    def _move_anchor(self) -> None:
+        """Expand about `values`, or about the nearest faster decay at which the mean power dies away."""
+        for _ in range(_ROUNDS):
+            try:
+                self.predictor.scattered(*self.arguments())
+                break
+            except UnstableGraphError:
+                self.values[DECAY] += 0.15
+        self._anchor = self.values[:2].copy()
+
+    def _expand(self) -> None:
+        def binned(values: Reals) -> Reals:
+            graph = self.bins.of(self.predictor.scattered(*self.arguments(values)) * self.correction)
+            return graph + 1e-12 * graph.max() + 1e-200
+
+        nudge = np.diag(_NUDGE * (1, 1 if self._anchor[GAMMA] < 0.9 else -1))
+        self._graph, self._rays = binned(self._anchor), self.bins.of(self.rays)
+        self._by_decay = np.log(binned(self._anchor + nudge[DECAY]) / self._graph) / math.expm1(_NUDGE[DECAY])
+        self._by_gamma = (binned(self._anchor + nudge[GAMMA]) / self._graph - 1) / nudge[GAMMA, GAMMA]
+        share = (self._rays / (self._rays + self._graph))[:-1]
+        self._weight = 1 / (1 / self.bins.looks + (_RAY_DOUBT * share) ** 2)
+
+    def _optimise(self) -> None:
+        free, units = self._free(), self._units()
+        low, high = np.full((2, len(free)), np.inf) * [[-1], [1]]
+        low[:2] = np.maximum(self._anchor - _TRUSTED, (math.log(self.limits[0]), 0))
+        high[:2] = np.minimum(self._anchor + _TRUSTED, (math.log(self.limits[1]), 1))
+        values = self.values.clip(low, high)
+        above = (self.bins.mean[:-1] - self.bins.mean[-1]).sum()
+        values[LEVEL] += math.log(max(above, 1e-3 * self.bins.mean.sum()) / self.signal(values)[:-1].sum())
+
+        def residuals(change: Reals) -> Reals:
+            mean = self.mean(values + (change - 1) @ units)
+            return (np.sqrt(self._weight) * tail.deviance(self.bins.mean[:-1], mean)).ravel()
+
+        # The unknowns start at 1, from which scipy takes the size of its first step.
+        bounds = (low - values + 1)[free], (high - values + 1)[free]
+        found = optimize.least_squares(residuals, np.ones(len(units)), bounds=bounds, diff_step=1e-6)
+        self.values = (values + (found.x - 1) @ units).clip(low, high)
