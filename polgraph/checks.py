@@ -15,7 +15,8 @@ def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf
     """A finite real number from `low` to `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    real = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not real or not -1e300 < value < 1e300:
         raise PolgraphError(f"{name} is {value!r}, but must be a finite number.")
     if not low <= float(value) <= high:
         raise PolgraphError(f"{name} is {value}, but must be {_span(low, high)}.")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polgraph.arrays import Flags, Reals, length
+from polgraph.errors import PolgraphError
 from polgraph.graph.packed import Ports
 from polgraph.models.draws import Draws, stream
 from polgraph.models.random.gains import antenna_gain, antenna_norm
@@ -29,6 +30,10 @@ class End:
         exists = draws.uniform(self.keys[:, None], np.arange(positions.shape[1])[None], 15) < visibility
         exists &= ~geometry.blocked(sites[:, None], positions[:, None])[:, site]
         delay = _delays(self.ports.positions, positions)
+        if not (delay.all() and _delays(self._centres, positions).all()):
+            raise PolgraphError(
+                "A drawn scatterer is on top of an antenna. Move the terminal, or change the seed."
+            )
         return exists * antenna_gain(delay, self._norm(delay, exists, positions)[..., None])
 
     def _norm(self, delay: Reals, exists: Flags, positions: Reals) -> Reals:

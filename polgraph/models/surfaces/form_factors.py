@@ -101,14 +101,16 @@ class _Shooter:
         side = np.repeat(sides, RAYS)
         piece = self._piece_by_area(side // 2, u[:, 0])
         normal = self._pieces.front[piece] * (1 - 2 * (side % 2))[:, None]
-        points = points_on(self._pieces.triangles[piece], u[:, 1], u[:, 2])
+        corners = self._pieces.triangles[piece]
+        # Rays keep off the very edge of a piece, where rounding could put them behind a partition.
+        points = 0.998 * points_on(corners, u[:, 1], u[:, 2]) + 0.002 * corners.mean(axis=1)
         valid = self._piece_at(points, normal) == piece
         across = unit(np.cross(normal, self._pieces.frame[piece, 1]))
         radius, angle = np.sqrt(u[:, 3:4]), 2 * np.pi * u[:, 4:5]
         directions = radius * (np.cos(angle) * across + np.sin(angle) * np.cross(normal, across))
         directions += np.sqrt(1 - u[:, 3:4]) * normal
         origins = points + 2 * self._gap * normal
-        ray, *landings = self._follow(origins, directions, valid, u[:, 5])
+        ray, *landings = self._follow(origins - self._gap * directions, directions, valid, u[:, 5])
         spots = _spread_spots(
             origins.reshape(-1, RAYS, 3), valid.reshape(-1, RAYS), self._pieces.frame[piece[::RAYS]]
         )
@@ -127,7 +129,7 @@ class _Shooter:
                 valid[ray] = walls.crossings.leaving(along, hits.face) <= 0
             normal = walls.geometry.normals[hits.face]
             facing = -normal * np.sign(dot(along, normal))[:, None]
-            piece = self._piece_at(origins[ray] + hits.distance[:, None] * along, facing)
+            piece = self._piece_at(origins[ray] + (hits.distance[:, None] - 2 * self._gap) * along, facing)
             lit = valid[ray] & (piece >= 0)
             side = 2 * self._pieces.tile[piece] + (dot(facing, self._pieces.front[piece]) < 0)
             landings.append((ray[lit], side[lit], (power / chance)[ray[lit]], np.full(lit.sum(), count > 0)))

@@ -13,9 +13,9 @@ from polgraph.models.surfaces.walls import Walls
 from polgraph.scene.slab import REFLECT
 from polgraph.units import SPEED_OF_LIGHT
 
-# Which paths exist is decided with both ends moved by this. A path through the very corner of a
-# room, or along an edge, then falls to one side and counts once. The paths themselves are exact.
-_NUDGE = 2e-4 * np.array([0.8183, 0.2719, 0.5063])
+_NUDGE = 1.5e-4
+_JUMBLE = np.sqrt([[2, 3, 5], [13, 7, 11], [19, 23, 17]]) * 1e3
+_SIDESTEPS = np.array([[0, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]])
 # An end this close to lying in a plane only grazes it.
 _GRAZING = 4.5e-4
 
@@ -32,7 +32,7 @@ class Tracer:
         (starts, start_of), (ends, end_of) = self._transmitters.sites, receivers.sites
         sets = []
         for source, start in enumerate(starts):
-            for target, sequence in self._tree(source).candidates(ends + _NUDGE):
+            for target, sequence in self._tree(source).candidates(_nudged(ends)):
                 keep, fields = _trace(self._walls, start, ends[target], sequence)
                 links = np.full(keep.sum(), source), target[keep]
                 sets.append(Paths(starts, ends, start_of, end_of, self._walls.slabs, *links, *fields))
@@ -41,15 +41,24 @@ class Tracer:
     def _tree(self, source: int) -> ImageTree:
         # Only the last is kept, since an array's trees together may be large.
         if source not in self._trees:
-            start = self._transmitters.sites[0][source] + _NUDGE
+            start = _nudged(self._transmitters.sites[0][source])
             self._trees = {source: ImageTree(self._walls, start, self._order)}
         return self._trees[source]
+
+
+def _nudged(points: Reals) -> Reals:
+    """Each point moved a little, in a direction of its own.
+
+    Which paths exist is decided between nudged ends. A path through the very corner of a room, which
+    symmetric positions often have, then falls to one side and counts once. The paths themselves are exact.
+    """
+    return points + _NUDGE * np.sin(dot(points[..., None, :], _JUMBLE) + np.array([1, 2, 4]))
 
 
 def _trace(walls: Walls, start: Reals, ends: Reals, sequence: Indices) -> tuple[Flags, tuple[Any, ...]]:
     """Which candidates are paths, and their delay, departure, kind, slab, point and normal."""
     planes = walls.planes
-    nudged, legs, _ = _unfold(planes, start + _NUDGE, ends + _NUDGE, sequence)
+    nudged, legs, _ = _unfold(planes, _nudged(start), _nudged(ends), sequence)
     faces = _reflecting_faces(walls, nudged, legs, sequence)
     points, legs, distance = _unfold(planes, start, ends, sequence)
     steepness = np.abs(dot(legs[:, :-1], planes.normal[sequence])) * distance[:, None]
@@ -101,14 +110,15 @@ def _reflecting_faces(walls: Walls, points: Reals, legs: Reals, sequence: Indice
     normal = walls.planes.normal[plane]
     into = normal * np.sign(dot(legs[:, :-1].reshape(-1, 3), normal))[:, None]
     faces, searching = np.full(len(plane), -1), np.ones(len(plane), dtype=bool)
-    origins = points[:, 1:-1].reshape(-1, 3) - height * into
-    for hits in walls.crossings.follow(origins, into, np.full(len(plane), 2 * height), searching):
-        own = walls.planes.of[hits.face] == plane[hits.ray]
-        ray, face = hits.ray[own], hits.face[own]
-        faces[ray] = np.where(
-            (walls.crossings.leaving(into[ray], face) <= 0) & (walls.smooth[face] > 0), face, -1
-        )
-        searching[ray] = False
+    above = points[:, 1:-1].reshape(-1, 3) - height * into
+    # In a corner the point may be nearer to a triangle's edge than single precision can tell.
+    for sidestep in _SIDESTEPS * walls.crossings.gap / 2:
+        origins = above + sidestep @ walls.planes.frame[plane, :2]
+        for hits in walls.crossings.follow(origins, into, np.full(len(plane), 2 * height), searching):
+            own = walls.planes.of[hits.face] == plane[hits.ray]
+            ray, face = hits.ray[own], hits.face[own]
+            reflects = (walls.crossings.leaving(into[ray], face) <= 0) & (walls.smooth[face] > 0)
+            faces[ray], searching[ray] = np.where(reflects, face, -1), False
     return faces.reshape(sequence.shape)
 
 
