@@ -1,0 +1,96 @@
+"""Small scenes that many tests share."""
+
+import numpy as np
+import trimesh
+
+import polgraph as pg
+
+C = 299_792_458.0
+MAPPINGS = ("alternative-1", "alternative-2")
+BOTH = ("isotropic-theta", "isotropic-phi")
+TX, RX = (1.8, 2.0, 2.0), (3.1, 3.4, 0.9)
+FEW = pg.Band(2e9, 3e9, points=5)  # Too few points for a delay axis, so no warning about wrapping.
+ONE = pg.Band(2.5e9)
+
+
+def db(power):
+    return 10 * np.log10(np.asarray(power))
+
+
+def with_ends(scene, antennas=BOTH, tx=TX, rx=RX):
+    scene.add_transmitter("tx", tx, antennas)
+    scene.add_receiver("rx", rx, antennas)
+    return scene
+
+
+def room(antennas=None, material=None, size=(5.0, 5.0, 2.5), **ends):
+    scene = pg.Scene.room(size, material=material)
+    return with_ends(scene, pg.dipoles((0, 90)) if antennas is None else antennas, **ends)
+
+
+def random(scene=None, band=FEW, **model):
+    return pg.Simulation(room() if scene is None else scene, pg.RandomModel(**model), band)
+
+
+def surfaces(scene, band=ONE, **model):
+    return pg.Simulation(scene, pg.SurfacesModel(**model), band)
+
+
+def h(simulation, *args, **options):
+    return simulation.run(*args, **options).transfer.values
+
+
+def line_of_sight(tx, rx, start=(0, 0, 0), end=(3, 0, 0), band=ONE, **receiver):
+    """H (frequency, rx, tx) between two terminals in free space."""
+    scene = pg.Scene()
+    scene.add_transmitter("tx", start, tx)
+    scene.add_receiver("rx", end, rx, **receiver)
+    return h(random(scene, band, scatterers=0))[0]
+
+
+def friis(distance, frequency=2.5e9):
+    return C / frequency / (4 * np.pi * distance) * np.exp(-2j * np.pi * frequency * distance / C)
+
+
+def quad(*corners):
+    return np.array(corners, dtype=float), np.array([[0, 1, 2], [0, 2, 3]])
+
+
+def wall_at(x, low=(0, 0), high=(5, 2.5)):
+    return quad((x, low[0], low[1]), (x, high[0], low[1]), (x, high[0], high[1]), (x, low[0], high[1]))
+
+
+def block(low, high):
+    box = trimesh.creation.box(bounds=[low, high])
+    return np.array(box.vertices), np.array(box.faces)
+
+
+def finer(mesh, times):
+    for _ in range(times):
+        mesh = trimesh.remesh.subdivide(*mesh)
+    return mesh
+
+
+def scrambled(mesh, seed=0):
+    """The mesh with about half of its normals flipped."""
+    vertices, faces = mesh
+    flip = np.random.default_rng(seed).random(len(faces)) < 0.5
+    return vertices, np.where(flip[:, None], faces[:, ::-1], faces)
+
+
+def l_shaped(**options):
+    scene = pg.Scene()
+    scene.add_floor_plan(height=2.5, outline=[(0, 0), (6, 0), (6, 3), (3, 3), (3, 6), (0, 6)], **options)
+    return scene
+
+
+class Lossy:
+    """A user's own material that reflects about the share ρ: a conductor too thick to pass anything."""
+
+    thickness = 50.0
+
+    def __init__(self, loss, scattering=1.0):
+        self.loss, self.scattering = loss, scattering
+
+    def relative_permittivity(self, frequencies):
+        return np.full(np.shape(frequencies), 1 - 1j * self.loss)
