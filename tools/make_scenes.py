@@ -248,8 +248,9 @@ def laboratory(room: Model, furniture: Model) -> None:
     room.shell(rectangle((0, 12), (0, 8)), 3.2, walls)
     for x in (2.8, 6.0, 9.2):
         with furniture.at(x, 4.9, 90):
-            # A steel bench for both sides, with an instrument shelf that reaches 1.5 m.
-            furniture.box("metal", (-1.9, 1.9), (-0.7, 0.7), (0.84, 0.9))
+            # A bench for both sides on steel cabinets, with an instrument shelf that reaches 1.5 m.
+            # Its top is not steel too, since the slits between would be cavities with no loss.
+            furniture.box("chipboard", (-1.9, 1.9), (-0.7, 0.7), (0.84, 0.9))
             for near, far in ((-1.85, -1.3), (1.3, 1.85)):
                 furniture.box("metal", (near, far), (-0.65, 0.65), (0.02, 0.83))
             furniture.flat("metal", rectangle((-1.9, 1.9), (-0.2, 0.2)), 1.5)

@@ -1,10 +1,12 @@
 """The `polgraph` command. Each command is the function of its name in the module of its name."""
 
+import codecs
 import os
 import sys
 from collections.abc import Sequence
 
-from polgraph.errors import PolgraphError
+from polgraph.cli import output
+from polgraph.errors import PolgraphError, suggest
 from polgraph.version import __version__
 
 COMMANDS = {
@@ -18,15 +20,16 @@ COMMANDS = {
     "scenes": "List the shipped scenes, or copy one out to edit.",
 }
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+_SPELLED = {"θ": "theta", "φ": "phi", "γ": "gamma", "Δ": "delta ", "→": "->", "−": "-", "×": "x", "±": "+-"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its status. Without `arguments`, take the process's and end it."""
     if arguments is None:
+        codecs.register_error("spelled", _spelled)
         for stream in (sys.stdout, sys.stderr):
-            # A Windows code page lacks θ and φ, which must not cost the result.
             if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="replace")
+                stream.reconfigure(errors="spelled")
         sys.exit(main(sys.argv[1:]))
     try:
         _dispatch([os.fspath(each) for each in arguments])
@@ -47,8 +50,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _dispatch(arguments: list[str]) -> None:
     from cyclopts import App, CycloptsError, Parameter
 
-    from polgraph.cli import output
-
+    # cyclopts would import every command to find the nearest.
+    if arguments and arguments[0] not in (*COMMANDS, "--help", "-h", "--version"):
+        raise PolgraphError(f"The command {arguments[0]!r} is unknown. {suggest(arguments[0], COMMANDS)}")
     app = App(
         "polgraph",
         "Polarized MIMO radio channels indoors, from propagation graphs.",
@@ -67,6 +71,12 @@ def _dispatch(arguments: list[str]) -> None:
         command(*bound.args, **bound.kwargs)
 
 
+def _spelled(error: UnicodeError) -> tuple[str, int]:
+    """Stand-ins for the signs that a Windows code page lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_SPELLED.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
+
+
 def _refuse(message: str) -> int:
-    print(f"Error: {message}", file=sys.stderr)
+    print(f"Error: {output.printable(message)}", file=sys.stderr)
     return BAD_INPUT

@@ -38,8 +38,8 @@ def print_json(summary: Mapping[str, Any]) -> None:
 
 
 def print_line(text: str = "") -> None:
-    """Print text as it is, but for control characters, with which a file could steer the terminal."""
-    print(_printable(text))
+    """Print text as it is: never as markup."""
+    print(printable(text))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
@@ -52,10 +52,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, le
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headings))
     for place, heading in enumerate(headings):
         table.add_column(
-            Text(_printable(heading)), justify="left" if place < left else "right", overflow="fold"
+            Text(printable(heading)), justify="left" if place < left else "right", overflow="fold"
         )
     for row in rows:
-        table.add_row(*(Text(_printable(str(cell))) for cell in row))
+        table.add_row(*(Text(printable(str(cell))) for cell in row))
     is_prose = left == len(headings) and sys.stdout.isatty()
     console = Console(width=None if is_prose else 10_000)
     with console.capture() as captured:
@@ -74,11 +74,12 @@ def wrote(*paths: object) -> None:
         print_line("\n".join(lines))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
+    """The text without control characters, with which a file could steer the terminal."""
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     if (text := str(message)) not in _warned:
         _warned.append(text)
-        print(f"Warning: {_printable(text)}", file=sys.stderr)
+        print(f"Warning: {printable(text)}", file=sys.stderr)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from polgraph import files
+from polgraph import files, text
 from polgraph.channel import summary
 from polgraph.errors import PolgraphError
 from polgraph.io.graphml import describe_graphml
@@ -26,11 +26,11 @@ from polgraph.scene.readers.source import glimpse
 from polgraph.scene.terminal import Terminal
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat")
-_UNKNOWN = re.compile(r"holds no data in a known format|holds binary data|It is empty")
+_NO_PATTERN = re.compile(r"holds no data in a known format|holds binary data|It is empty")
 
 
 def describe(given: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """What was read, ready for JSON. "kind" is "scene", "mesh", "pattern", "result" or "graph"."""
+    """What was read, ready for JSON. "kind" is "scene", "mesh", "pattern", "result", "table" or "graph"."""
     path = files.as_path(given)
     if not os.path.isfile(path) and given.lower() in shipped_scenes():
         return _as("scene", given, options)
@@ -38,23 +38,28 @@ def describe(given: str, options: Mapping[str, Any]) -> dict[str, Any]:
         files.existing(path, limit=2**63)
     if kind := _evident_kind(path):
         return _as(kind, given, options)
-    is_table = path.suffix.lower() in _TABLES
-    if is_table and options.keys() & _READERS["result"][1]:
-        return _as("result", given, options)
+    if path.suffix.lower() in _TABLES:
+        return _table(given, options)
     try:
         return _as("pattern", given, options)
     except PolgraphError as error:
-        if not _UNKNOWN.search(str(error)):
-            raise
-        reason = str(error)
-    if not is_table:
-        raise PolgraphError(f"{reason} Nor is it a scene file, a mesh, a result or a measurement.")
-    try:
+        neither = " Nor is it a scene file, a mesh, a result or a measurement."
+        raise PolgraphError(f"{error}{neither * bool(_NO_PATTERN.search(str(error)))}") from None
+
+
+def _table(given: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A table of text may be a pattern or a measurement."""
+    if options.keys() & _READERS["result"][1]:
         return _as("result", given, options)
-    except PolgraphError as error:
-        raise PolgraphError(
-            f"{error} (It was read as a measurement, as it holds no antenna pattern.)"
-        ) from None
+    try:
+        return _as("pattern", given, options)
+    except PolgraphError as as_pattern:
+        try:
+            return _as("result", given, options)
+        except PolgraphError as as_result:
+            if not _NO_PATTERN.search(str(as_pattern)):
+                raise as_pattern from None
+            raise PolgraphError(f"{as_result} (It holds no antenna pattern either.)") from None
 
 
 def _evident_kind(path: Path) -> str | None:
@@ -71,8 +76,11 @@ def _evident_kind(path: Path) -> str | None:
     if kind := {".toml": "scene", ".graphml": "graph"}.get(suffix):
         return kind
     with suppress(OSError), path.open("rb") as file:
-        if re.search(r"(?im)^\s*\[band\]\s*$", glimpse(file.read(2**16))):
+        head = glimpse(file.read(2**16))
+        if re.search(r"(?im)^[ \t]*\[band\][ \t\r]*$", head):
             return "scene"
+        if suffix == ".csv" and "format_version" in head.partition("\n")[0]:
+            return "table"
     return "mesh" if is_mesh_file(path) else None
 
 
@@ -94,6 +102,12 @@ def _describe_scene(path: str, *, set: overrides.Overrides = None) -> dict[str, 
         "receivers": [_terminal(each) for each in scene.receivers.values()],
         "scatterers": [each.position for each in scene.scatterers],
     }
+
+
+def _describe_table(path: str) -> dict[str, Any]:
+    """A table of figures that polgraph wrote."""
+    headings, *rows = text.read_text(path).strip().split("\n")
+    return {"format": "CSV", "columns": headings.split(","), "rows": len(rows)}
 
 
 def _object(item: SceneObject) -> dict[str, Any]:
@@ -126,5 +140,6 @@ _READERS: dict[str, tuple[Callable[..., dict[str, Any]], Mapping[str, Any]]] = {
     "mesh": (describe_mesh, schema.arguments(describe_mesh, "path")),
     "pattern": (describe_pattern, schema.FILE_OPTIONS),
     "result": (describe_result, schema.arguments(read_channel, "path")),
+    "table": (_describe_table, {}),
     "graph": (describe_graphml, {}),
 }

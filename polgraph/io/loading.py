@@ -1,8 +1,10 @@
 """Opening a scene file, a shipped scene or a saved result."""
 
+import os
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,13 +14,15 @@ from polgraph.channel import Channel
 from polgraph.errors import PolgraphError, PolgraphWarning, warn
 from polgraph.io import results
 from polgraph.io.scenes import overrides
-from polgraph.io.scenes.building import build
+from polgraph.io.scenes.building import Finder, build
 from polgraph.io.scenes.document import Document
-from polgraph.io.shipped import find_scene
+from polgraph.io.shipped import find_scene, shipped_scenes
 from polgraph.scene.readers import is_mesh_file
 from polgraph.studies.simulation import Simulation
 
 EMBEDDED_SCENE = "scene.toml"
+# Outside comments: what another code page looks like when it is read as the Western one.
+_GARBLED = re.compile(r"(?m)^[^#\n]*?([^\0-\x7f]{3,}|Ã[^\0-\x7f])")
 
 
 def load(scene: files.PathLike, *, set: overrides.Overrides = None) -> Simulation:
@@ -38,8 +42,7 @@ def load(scene: files.PathLike, *, set: overrides.Overrides = None) -> Simulatio
             f"{str(path)!r} is a mesh, not a scene file. Name it in a scene file's [[object]] table, as "
             f'mesh = "{path.name}". "polgraph scenes office" copies out an example.'
         )
-    content = text.read_text(path, "The scene file", limits.SCENE_FILE_BYTES)
-    return _built(str(scene), content, set, lambda name: text.relative_path(name, path.parent))
+    return _built(str(scene), _scene_text(path), set, partial(_near, path))
 
 
 def load_channel(
@@ -71,10 +74,33 @@ def load_channel(
     return channel
 
 
-def _built(name: str, content: str, changes: overrides.Overrides, find: Callable[[str], Path]) -> Simulation:
+def _scene_text(path: Path) -> str:
+    data = files.read_bytes(path, "The scene file", limits.SCENE_FILE_BYTES)
+    content = text.decode(data, f"The scene file {str(path)!r}")
+    found = _GARBLED.search(content)
+    if found and found[1].encode("cp1252", "backslashreplace") in data:
+        line = content.count("\n", 0, found.start(1)) + 1
+        warn(
+            f"{path}, line {line}: The file is not UTF-8, and read as Windows-1252 it has {found[1]!r:.40}. "
+            "If that is not what you typed, save it as UTF-8."
+        )
+    return content
+
+
+def _built(name: str, content: str, changes: overrides.Overrides, find: Finder) -> Simulation:
     document = Document(name, content)
     overrides.apply(document, changes)
     return build(document, find)
+
+
+def _near(scene: Path, name: str, is_override: bool) -> Path:
+    """Paths start at the scene file. An override's may also start where the user stands."""
+    path = text.relative_path(name, scene.parent)
+    if not is_override:
+        return path
+    typed = text.relative_path(name, "")
+    is_shipped = scene in shipped_scenes().values()
+    return typed if not os.path.exists(path) or (is_shipped and os.path.exists(typed)) else path
 
 
 def _restored(path: Path) -> Simulation | None:
@@ -92,22 +118,21 @@ def _restored(path: Path) -> Simulation | None:
 
 
 def _from_result(path: Path, contents: Mapping[str, bytes], changes: overrides.Overrides) -> Simulation:
-    """A result's own scene reads only the files inside it. An override's path is relative to the result."""
+    """A result's own scene reads only the files inside it."""
     if EMBEDDED_SCENE not in contents:
         raise PolgraphError(
             f"The result {str(path)!r} holds no scene. Give a scene file, or open it with pg.load_channel."
         )
     name = f"The scene in {path}"
-    document = Document(name, text.decode(contents[EMBEDDED_SCENE], name))
-    overrides.apply(document, changes)
     with TemporaryDirectory() as folder:
 
-        def find(given: str) -> Path:
+        def find(given: str, is_override: bool) -> Path:
             if given in contents and re.fullmatch(r"\w[\w-]{0,100}\.(obj|npz)", given):
-                Path(folder, given).write_bytes(contents[given])
+                with files.atomic(Path(folder, given)) as draft:
+                    draft.write_bytes(contents[given])
                 return Path(folder, given)
-            if any(given in quoted for quoted in document.overridden.values()):
-                return text.relative_path(given, path.parent)
+            if is_override:
+                return _near(path, given, is_override)
             raise PolgraphError(f"The file {given!r:.100} is not inside the result. Save the result again.")
 
-        return build(document, find)
+        return _built(name, text.decode(contents[EMBEDDED_SCENE], name), changes, find)

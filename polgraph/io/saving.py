@@ -13,6 +13,7 @@ from polgraph.io.graphml import write_graphml
 from polgraph.io.loading import EMBEDDED_SCENE
 from polgraph.io.results import check_result_path, save_result, stored
 from polgraph.io.scenes.writing import scene_files, scene_text
+from polgraph.studies.comparison import Comparison
 from polgraph.studies.setting import Setting
 
 
@@ -30,7 +31,7 @@ def save(thing: Any, path: files.PathLike, *, sample_rate: float | str | None = 
     suffix, simulation = path.suffix.lower(), _simulation_of(thing)
     if suffix in (".toml", ".graphml") and sample_rate is not None:
         raise PolgraphError(f"Cannot write taps to {str(path)!r}. Leave sample_rate out, or save a channel.")
-    if suffix == ".toml" and simulation is not None:
+    if suffix == ".toml" and simulation is not None and not isinstance(thing, Comparison):
         return _save_scene(simulation, path)
     if suffix == ".graphml" and isinstance(thing, Graph):
         return write_graphml(thing, path)
@@ -48,6 +49,8 @@ def _simulation_of(thing: Any) -> Setting | None:
     if isinstance(thing, Graph):
         # A graph may have been edited, and then its simulation no longer describes it.
         return None
+    if isinstance(thing, Comparison):
+        return thing.simulations[thing.baseline]
     found = thing.attrs.get("simulation") if _is_labelled(thing) else getattr(thing, "simulation", thing)
     return found if isinstance(found, Setting) else None
 

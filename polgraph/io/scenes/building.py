@@ -1,6 +1,5 @@
 """From a scene file's tables to a Simulation."""
 
-import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,17 @@ from polgraph.io.patterns import load_antennas
 from polgraph.io.scenes import schema
 from polgraph.io.scenes.document import Document
 from polgraph.io.scenes.materials import Materials
-from polgraph.io.scenes.origins import ORIGINS
+from polgraph.io.scenes.origins import remember
 from polgraph.io.scenes.syntax import Keys
 from polgraph.scene.readers import read_mesh
 from polgraph.scene.scene import Scene
 from polgraph.studies.simulation import Simulation
 
+# The path of a file from its name, and from whether an override gave that name.
+Finder = Callable[[str, bool], Path]
 
-def build(document: Document, find: Callable[[str], Path]) -> Simulation:
+
+def build(document: Document, find: Finder) -> Simulation:
     """The simulation that the document describes. `find` gives the path of a file that it names."""
     document.check_format()
     document.table((), "top")
@@ -30,7 +32,7 @@ def build(document: Document, find: Callable[[str], Path]) -> Simulation:
 
 
 class _Builder:
-    def __init__(self, document: Document, find: Callable[[str], Path]) -> None:
+    def __init__(self, document: Document, find: Finder) -> None:
         self._document, self._find = document, find
         self._materials = Materials(document)
         self._loaded: dict[str, tuple[Antenna, ...]] = {}
@@ -87,12 +89,12 @@ class _Builder:
     def _add_mesh(self, scene: Scene, keys: Keys) -> None:
         table = self._document.table(keys, "object")
         with self._document.at(*keys):
-            path = self._path(table, "mesh")
+            path = self._path((*keys, "mesh"))
             mesh = read_mesh(path, unit=table.get("unit"), up=table.get("up"))
         arguments: dict[str, Any] = {"name": scene._free_name(path.stem)} | table | {"mesh": mesh}
         self._call(scene.add_mesh, keys, arguments | self._materials.arguments(keys, mesh.part_names))
         placing = ("mesh", "unit", "up", "position", "rotation_deg")
-        ORIGINS[scene.objects[arguments["name"]]] = {key: table[key] for key in placing if key in table}
+        remember(scene.objects[arguments["name"]], {key: table[key] for key in placing if key in table})
 
     def _add_terminal(self, add: Callable[..., None], keys: Keys) -> None:
         table = self._document.table(keys, str(keys[0]))
@@ -107,14 +109,15 @@ class _Builder:
         with self._document.at(*keys):
             tilts = [each.tilt_deg for each in dipoles(table.get("tilts_deg", 0.0))]
             return tuple(
-                Antenna(each.pattern, tilt, each.offset) for each in self._elements(table) for tilt in tilts
+                Antenna(each.pattern, tilt, each.offset)
+                for each in self._elements(keys, table)
+                for tilt in tilts
             )
 
     def _listed(self, keys: Keys, table: dict[str, Any]) -> tuple[Antenna, ...]:
         with self._document.at(*keys):
-            if both := [
-                key for key in ("pattern", "tilts_deg", "file", *schema.FILE_OPTIONS) if key in table
-            ]:
+            rivals = ("pattern", "tilts_deg", "file", *schema.FILE_OPTIONS)
+            if both := [key for key in rivals if key in table]:
                 raise PolgraphError(
                     f"It has both {both[0]} and antennas. Give either pattern or file with tilts_deg, "
                     "or antennas, each with its own pattern or file and tilt_deg."
@@ -132,12 +135,12 @@ class _Builder:
                 mount = Antenna(**{key: entry[key] for key in ("tilt_deg", "offset") if key in entry})
                 antennas += [
                     Antenna(each.pattern, mount.tilt_deg, np.add(each.offset, mount.offset))
-                    for each in self._elements(entry)
+                    for each in self._elements(own, entry)
                 ]
         with self._document.at(*keys):
             return as_antennas(antennas)
 
-    def _elements(self, table: dict[str, Any]) -> tuple[Antenna, ...]:
+    def _elements(self, keys: Keys, table: dict[str, Any]) -> tuple[Antenna, ...]:
         """The antennas that a table's `pattern` or `file` gives."""
         options = {key: table[key] for key in schema.FILE_OPTIONS if key in table}
         if "file" not in table:
@@ -147,24 +150,22 @@ class _Builder:
                 )
             if isinstance(pattern := table.get("pattern"), str) and "." in pattern:
                 raise PolgraphError(
-                    f'pattern is {pattern!r:.80}, but names a built-in one. For a file, write file = "…".'
+                    f'pattern is {pattern!r:.80}, but must name a built-in one. Give a file as file = "…".'
                 )
             return (Antenna(table["pattern"]) if "pattern" in table else Antenna(),)
         if "pattern" in table:
             raise PolgraphError(
                 f"It has pattern = {table['pattern']!r} and file = {table['file']!r}. Give one."
             )
-        path = self._path(table, "file")
+        path = self._path((*keys, "file"))
         if (request := repr((path, options))) not in self._loaded:
             self._loaded[request] = loaded = load_antennas(path, **options)
             for index, each in enumerate(loaded):
                 element = {"element": index} if len(loaded) > 1 else {}
-                ORIGINS[each.pattern] = (
-                    {"file": os.fspath(table["file"])} | options | element | {"offset": each.offset}
-                )
+                remember(each.pattern, {"file": table["file"], "offset": each.offset} | options | element)
         return self._loaded[request]
 
-    def _path(self, table: dict[str, Any], key: str) -> Path:
-        if not isinstance(table[key], str | os.PathLike):
-            raise PolgraphError(f"{key} is {table[key]!r:.80}, but must be the name of a file, in quotes.")
-        return self._find(os.fspath(table[key]))
+    def _path(self, keys: Keys) -> Path:
+        if not isinstance(name := self._document.get(keys), str):
+            raise PolgraphError(f"{keys[-1]} is {name!r:.80}, but must be the name of a file, in quotes.")
+        return self._find(name, bool(self._document.overrides_of(keys)))

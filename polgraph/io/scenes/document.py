@@ -1,11 +1,13 @@
 """A scene file's tables, with errors that say where in the file they stand."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from polgraph import checks
@@ -15,6 +17,16 @@ from polgraph.io.scenes.syntax import Keys
 from polgraph.version import __version__
 
 _DEEPEST = 12
+_OWN_PLACE = re.compile(r"^((Terminal|Object) '.*?'|The (room|box|floor plan)|Scatterer s\d+): ")
+_EXAMPLES = {
+    "band": ', with start = "2 GHz", stop = "3 GHz" and points = 201, say',
+    "start": ', as in start = "2.4 GHz"',
+    "size": ", as in size = [5.0, 4.0, 2.5]",
+    "position": ", as in position = [1.0, 2.0, 1.5]",
+    "name": ', as in name = "desk"',
+    "spacing": ", in metres",
+    "mesh": ', as in mesh = "office.obj"',
+}
 
 
 @dataclass
@@ -45,9 +57,11 @@ class Document:
                 )
 
     def spelled(self, value: Any, keys: Keys) -> Any:
-        """A copy of the value at `keys` with its keys in the schema's spelling. Users' names are kept."""
+        """The value at `keys` in TOML's types, with keys in the schema's spelling. Users' names are kept."""
         if len(keys) > _DEEPEST:
             raise PolgraphError(f"{self.where(keys[:2])}: The brackets are nested too deeply.")
+        if isinstance(value, np.ndarray | np.generic | os.PathLike):
+            return os.fspath(value) if isinstance(value, os.PathLike) else value.tolist()
         if isinstance(value, list | tuple):
             return [self.spelled(item, (*keys, index)) for index, item in enumerate(value)]
         if not isinstance(value, Mapping):
@@ -67,10 +81,15 @@ class Document:
         """The value at `keys`, or None."""
         value: Any = self.tables
         for key in keys:
-            if not isinstance(value, list if isinstance(key, int) else dict):
-                return None
-            value = value[key] if isinstance(key, int) and key < len(value) else dict.get(_dict(value), key)
+            is_entry = isinstance(value, list) and isinstance(key, int) and key < len(value)
+            value = value[key] if is_entry else _dict(value).get(key)
         return value
+
+    def overrides_of(self, keys: Keys) -> list[str]:
+        """The overrides that set the value at `keys`, a part of it, or a table that holds it."""
+        return [
+            text for own, text in self.overridden.items() if keys and own[: len(keys)] == keys[: len(own)]
+        ]
 
     def table(self, keys: Keys, kind: str) -> dict[str, Any]:
         """A copy of the table at `keys`, which has the keys of `kind`: all that it needs, and no other."""
@@ -101,19 +120,15 @@ class Document:
         try:
             yield
         except PolgraphError as error:
-            message = re.sub(
-                r"^(Terminal|Object) '.*?': |^(The (room|box|floor plan)|Scatterer s\d+): ", "", str(error)
-            )
-            words = re.findall(r"\w+", message.partition(". ")[0].lower())
-            blamed = [(*keys, word) for word in words if word in _dict(self.get(keys))]
-            blamed.sort(key=lambda each: each not in self.overridden)
-            raise type(error)(f"{self.where(next(iter(blamed), keys))}: {message}") from None
+            message = _OWN_PLACE.sub("", str(error))
+            sentence = message.partition(". ")[0].lower()
+            words = re.findall(r"(\w+) (?:is|=) ", sentence) + re.findall(r"\w+", sentence)
+            blamed = next(((*keys, word) for word in words if word in _dict(self.get(keys))), keys)
+            raise type(error)(f"{self.where(blamed)}: {message}") from None
 
     def where(self, keys: Keys) -> str:
         """The file, the line or the override, and the table."""
-        causes = [
-            text for own, text in self.overridden.items() if keys and own[: len(keys)] == keys[: len(own)]
-        ]
+        causes = self.overrides_of(keys)
         line = None if causes else syntax.line_of(self.text, keys)
         file = f"{self.name} with {causes[-1]}" if causes else self.name
         return ", ".join(filter(None, [file, f"line {line}" if line else "", self._title(keys)]))
@@ -144,12 +159,7 @@ def _dict(value: Any) -> dict[Any, Any]:
 def _fault(error: Mapping[str, Any], keys: Keys, kind: str) -> str:
     known = schema.TABLES[kind]
     if not error["loc"]:
-        if (
-            isinstance(error["input"], list)
-            and len(keys) == 1
-            and error["input"][:1] != []
-            and isinstance(error["input"][0], dict)
-        ):
+        if len(keys) == 1 and isinstance(error["input"], list) and any(map(_dict, error["input"])):
             return f"There can be only one. Start it with [{kind}], in single brackets."
         return f"It is {error['input']!r:.80}, but must be a table with keys from: {', '.join(known)}."
     key = error["loc"][0]
@@ -163,13 +173,3 @@ def _fault(error: Mapping[str, Any], keys: Keys, kind: str) -> str:
             )
     value = "" if isinstance(error["input"], dict | list) else f" = {error['input']!r:.60}"
     return f"The key {key!r:.80}{value} is unknown. {suggest(key, known)}"
-
-
-_EXAMPLES = {
-    "band": ', with start = "2 GHz", stop = "3 GHz" and points = 201, say',
-    "start": ', as in start = "2.4 GHz"',
-    "size": ", as in size = [5.0, 4.0, 2.5]",
-    "position": ", as in position = [1.0, 2.0, 1.5]",
-    "name": ', as in name = "desk"',
-    "mesh": ', as in mesh = "office.obj"',
-}

@@ -1,6 +1,5 @@
 """Tables as TOML text, laid out as a person would: one line for each short list."""
 
-import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -51,5 +50,4 @@ def _value(value: Any) -> str:
         return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
-    plain = os.fspath(value) if isinstance(value, os.PathLike) else value
-    return tomli_w.dumps({"v": plain}).removeprefix("v = ").removesuffix("\n")
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")

@@ -6,8 +6,6 @@ from contextlib import suppress
 from pathlib import PureWindowsPath
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from polgraph.errors import PolgraphError, located, suggest
 from polgraph.io.scenes import schema, syntax
 from polgraph.io.scenes.document import Document, holds_names
@@ -18,13 +16,20 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None
 
 _TEXT_KEYS = ("name", "mesh", "file", "material")
 _BARE_WORD = re.compile(r"""("[^"]*"|'[^']*')|([^\s=,\[\]{}"'][^=,\[\]{}"']*+)(?!=)""")
-# Ways of saying one thing: setting a key of one way takes the file's other ways out.
-_RIVALS = (
-    (("gain",), ("reverberation_time",)),
-    (("itu",), ("permittivity", "conductivity")),
-    (("kappa",), ("k_factor_db", "power_correlation")),
-    (("pattern",), ("file", *schema.FILE_OPTIONS), ("antennas",)),
-)
+# Setting one of these keys takes out the file's other ways of saying the same thing.
+_RIVALS: dict[str | int, tuple[str, ...]] = {
+    "gain": ("reverberation_time",),
+    "reverberation_time": ("gain",),
+    "itu": ("permittivity", "conductivity"),
+    "permittivity": ("itu",),
+    "kappa": ("k_factor_db", "power_correlation"),
+    "k_factor_db": ("kappa",),
+    "pattern": ("antennas", "file", *schema.FILE_OPTIONS),
+    "file": ("antennas", "pattern"),
+    "antennas": ("tilts_deg", "pattern", "file", *schema.FILE_OPTIONS),
+}
+# A word in place of one of these tables stands for this key of it.
+_SHORT_FOR: dict[str | int, str] = {"model": "kind", "mixing": "kind", "antennas": "pattern"}
 
 
 def apply(document: Document, overrides: Overrides) -> None:
@@ -37,13 +42,10 @@ def apply(document: Document, overrides: Overrides) -> None:
         document.overridden[keys] = quoted
         _assign(document, keys, value)
     for keys in document.overridden:
-        if (
-            isinstance(table := document.get(keys[:-1]), dict)
-            and keys[-1] in table
-            and not holds_names(keys[:-1])
-        ):
+        table = document.get(keys[:-1])
+        if isinstance(table, dict) and keys[-1] in table and not holds_names(keys[:-1]):
             for stale in _displaced(table, keys):
-                if not any(own[: len(keys)] == (*keys[:-1], stale) for own in document.overridden):
+                if not document.overrides_of((*keys[:-1], stale)):
                     del table[stale]
 
 
@@ -87,9 +89,8 @@ def _pairs(overrides: Overrides) -> list[tuple[str, Any]]:
     if overrides is None:
         return []
     pairs = []
-    for each in (
-        overrides if isinstance(overrides, Iterable) and not isinstance(overrides, str) else [overrides]
-    ):
+    is_one = isinstance(overrides, str) or not isinstance(overrides, Iterable)
+    for each in [overrides] if is_one else overrides:
         key, _, value = each.partition("=") if isinstance(each, str) else ("", "", "")
         if not key.strip() or not value.strip():
             raise PolgraphError(f"Cannot set {each!r:.100}. Write KEY=VALUE, such as model.mixing.gamma=0.4.")
@@ -109,18 +110,14 @@ def _reach(document: Document, dotted: str) -> Keys:
             return keys
         if isinstance(holder, dict) and key not in holder:
             holder[key] = _default(document, keys)
-        if isinstance(holder[key], str) and (
-            short := _SHORT_FOR.get(keys[-2] if isinstance(key, int) else key)
-        ):
-            holder[key] = {short: holder[key]}
+        table_name = keys[-2] if isinstance(key, int) else key
+        if isinstance(holder[key], str) and table_name in _SHORT_FOR:
+            holder[key] = {_SHORT_FOR[table_name]: holder[key]}
         holder = holder[key]
         if not isinstance(holder, dict | list):
             raise PolgraphError(
                 f"{key} is {holder!r:.60}, which has no {words[0]!r} in it. Set {key} itself."
             )
-
-
-_SHORT_FOR: dict[str | int, str] = {"mixing": "kind", "antennas": "pattern"}
 
 
 def _key(table: dict[str, Any], keys: Keys, words: list[str]) -> tuple[str, int]:
@@ -158,9 +155,8 @@ def _names(items: list[Any], keys: Keys) -> dict[str, int]:
         if len(keys) == 1 and isinstance(item, dict):
             stem = PureWindowsPath(str(item.get("mesh", keys[0]))).stem
             options = (f"{stem}-{n + 1}" if n else stem for n in range(index + 1))
-            own = (
-                f"s{index}" if keys[0] == "scatterer" else next(each for each in options if each not in names)
-            )
+            free = next(each for each in options if each not in names)
+            own = f"s{index}" if keys[0] == "scatterer" else free
             names[str(item.get("name", own))] = index
     return names
 
@@ -174,7 +170,9 @@ def _default(document: Document, keys: Keys) -> Any:
         kind = syntax.named(document.get(("model", "kind")), schema.MODEL_KINDS) or schema.DEFAULT_MODEL
         own = document.get(("model", "mixing")) or settings_of(schema.TABLES[kind]["mixing"], every=True)
         return document.spelled(own, keys)
-    if key in ("antennas", *schema.REPEATED):
+    if key == "antennas":
+        raise PolgraphError("The terminal has no list of antennas. Set its pattern or tilts_deg instead.")
+    if key in schema.REPEATED:
         return []
     stated = schema.TABLES.get(str(keys[0]), {}).get(key)
     return list(stated) if isinstance(stated, tuple) else {}
@@ -182,9 +180,7 @@ def _default(document: Document, keys: Keys) -> Any:
 
 def _assign(document: Document, keys: Keys, value: Any) -> None:
     holder, key = document.get(keys[:-1]), keys[-1]
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    elif isinstance(value, str):
+    if isinstance(value, str):
         is_text = (key in _TEXT_KEYS and len(keys) > 1) or keys[-2:-1] == ("materials",)
         with document.at(*keys):
             value = value.strip().strip("\"'") if is_text and value[:1] != "{" else parse_value(value)
@@ -196,14 +192,12 @@ def _assign(document: Document, keys: Keys, value: Any) -> None:
 
 def _displaced(table: dict[str, Any], keys: Keys) -> list[str]:
     """The keys of the table that have no meaning beside the one just set."""
-    key = keys[-1]
-    if key == "kind":
-        kinds = schema.MODEL_KINDS if keys[-2:-1] == ("model",) else schema.MIXING_KINDS
-        kind = syntax.named(table["kind"], kinds)
-        others = {name for other in kinds for name in schema.TABLES[other]}
-        return [name for name in table if kind and name in others and name not in schema.TABLES[kind]]
-    stale = ["tilts_deg"] if key == "antennas" else []
-    for ways in _RIVALS:
-        if any(key == way[0] or (key in way and way[0] in ("k_factor_db",)) for way in ways):
-            stale += [name for way in ways if key not in way for name in way]
-    return [name for name in stale if name in table]
+    if keys[-1] != "kind":
+        return [name for name in _RIVALS.get(keys[-1], ()) if name in table]
+    kinds = schema.MODEL_KINDS if keys[-2:-1] == ("model",) else schema.MIXING_KINDS
+    if (kind := syntax.named(table["kind"], kinds)) is None:
+        return []
+    foreign = {name for other in kinds for name in schema.TABLES[other]} - set(schema.TABLES[kind])
+    # The fisher and the ellipse model mean different things by this one name.
+    foreign |= {"power_correlation"} if foreign & set(table) else set()
+    return [name for name in table if name in foreign]

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from polgraph.errors import PolgraphError
@@ -16,7 +17,7 @@ _ASSIGNMENT = re.compile(r"([^=#\[\]{}]+)=")
 _HINTS = {
     "[“”„‘’]": 'Use straight quotes, as in "rx".',
     "[−–]": "Type a minus as the hyphen -.",
-    "[\u00a0\u202f\u200b]": "It holds a no-break space. Type a plain one.",
+    "[\u200b\ufeff]": "It holds an invisible character. Type the line again.",
     r"=\s*[-+]?\d+,\d": "Write numbers with a decimal point, as in 0.5, and lists in [brackets].",
     r"[=,\[]\s*[-+]?\.\d|\d\.\s*([,\]]|$)": "Write a digit on both sides of the decimal point, as in 0.5.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
@@ -24,6 +25,7 @@ _HINTS = {
     r"=\s*\[.*;": "Separate the entries of a list with commas, and write decimals with a point.",
     r"=\s*(?!true|false)[\d.]*\s*[^\W\d]{2}": 'Put text in quotes, as in "brick" or "2.4 GHz".',
     r"^\s*\[+\s*(?i:transmitter|receiver|object|box|scatterer)\s*\]": "Give each of them [[two brackets]].",
+    "^```": "Remove the lines of backticks.",
     r"^[^=\[]*$": "Start a comment with #.",
 }
 
@@ -31,7 +33,10 @@ _HINTS = {
 def parse(text: str, name: str) -> dict[str, Any]:
     """The tables in the text of the file `name`."""
     try:
-        return loads(text)
+        with suppress(ValueError):
+            return loads(text)
+        # Text pasted from a web page or a document has no-break spaces.
+        return loads(re.sub("[\u00a0\u202f]", " ", text))
     except RecursionError:
         raise PolgraphError(f"{name} nests its brackets too deeply to be a scene file.") from None
     except ValueError as error:

@@ -19,7 +19,7 @@ from polgraph.errors import PolgraphError
 from polgraph.io.patterns import save_pattern
 from polgraph.io.scenes import layout, schema
 from polgraph.io.scenes.layout import Remark
-from polgraph.io.scenes.origins import ORIGINS
+from polgraph.io.scenes.origins import origin
 from polgraph.scene.materials import DEFAULT_MATERIAL, Material, as_material, itu_name
 from polgraph.scene.objects import SceneObject, box_mesh, placed
 from polgraph.scene.readers import write_obj
@@ -121,9 +121,7 @@ class _Writer:
     def _mesh(self, item: SceneObject) -> dict[str, Any]:
         if self._keep:
             source = {"mesh": self._keep(item.name, ".obj", partial(write_obj, item.mesh)), "unit": "m"}
-        elif item in ORIGINS:
-            source = ORIGINS[item]
-        else:
+        elif not (source := origin(item)):
             made = f"{str(item.arguments['mesh'])!r}, placed" if "mesh" in item.arguments else "made"
             source = {
                 "mesh": Remark(f"Its mesh was {made} in Python. pg.save writes it beside a scene file.")
@@ -180,7 +178,7 @@ class _Writer:
             name = self._keep(f"{terminal}-pattern", ".npz", partial(save_pattern, pattern))
             self._patterns[pattern] = {"file": name}
         unknown = {"file": f"({pattern._name}, loaded in Python: pg.save writes it beside a scene file)"}
-        return dict(self._patterns.get(pattern) or ORIGINS.get(pattern, unknown))
+        return dict(self._patterns.get(pattern) or origin(pattern) or unknown)
 
 
 def _as_box(item: SceneObject) -> dict[str, Any] | None:
