@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polgraph import limits
+from polgraph import limits, parallel
 from polgraph.antennas.rotations import rotation_matrix
 from polgraph.antennas.spectra import Spectra
 from polgraph.arrays import Complexes, Indices, Reals, power
@@ -20,11 +20,27 @@ from polgraph.solver import layout, rays, stability, system
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.fast import _carried_by_rays
 from polgraph.solver.states import DENSE_ROWS, Piece
+from polgraph.solver.system import Scattering
 
 _WHOLE = slice(None)
 _MOST_FREQUENCIES = 256
+_EDGES_AT_ONCE = 2**18
 # Edges times transmit ports times frequencies that can be worked through while a slider moves.
 _QUICK = 2e6
+
+
+class _LonePiece(Piece):
+    """With one piece of the band there are no others to fill the cores, so its edges are spread over them."""
+
+    def bounce(self, b: Scattering, states: Reals) -> Reals:
+        def some(part: slice) -> Reals:
+            edges = Scattering(b.nodes, b.source[part], b.target[part], b.delay[:, part], b.block[:, part])
+            return Piece.bounce(self, edges, states)
+
+        total = layout.zeros(*states.shape[:-1])
+        for share in parallel.spread(some, parallel.pieces(len(b.source), _EDGES_AT_ONCE)):
+            total += share
+        return total
 
 
 class Flows:
@@ -38,7 +54,7 @@ class Flows:
         self.graph, self._b = graph, system.scattering(graph)
         self.tx = np.arange(len(graph.transmitters)) if tx is None else np.asarray(tx)
         self.frequencies = _some_of(band, graph)
-        self._spectra, self._piece = Spectra(self.frequencies), Piece(self.frequencies, _WHOLE)
+        self._spectra, self._piece = Spectra(self.frequencies), _LonePiece(self.frequencies, _WHOLE)
         self._share = np.bincount(self.tx, minlength=len(graph.transmitters)) / len(self.tx)
         limits.require_memory(
             80.0 * self._b.size * len(self._share) * max(len(self.frequencies), layout.WIDTH),
@@ -162,7 +178,7 @@ class Flows:
         coherency = np.einsum("fnit,fnjt->nij", waves, waves.conj()) / (len(waves) * len(self.tx))
         self.scatterers = np.einsum("nii->n", coherency).real
         self.between = np.zeros(len(b.source))
-        for part in np.array_split(np.arange(len(b.source)), len(b.source) // 2**16 + 1):
+        for part in parallel.pieces(len(b.source), _EDGES_AT_ONCE):
             block = b.block[0, part]
             carried = np.einsum("eij,ejk,eik->e", block, coherency[b.source[part]], block.conj())
             self.between[part] = carried.real.clip(0)

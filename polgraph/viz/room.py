@@ -54,10 +54,17 @@ class Room:
         self._survey(scene, self._surveyed)
 
     @property
+    def corners(self) -> Reals:
+        """The corners (n, 3) of the largest faces, which a camera must hold."""
+        return self._geometry.triangles[self._surveyed].reshape(-1, 3)
+
+    @property
     def is_divided(self) -> bool:
-        """Whether so much of it is inner walls that it is best seen from high above."""
-        areas = self._geometry.areas
-        return bool(areas[self.clear].sum() > 0.12 * areas.sum())
+        """Whether it has so many inner walls, or such narrow wings, that it is best seen from high above."""
+        geometry = self._geometry
+        areas, level = geometry.areas, geometry.areas @ np.abs(geometry.normals[:, 2])
+        narrow = 0 < level < np.prod((geometry.high - geometry.low)[:2])
+        return bool(narrow or areas[self.clear].sum() > 0.12 * areas.sum())
 
     def layer(self) -> Layer:
         """The surfaces in the colours of their materials, and their creases."""
@@ -120,10 +127,16 @@ class Room:
             normals,
             centres,
         )
-        roomy = np.where(solid > 0, front, back)
+        # A solid's face may be partly covered, so it is tried toward each corner too.
+        body, roomy = np.flatnonzero(solid), solid == 0
+        spots = np.concatenate(
+            [centres[body, None], 0.3 * centres[body, None] + 0.7 * triangles[body]], axis=1
+        )
+        spots += 0.005 * (solid[body, None] * normals[body])[:, None]
+        roomy[body] = air.contains(spots.reshape(-1, 3)).reshape(-1, 4).any(axis=1)
         self.side[faces] = np.where(solid == 0, front.astype(int) - back, solid)
         self.clear[faces] = wall & np.where(solid == 0, front == back, indoors(-_WALL_THICKNESS * solid))
-        self.drawn[faces] = (solid == 0) | roomy
+        self.drawn[faces] &= roomy
 
     def _creases(self) -> Reals:
         """Narrow strips (n, 2, 2, 3) along the edges at which a surface bends or ends.

@@ -131,6 +131,8 @@ def _comparison(result: Comparison) -> Contents:
         f"pg.compare(variants, runs={result.runs}, baseline={result.baseline!r}, snr_db={result.snr_db:g}, "
         f"confidence={result.confidence:g}"
     )
+    if len(result.metrics) < len(METRICS):
+        call += f", metrics={list(result.metrics)}"
     remark = f"The capacity is at an SNR of {result.snr_db:g} dB. The 3D view shows the baseline."
     return Contents("Comparison", about, [values, changes], plots, call, remark)
 

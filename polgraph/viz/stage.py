@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from polgraph import checks, units
+from polgraph.antennas.rotations import turned_field
 from polgraph.arrays import Reals, decibels, length
 from polgraph.channel import axes, ports, ratios
 from polgraph.errors import PolgraphError, UnstableGraphError, located, warn
@@ -67,6 +68,8 @@ class Stage:
         self._size = float(length(self._high - self._low))
         self._room = room.Room(subject.scene, self._size) if subject.scene.objects else None
         self._graphs = _graphs(subject, options)
+        if subject.band is None and (self._graphs or options.patterns):
+            _check_patterns(subject)
         self.flows, self._tilts = self._solve(), (0.0, 0.0)
         self._fixed = {"room": self._room.layer()} if self._room else {}
         if options.coverage is not None:
@@ -104,11 +107,6 @@ class Stage:
         except UnstableGraphError:
             warn(_UNSTABLE)
             return []
-        except PolgraphError:
-            if self._subject.band is not None:
-                raise
-            with located("With no band given, the graph is drawn at 1 GHz"):
-                raise
 
     def _panel(self, graph: PackedGraph | None, flows: Flows | None) -> Panel:
         subject, options, layers = self._subject, self._options, dict(self._fixed)
@@ -128,7 +126,7 @@ class Stage:
                 [terminals.hubs_of(each, self._symbols).positions for each in ends.values()]
             )
             layers["terminals"].meshes["terminal stands"] = self._stands(feeds, style.GREY)
-        if ends and (options.patterns or flows or subject.band):
+        if ends and (options.patterns or graph or subject.band):
             colouring = options.patterns if isinstance(options.patterns, str) else "gain"
             middle = subject.frequencies[len(subject.frequencies) // 2]
             across = direction(np.pi / 2, np.radians(self._side()[0] + 90))
@@ -177,13 +175,11 @@ class Stage:
         return Layer(meshes, labels=[Label(*each, "#59616c") for each in zip(words, places, strict=True)])
 
     def _outline(self, panel: Panel) -> Reals:
-        corners = np.where(np.indices((2, 2, 2)).reshape(3, -1).T, self._high, self._low)
-        if not self._room:
-            corners = np.vstack(
-                [self._subject.scatterers, *(each.positions for each in self._subject.ports if each)]
-            )
+        subject = self._subject
+        points = [subject.scatterers, *(each.positions for each in subject.ports if each)]
+        points += [self._room.corners] if self._room else []
         labels = [label.position for layer in panel.layers.values() for label in layer.labels]
-        return np.vstack([corners, *(mesh.points for mesh in panel.layers["axes"].meshes.values()), *labels])
+        return np.vstack([*points, *(mesh.points for mesh in panel.layers["axes"].meshes.values()), *labels])
 
     def _side(self) -> tuple[float, float]:
         """From the south-east, more nearly facing the longer side."""
@@ -205,6 +201,10 @@ class Stage:
         elif self._options.patterns:
             middle = self._subject.frequencies[len(self._subject.frequencies) // 2]
             notes.append(f"Patterns at {units.format_hertz(middle)}.")
+        if any(self._tilts):
+            notes.append(
+                "Tilts added: {:g}° at the transmitters, {:g}° at the receivers.".format(*self._tilts)
+            )
         if (total := len(self._subject.scene._geometry.triangles)) > room.MOST_TRIANGLES:
             notes.append(f"The largest {room.MOST_TRIANGLES:,} of {total:,} triangles are drawn.")
         return notes
@@ -217,6 +217,12 @@ def _graphs(subject: Subject, options: Options) -> Sequence[PackedGraph]:
                 raise PolgraphError(f"{name} needs a graph, and a Scene has none. View a pg.Simulation.")
         return []
     return subject.alternatives if options.alternatives else [subject.graph]
+
+
+def _check_patterns(subject: Subject) -> None:
+    with located("No band was given, so the view is at 1 GHz. Give band= for another frequency"):
+        for pattern in (each for end in subject.ports if end for each in end.kinds[0]):
+            turned_field(pattern, np.eye(3), np.eye(3), subject.frequencies)
 
 
 def _bounds(subject: Subject) -> tuple[Reals, Reals]:

@@ -38,6 +38,9 @@ class Strands:
             self._from = (tx.positions, tx.of[source]) if sends else (nodes, source)
             self._to = (rx.positions, rx.of[target]) if receives else (nodes, target)
             keys, preferred = self._from[1] * len(self._to[0]) + self._to[1], sends & (source == port)
+        if kind == "between":
+            self._first = self._of = np.arange(len(keys))  # Millions, and each a strand of its own.
+            return
         # A strand shows the field on one of its edges: the one from `port`, if there is one.
         order = np.argsort(~preferred, kind="stable")
         _, first, of = np.unique(keys[order], return_index=True, return_inverse=True)

@@ -14,7 +14,7 @@ SERIES = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY, INK)
 # Colour ramps, from low to high. Each is monotonic in lightness, or on either side of its middle.
 VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
 GLOW = ("#566178", "#828a9b", "#b3b0ad", "#e3d3a4", "#fbeeb0", "#fffde8")
-LEAKAGE = ("#fbf3f8", "#dfa6c9", "#a8509c", "#4d1466")
+LEAKAGE = ("#efdcea", "#d698c2", "#a8509c", "#4d1466")
 HANDEDNESS = (GREEN, INK, "#e0449b")
 SLANT = (ORANGE, "#f0f0ec", BLUE)
 

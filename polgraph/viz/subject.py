@@ -78,7 +78,11 @@ def subject_of(thing: Any, band: Any = None, seed: int | None = None, run: int |
     """The subject of a view. `seed` and `run` choose a Simulation's graph; `band` replaces its own."""
     band = band if band is None or isinstance(band, Band) else Band(band)
     if isinstance(thing, Setting):
-        return _drawn(thing if band is None else replace(thing, band=band), seed or 0, run or 0)
+        return _drawn(
+            thing if band is None else replace(thing, band=band),
+            0 if seed is None else seed,
+            0 if run is None else run,
+        )
     if not isinstance(thing, Scene | nx.DiGraph):
         raise PolgraphError(f"Cannot draw {thing!r:.80}. Give a pg.Simulation, a pg.Graph or a pg.Scene.")
     if seed is not None or run is not None:

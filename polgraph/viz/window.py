@@ -1,11 +1,15 @@
 """A Drawing in a pyvista Plotter."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 import pyvista as pv
+from matplotlib.image import imsave
+from vtkmodules.vtkRenderingUI import vtkGenericRenderWindowInteractor
 
 from polgraph import files
 from polgraph.errors import warn
@@ -59,7 +63,7 @@ class View(pv.Plotter):
             page.save_view(self._drawing, path, self._shown)
             return
         with files.atomic(path) as draft:
-            self.screenshot(draft, return_img=False)
+            imsave(draft, np.ascontiguousarray(self.screenshot()), format="png")
 
     def export_html(self, filename: Any) -> Any:
         """As `save`, for an .html file. It holds polgraph's layers, and no meshes added since."""
@@ -83,13 +87,8 @@ class View(pv.Plotter):
     def screenshot(self, *arguments: Any, **options: Any) -> Any:
         """pyvista's screenshot, which here needs no display and no earlier `show`."""
         opengl.require_opengl()
-        if self._first_time and not self.off_screen:
-            self._draw_off_screen(True)
-            try:
-                return super().screenshot(*arguments, **options)
-            finally:
-                self._draw_off_screen(False)
-        return super().screenshot(*arguments, **options)
+        with self._unseen() if self._first_time and not self.off_screen else nullcontext():
+            return super().screenshot(*arguments, **options)
 
     def save_graphic(self, *arguments: Any, **options: Any) -> Any:
         """pyvista's save_graphic, refused where there is no OpenGL."""
@@ -99,13 +98,23 @@ class View(pv.Plotter):
     def __repr__(self) -> str:
         return f"<View of {', '.join(sorted(self._shown))}: call .show() or .save(path)>"
 
-    def _draw_off_screen(self, off: bool) -> None:
-        window: Any = self.render_window
-        self.off_screen = off
-        window.SetOffScreenRendering(off)
-        if not off:
-            window.Finalize()
-            self._first_time = True
+    @contextmanager
+    def _unseen(self) -> Iterator[None]:
+        """Lend the renderers to a hidden window. The real one could not be shown after drawing off screen."""
+        real: Any = self.ren_win
+        hidden, interactor = real.NewInstance(), vtkGenericRenderWindowInteractor()
+        interactor.SetRenderWindow(hidden)
+        hidden.SetOffScreenRendering(True)
+        hidden.SetSize(real.GetSize())
+        hidden.SetNumberOfLayers(real.GetNumberOfLayers())
+        _move_renderers(real, hidden)
+        self.ren_win, self.off_screen = hidden, True
+        try:
+            yield
+        finally:
+            _move_renderers(hidden, real)
+            hidden.Finalize()
+            self.ren_win, self.off_screen, self._first_time, self._rendered = real, False, True, False
 
     def _aim(self, aspect: float) -> None:
         camera = self._drawing.camera(aspect)
@@ -211,8 +220,8 @@ class View(pv.Plotter):
             (-90, 90),
             value=self._tilts[end],
             title=f"{end} tilt added (deg)",
-            pointa=(left, 0.945),
-            pointb=(left + 0.22, 0.945),
+            pointa=(left, 0.93),
+            pointb=(left + 0.22, 0.93),
             color=colour,
             fmt="{:.0f}",
             title_height=0.018,
@@ -235,6 +244,12 @@ class View(pv.Plotter):
             self._place(self._stage.draw(self._tilts["tx"], self._tilts["rx"]))
 
 
+def _move_renderers(source: Any, target: Any) -> None:
+    for renderer in list(source.GetRenderers()):
+        source.RemoveRenderer(renderer)
+        target.AddRenderer(renderer)
+
+
 def _add(renderer: Any, actor: Any, name: str) -> None:
     renderer.add_actor(actor, name=name, reset_camera=False, render=False, pickable=False)
 
@@ -242,10 +257,10 @@ def _add(renderer: Any, actor: Any, name: str) -> None:
 def _actor(mesh: Mesh, pixel: float) -> Any:
     cells = pv.CellArray.from_regular_cells(mesh.cells, deep=True)
     data = pv.PolyData(mesh.points, deep=True, **{"faces" if mesh.cells.shape[1] == 3 else "lines": cells})
-    for name, values in mesh.values.items():
-        data.point_data[name] = values
     colours: Any = np.round(255 * mesh.colours).astype(np.uint8)
     data.point_data.set_scalars(colours, "colour")
+    for name, values in mesh.values.items():
+        data.point_data.set_array(values, name)
     actor = pv.Actor(mapper=pv.DataSetMapper(data))
     actor.mapper.color_mode = "direct"
     actor.prop.lighting, actor.prop.opacity, actor.prop.line_width = False, mesh.opacity, max(1.3 * pixel, 1)

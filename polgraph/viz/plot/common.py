@@ -79,5 +79,11 @@ def limit_levels(ax: Any, levels_db: Reals, range_db: float) -> None:
 
 
 def colour_bar(ax: Any, drawn: Any, label: str, **options: Any) -> Any:
-    """A colour bar as tall as the axes, whatever their shape."""
-    return ax.figure.colorbar(drawn, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=label, **options)
+    """A colour bar beside the axes."""
+    place = {"cax": ax.inset_axes((1.03, 0, 0.035, 1))} if makes_room(ax) else {"ax": ax}
+    return ax.figure.colorbar(drawn, label=label, **place, **options)
+
+
+def makes_room(ax: Any) -> bool:
+    """Whether the figure's layout makes room for what stands outside the axes."""
+    return ax.figure.figure.get_layout_engine() is not None

@@ -127,6 +127,8 @@ def calibration(result: Calibration, *, ax: Any = None) -> Any:
     delay, ax = 1e9 * result.measured["delay"].values, common.axes(ax)
     start, stop = 1e9 * result.start, 1e9 * result.stop
     seen = delay <= 1.4 * stop
+    if not common.makes_room(ax):
+        ax.set_position(ax.get_position().shrunk(1, 1 / 1.36).anchored("N", ax.get_position()))
     measured, fitted = (decibels(each.values[seen]) for each in (result.measured, result.fitted))
     residual, strip = result.residual_db.values[seen], ax.inset_axes((0, -0.36, 1, 0.32), sharex=ax)
     for row, column, look in common.links(
