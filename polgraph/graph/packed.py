@@ -57,7 +57,8 @@ class Ports:
 class Scatterers:
     """Positions (runs, N, 3), azimuths (runs, N) in radians, and matrices as `state_matrix` takes them.
 
-    `specular` (runs, N) is, for tiles, the amplitude of a bounce that the rays already carry.
+    Tiles also have `specular` (runs, N), the amplitude of a bounce that the rays already carry,
+    and a `reflectance` (N,).
     """
 
     position: Reals
@@ -65,6 +66,7 @@ class Scatterers:
     spatial: Flags
     azimuth: Reals
     specular: Complexes | None = None
+    reflectance: Reals | None = None
 
     def __len__(self) -> int:
         return self.position.shape[1]
@@ -108,6 +110,7 @@ class PackedGraph:
 
     `direct`, `launch`, `between` and `arrive` are the edges of the blocks D, T, B and R.
     `rays` add to D, and carry the specular share of up to `specular_order` bounces.
+    `rephasing` (runs,) seeds new phases for the tiles at each later bounce, where fixed ones would ring.
     """
 
     mapping: str
@@ -120,6 +123,7 @@ class PackedGraph:
     arrive: Edges
     rays: Paths | None = None
     specular_order: int = 0
+    rephasing: Indices | None = None
 
     @property
     def runs(self) -> int:

@@ -11,7 +11,7 @@ from polgraph.errors import PolgraphError, located
 from polgraph.graph.edges import KINDS, Edge, RayEdge, edge_kind, phase_grid
 from polgraph.graph.graph import names_of
 from polgraph.graph.mappings import STATE_SIZE
-from polgraph.graph.nodes import Receiver, Scatterer, Transmitter
+from polgraph.graph.nodes import Receiver, Scatterer, Tile, Transmitter
 from polgraph.graph.packed import Edges, PackedGraph, Ports, Scatterers
 from polgraph.graph.paths import Paths, joined
 
@@ -53,6 +53,7 @@ def pack(graph: nx.DiGraph) -> PackedGraph:
         arrive,
         _paths(rays, transmitters, receivers),
         graph.graph.get("specular_order", 0),
+        np.array([graph.graph["rephasing"]]) if "rephasing" in graph.graph else None,
     )
 
 
@@ -73,6 +74,7 @@ def _scatterers(names: list[Any], nodes: dict[Any, Any]) -> Scatterers:
     for place, (name, each) in enumerate(zip(names, members, strict=True)):
         size = len(each.matrix)
         matrix[0, place, :size, :size] = checks.complexes(each.matrix, f"The matrix of {name!r}")
+    all_tiles = all(isinstance(each, Tile) for each in members)
     specular = np.array([[getattr(each, "specular", 0) for each in members]], dtype=complex)
     return Scatterers(
         np.array([each.position for each in members]).reshape(1, -1, 3),
@@ -80,6 +82,7 @@ def _scatterers(names: list[Any], nodes: dict[Any, Any]) -> Scatterers:
         spatial,
         np.radians([[each.azimuth_deg for each in members]]),
         specular if specular.any() else None,
+        np.array([each.reflectance for each in members]) if all_tiles else None,
     )
 
 

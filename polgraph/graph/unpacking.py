@@ -31,6 +31,8 @@ def unpack(packed: PackedGraph, dress: Callable[[PackedGraph, int, Scatterer], S
     graph = Graph(mapping=packed.mapping)
     if packed.specular_order:
         graph.graph["specular_order"] = packed.specular_order
+    if packed.rephasing is not None:
+        graph.graph["rephasing"] = int(packed.rephasing[0])
     tx, rx, names = packed.transmitters.names, packed.receivers.names, scatterer_names(packed)
     graph.add_nodes_from(_elements(Transmitter, packed.transmitters))
     graph.add_nodes_from(_elements(Receiver, packed.receivers))

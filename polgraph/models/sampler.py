@@ -19,7 +19,7 @@ class Sampler(Protocol):
 
     layouts: int  # How many layouts an expected profile averages by default.
     time_step: float  # The coarsest step, in seconds, at which power may be marched.
-    checks_large_graphs: bool  # Whether a large graph is tested, and drawn again, before it is solved.
+    redraws: bool  # Whether a second attempt is a new graph, and not the first one rephased.
 
     @property
     def scatterers(self) -> int:

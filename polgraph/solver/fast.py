@@ -58,13 +58,13 @@ def _add_scattered(
 def sum_range(piece: Piece, b: Scattering, launched: Reals, bounces: Bounces) -> Reals:
     """Σ B^(j−1)·T over the bounce counts j ≥ 1 in the range."""
     term, first = launched, max(bounces.low, 1)
-    for _ in range(first - 1):
-        term = piece.bounce(b, term)
+    for count in range(2, first + 1):
+        term = piece.bounce(b, term, count)
     if bounces.high == math.inf:
-        return piece.sum_bounces(b, term)
+        return piece.sum_bounces(b, term, first)
     total = term.copy()
-    for _ in range(int(bounces.high) - first):
-        term = piece.bounce(b, term)
+    for count in range(first + 1, int(bounces.high) + 1):
+        term = piece.bounce(b, term, count)
         total += term
     return total
 

@@ -1,8 +1,10 @@
 """Whether the spectral radius of B is below 1 at every frequency, by the cheapest test that decides."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from polgraph import parallel
+from polgraph import limits, parallel
 from polgraph.arrays import Complexes, Flags, Reals
 from polgraph.errors import UnstableGraphError
 from polgraph.solver import dense_kernel, edge_kernel, layout
@@ -13,10 +15,28 @@ from polgraph.solver.system import Scattering
 _FLOOR = 1e-4
 _PROBE_BOUNCES = 400
 _EIGENVALUE_ROWS = 600
+_GROWN = 1e8
+_SHINY = 0.6
+_RINGING_RADIUS = 0.95
 
 
 def stable(b: Scattering, frequencies: Reals) -> Flags:
-    """For each run, whether the graph is stable: by a bound, then by fading probes, then by eigenvalues."""
+    """For each run, whether the graph may be solved.
+
+    Tiles must keep a margin, since they would ring just short of instability. They only come near it where
+    near-lossless ones face each other. Any other trouble in a large graph stops its iteration.
+    """
+    if b.rephasing is not None or not b.nodes:
+        return np.ones(len(b.block), dtype=bool)
+    if b.reflectance is None:
+        return _radius_under_one(b, frequencies)
+    if b.size > DENSE_ROWS and _radius_under_one(b.among(b.reflectance > _SHINY, 2.0), frequencies).all():
+        return np.ones(len(b.block), dtype=bool)
+    return _radius_under_one(replace(b, block=b.block / _RINGING_RADIUS), frequencies)
+
+
+def _radius_under_one(b: Scattering, frequencies: Reals) -> Flags:
+    """By a bound, then by fading probes, then by eigenvalues."""
     verdict = edge_kernel.bounded(b.source, b.target, b.block, b.nodes, (0,) * b.state_size)
     test = _small_is_stable if b.size <= DENSE_ROWS else _large_is_stable
     for run in np.flatnonzero(~verdict):
@@ -58,14 +78,15 @@ def _small_is_stable(b: Scattering, frequencies: Reals) -> bool:
 def _large_is_stable(b: Scattering, frequencies: Reals) -> bool:
     states = layout.from_frequencies(_probes(b.size)[..., None]).reshape(1, 1, b.size, 2, -1)
 
-    def converges(part: slice) -> bool:
-        try:
-            Piece(frequencies, part).sum_bounces(b, states)
-        except UnstableGraphError:
-            return False
-        return True
+    def fades(part: slice) -> bool:
+        piece, wave = Piece(frequencies, part), states
+        for _ in range(limits.BOUNCES):
+            wave = piece.bounce(b, wave)
+            if not _FLOOR <= (left := np.square(wave).sum()) < _GROWN * b.size:
+                break
+        return bool(left < _FLOOR)
 
-    return all(parallel.spread(converges, parallel.pieces(len(frequencies), layout.WIDTH)))
+    return all(parallel.spread(fades, parallel.pieces(len(frequencies), layout.WIDTH)))
 
 
 def _probes(rows: int) -> Complexes:

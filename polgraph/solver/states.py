@@ -5,6 +5,7 @@ import numpy as np
 from polgraph import limits, parallel
 from polgraph.arrays import Complexes, Reals
 from polgraph.errors import UnstableGraphError
+from polgraph.graph import transfer
 from polgraph.solver import dense_kernel, edge_kernel, layout
 from polgraph.solver.system import Coupling, Scattering
 
@@ -38,17 +39,21 @@ class Piece:
             edge_kernel.collect(out, states, self.lanes, *self._arguments(coupling))
         return layout.to_frequencies(out, len(self.frequencies))
 
-    def bounce(self, b: Scattering, states: Reals) -> Reals:
-        """B·states."""
+    def bounce(self, b: Scattering, states: Reals, count: int = 0) -> Reals:
+        """B·states, which are then the waves of `count` bounces."""
         parallel.checkpoint()
         out = layout.zeros(*states.shape[:-1])
         edge_kernel.bounce(out, states, self.lanes, b.source, b.target, b.delay, b.block, (0,) * b.state_size)
-        return out
+        if b.rephasing is None or count <= b.specular_order:
+            return out
+        phases = [np.random.default_rng([key, count]).uniform(0, 2 * np.pi, b.nodes) for key in b.rephasing]
+        return scaled(out, transfer.turn(np.array(phases)))
 
-    def sum_bounces(self, b: Scattering, states: Reals) -> Reals:
-        """(I − B)⁻¹·states, by elimination for a small graph and by iteration for a large one."""
-        if b.size > DENSE_ROWS:
-            return self._iterate(b, states)
+    def sum_bounces(self, b: Scattering, states: Reals, count: int = 1) -> Reals:
+        """(I − B)⁻¹·states, from waves of `count` bounces: by elimination if small, else by iteration."""
+        if b.size > DENSE_ROWS or b.rephasing is not None:
+            runs = parallel.pieces(len(states), 1)
+            return np.concatenate([self._iterate(b.select(run), states[run], count) for run in runs])
         result, side, ports = layout.zeros(*states.shape[:-1]), b.size + b.size % 2, states.shape[3]
         result[...] = states
         room = layout.zeros(side, side + ports + ports % 2)
@@ -63,7 +68,7 @@ class Piece:
         solved = np.linalg.solve(matrix, layout.to_frequencies(states, count)[0])
         return np.moveaxis(layout.from_frequencies(np.moveaxis(solved, 0, -1)), -2, 0)
 
-    def _iterate(self, b: Scattering, term: Reals) -> Reals:
+    def _iterate(self, b: Scattering, term: Reals, count: int) -> Reals:
         """Add bounce after bounce, until what is left is under the tolerance at every scatterer.
 
         Testing each scatterer keeps a far, quiet room as exact as the transmitter's own.
@@ -72,7 +77,7 @@ class Piece:
         total += term
         history = [float(_node_power(term, b).sum())]
         while history[-1] > 0:
-            term = self.bounce(b, term)
+            term = self.bounce(b, term, count + len(history))
             total += term
             left = _node_power(term, b)
             history.append(float(left.sum()))

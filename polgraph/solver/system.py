@@ -9,7 +9,7 @@ import numpy as np
 from polgraph import parallel
 from polgraph.antennas.rotations import turned_field
 from polgraph.antennas.spectra import Spectra, Spectrum
-from polgraph.arrays import Complexes, Indices, Reals, dot
+from polgraph.arrays import Complexes, Flags, Indices, Reals, dot
 from polgraph.graph import transfer
 from polgraph.graph.mappings import carried
 from polgraph.graph.packed import Edges, PackedGraph, Ports
@@ -51,13 +51,19 @@ class Coupling:
 
 @dataclass(frozen=True)
 class Scattering:
-    """B: edges from `source` to `target`, with `delay` (runs, E) and `block` (runs, E, d, d)."""
+    """B: edges from `source` to `target`, with `delay` (runs, E) and `block` (runs, E, d, d).
+
+    The other fields are a graph of tiles' own, as the packed graph has them.
+    """
 
     nodes: int
     source: Indices
     target: Indices
     delay: Reals
     block: Complexes
+    reflectance: Reals | None = None
+    rephasing: Indices | None = None
+    specular_order: int = 0
 
     @property
     def state_size(self) -> int:
@@ -71,7 +77,16 @@ class Scattering:
 
     def select(self, runs: Any) -> "Scattering":
         """Some of the runs."""
-        return replace(self, delay=self.delay[runs], block=self.block[runs])
+        keys = None if self.rephasing is None else self.rephasing[runs]
+        return replace(self, delay=self.delay[runs], block=self.block[runs], rephasing=keys)
+
+    def among(self, kept: Flags, factor: float) -> "Scattering":
+        """The edges among some of the nodes, times a factor."""
+        edges, number = np.flatnonzero(kept[self.source] & kept[self.target]), np.cumsum(kept) - 1
+        ends = number[self.source[edges]], number[self.target[edges]]
+        return Scattering(
+            int(kept.sum()), *ends, self.delay.take(edges, 1), self.block.take(edges, 1) * factor
+        )
 
     def matrix(self, frequencies: Reals) -> Complexes:
         """B in full, shape (runs, F, N·d, N·d)."""
@@ -103,7 +118,8 @@ def scattering(graph: PackedGraph) -> Scattering:
         )
 
     list(parallel.spread(fill, parallel.pieces(len(edges), _BATCH / graph.runs)))
-    return Scattering(len(graph.scatterers), edges.source, edges.target, delay, block)
+    of_tiles = graph.scatterers.reflectance, graph.rephasing, graph.specular_order
+    return Scattering(len(graph.scatterers), edges.source, edges.target, delay, block, *of_tiles)
 
 
 def sources(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:

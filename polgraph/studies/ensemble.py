@@ -7,7 +7,7 @@ import numpy as np
 
 from polgraph import checks, limits, parallel
 from polgraph.antennas.spectra import Spectra
-from polgraph.arrays import Complexes, Flags, Indices
+from polgraph.arrays import Complexes, Indices
 from polgraph.errors import UnstableGraphError, advised, warn
 from polgraph.graph.packed import PackedGraph
 from polgraph.models.draws import Draws
@@ -15,7 +15,6 @@ from polgraph.scene.terminal import Terminal
 from polgraph.solver import stability, system
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.fast import transfer_functions
-from polgraph.solver.states import DENSE_ROWS
 from polgraph.solver.system import Scattering
 from polgraph.studies.setting import Setting, patterns_of, port_names, sampler_of
 
@@ -23,6 +22,10 @@ _CHUNK_RUNS = 64
 _CHUNK_BYTES = 2**25
 _ATTEMPTS = 20
 _ALL = Bounces()
+REPHASED = (
+    "near-lossless surfaces face each other, where a graph with fixed phases would ring. The tiles there and "
+    "elsewhere got new phases at each bounce instead: mean powers are right, but H is not exactly reciprocal."
+)
 
 
 class Drawn(NamedTuple):
@@ -95,7 +98,7 @@ class Ensemble:
         waiting, failures = np.arange(len(runs)), 0
         for attempt in range(_ATTEMPTS):
             drawn = self._attempt(runs, waiting, attempt, probes)
-            good = self._stable(drawn.b)
+            good = stability.stable(drawn.b, self.spectra.frequencies)
             if good.all():
                 yield drawn
                 return
@@ -111,7 +114,9 @@ class Ensemble:
         """Refuse an ensemble that is mostly redrawn, and doubt one that is so in good part."""
         if redraws > max(runs, _ATTEMPTS):
             raise self._too_many(redraws, redraws + runs)
-        if redraws > 0.1 * runs:
+        if redraws and not self.sampler.redraws:
+            warn(f"In {redraws} of {runs} runs {REPHASED}")
+        elif redraws > 0.1 * runs:
             warn(
                 f"{redraws} of {redraws + runs} drawn graphs were unstable and were drawn again, so the "
                 f"ensemble leans toward graphs that decay fast. {self.sampler.remedy}"
@@ -122,11 +127,6 @@ class Ensemble:
     ) -> Drawn:
         graph = self.sampler.draw(Draws(self.seed, runs[places], attempt), probes)
         return Drawn(places, attempt, graph, system.scattering(graph))
-
-    def _stable(self, b: Scattering) -> Flags:
-        if b.size > DENSE_ROWS and not self.sampler.checks_large_graphs:
-            return np.ones(len(b.block), dtype=bool)  # The iteration itself fails on an unstable one.
-        return stability.stable(b, self.spectra.frequencies)
 
     def _too_many(self, failures: int, draws: int) -> UnstableGraphError:
         return UnstableGraphError(

@@ -18,6 +18,7 @@ from polgraph.solver.blocks import Blocks, full_blocks
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.fast import transfer_functions
 from polgraph.solver.states import DENSE_ROWS
+from polgraph.studies.ensemble import REPHASED
 
 _REMEDY = "Lower the amplitudes of the edges between scatterers, or the scatterers' matrices."
 
@@ -34,9 +35,9 @@ def solve(graph: nx.DiGraph, band: Band | float | str, *, bounces: Any = None) -
     limits.require_memory(
         160.0 * len(f) * links, f"{links:,} links at {len(f):,} frequencies", "Use fewer points."
     )
-    # A large graph of tiles is tested by its own iteration, which reaches every tile.
-    tested = b.size <= DENSE_ROWS or packed.rays is None
-    if tested and not stability.stable(b, f)[0]:
+    if packed.rephasing is not None:
+        warn(f"In this graph {REPHASED}")
+    if not stability.stable(b, f)[0]:
         problem = f"The graph is unstable: {_radius_text(b, f)}, so its bounces do not die away. {_REMEDY}"
         if wanted.high == math.inf:
             raise UnstableGraphError(problem)
@@ -68,5 +69,5 @@ def _radius_text(b: system.Scattering, frequencies: Any) -> str:
     some = frequencies[:: math.ceil(len(frequencies) / 64)]
     radius = stability.spectral_radius(b, some) if b.size <= DENSE_ROWS else 0 * some
     if radius.max() < 0.9999:
-        return "the spectral radius of B reaches 1"
+        return "the spectral radius of B is near 1 or above"
     return f"the spectral radius of B is {radius.max():.3f} at {units.format_hertz(some[radius.argmax()])}"

@@ -5,6 +5,7 @@ import trimesh
 import polgraph as pg
 from polgraph.models.surfaces.tiles import Tiles
 from polgraph.studies.setting import sampler_of
+from tests.models.photons import photon_profile
 from tests.rooms import (
     BOTH,
     FEW,
@@ -256,7 +257,7 @@ def test_turning_the_scene_about_z_changes_only_the_draw(mapping):
 @pytest.mark.parametrize("size", [0.6, 2.5])
 def test_a_metal_room_gives_a_right_profile_or_a_clear_error(size):
     simulation = surfaces(room(BOTH, pg.Material("metal", scattering=1)), FEW, tile_size=size)
-    with pytest.raises(pg.UnstableGraphError, match="expected profile"):
+    with pytest.raises(pg.UnstableGraphError, match=r"does not converge.*expected profile"):
         simulation.run()
     level = simulation.profile("100 ns", "300 ns").power.values[2].sum(axis=0)
     wavelength_squared = np.mean((C / FEW.frequencies) ** 2)
@@ -305,3 +306,43 @@ def test_a_sionna_scene_runs(samples):
     assert db(simulation.run(4).path_gain().sum() / simulation.profile().path_gain().sum()) == pytest.approx(
         0, abs=3
     )
+
+
+def test_a_furnished_building_agrees_with_a_photon_tracer():
+    scene = divided(block((4.1, 0, 0), (4.2, 3.5, 2.5)), material=pg.Material("brick", scattering=1))
+    scene.add_box((1.5, 0.8, 0.04), (1, 3, 0.7), material=pg.Material("wood", scattering=1))
+    scene.add_box((0.5, 1.1, 1.8), (7.5, 1, 0), material=pg.Material("metal", scattering=1))
+    traced = photon_profile(
+        scene, 2.5e9, np.arange(2, 11, 2) * 1e-8, 60_000, radius=0.5, mean_reflectance=True
+    )
+    power = surfaces(scene).profile("20 ns", "100 ns").power.values[1:].sum(axis=(1, 2)) / 2
+    assert db(power) == pytest.approx(db(traced), abs=0.7)
+
+
+def cabinets(gap):
+    scene = room(BOTH, ROUGH)
+    scene.add_box((0.5, 1, 2), (3.5, 0.5, 0), material="metal")
+    scene.add_box((0.6, 1.2, 1.8), (4 + gap, 0.5, 0), material="metal")
+    return scene
+
+
+def test_a_slit_between_steel_cabinets_is_left_out():
+    slit, flush = (surfaces(cabinets(gap), FEW) for gap in (0.01, 0.0))
+    assert slit.run().redraws == 0
+    assert binned(slit) == pytest.approx(binned(flush), abs=0.2)
+
+
+def test_a_graph_that_would_ring_is_rephased_and_says_so():
+    simulation = surfaces(cabinets(0.2), FEW)
+    with pytest.warns(pg.PolgraphWarning, match=r"In 1 of 1 runs .* new phases at each bounce"):
+        whole, early, late = (h(simulation, bounces=part) for part in (None, (0, 5), (6, None)))
+    with pytest.warns(pg.PolgraphWarning, match="new phases at each bounce"):
+        assert pg.solve(simulation.graph(), FEW).transfer.values == pytest.approx(whole)
+    assert early + late == pytest.approx(whole)
+
+
+def test_a_rephased_room_has_the_expected_power():
+    simulation = surfaces(room(BOTH, Lossy(800.0)), pg.Band(2e9, 3e9, 7), tile_size=1.7)
+    with pytest.warns(pg.PolgraphWarning, match="new phases"):
+        drawn = simulation.run(30).path_gain().values.sum()
+    assert db(drawn / simulation.profile("1 ns").path_gain().values.sum()) == pytest.approx(0, abs=0.3)

@@ -33,7 +33,7 @@ class RandomSampler:
     """The random model in one scene."""
 
     time_step = 0.25e-9
-    checks_large_graphs = True
+    redraws = True
 
     def __init__(self, scene: Scene, model: RandomModel, band: Band) -> None:
         self._scene, self._model = scene, model

@@ -20,6 +20,8 @@ from polgraph.scene.geometry import points_on
 
 RAYS = 128
 _BATCH = 256
+_SLIT_METRES = 0.15
+_SLIT_ECHO = 0.6
 # A low-discrepancy sequence, shifted anew for each side: piece, place (2), direction (2) and survival.
 _LATTICE = (np.arange(RAYS)[:, None] + 0.5) * [
     37 / RAYS,
@@ -104,7 +106,7 @@ class _Shooter:
         corners = self._pieces.triangles[piece]
         # Rays keep off the very edge of a piece, where rounding could put them behind a partition.
         points = 0.998 * points_on(corners, u[:, 1], u[:, 2]) + 0.002 * corners.mean(axis=1)
-        valid = self._piece_at(points, normal) == piece
+        valid = (self._piece_at(points, normal) == piece) & ~self._in_slit(points, normal, piece)
         across = unit(np.cross(normal, self._pieces.frame[piece, 1]))
         radius, angle = np.sqrt(u[:, 3:4]), 2 * np.pi * u[:, 4:5]
         directions = radius * (np.cos(angle) * across + np.sin(angle) * np.cross(normal, across))
@@ -138,6 +140,20 @@ class _Shooter:
             chance[ray] = np.sqrt(power[ray]).clip(0.03, chance[ray])
             alive[ray] = valid[ray] & (power[ray] > FAINT) & (luck[ray] < chance[ray])
         return tuple(np.concatenate(column) for column in zip(*landings, strict=True))
+
+    def _in_slit(self, points: Reals, normal: Reals, piece: Indices) -> Flags:
+        """Whether points face another near-lossless surface across a narrow gap, as between steel cabinets.
+
+        Little power gets in, but tiles could not hold it without ringing for ever, so such gaps are left out.
+        """
+        walls, own = self._walls, self._walls.reflectance[self._pieces.face[piece]]
+        shiny = np.flatnonzero(own > _SLIT_ECHO)
+        along, reach = normal[shiny], np.full(len(shiny), _SLIT_METRES)
+        hits = walls.crossings.first(points[shiny] + self._gap * along, along, reach)
+        opposite = np.abs(dot(along[hits.ray], walls.geometry.normals[hits.face])) > 0.95
+        found = np.zeros(len(points), dtype=bool)
+        found[shiny[hits.ray]] = opposite & (own[shiny[hits.ray]] * walls.reflectance[hits.face] > _SLIT_ECHO)
+        return found
 
     def _piece_by_area(self, tile: Indices, u: Reals) -> Indices:
         first, stop = self._starts[tile], self._starts[tile + 1]

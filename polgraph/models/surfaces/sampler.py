@@ -32,10 +32,10 @@ class SurfacesSampler:
     """The surfaces model in one scene."""
 
     layouts = 1
-    checks_large_graphs = False
+    redraws = False
     remedy = (
-        "The walls lose so little that this draw of phases does not die away. Use the expected profile, "
-        "which needs no phases, a smaller tile_size, or materials that absorb more."
+        "The walls lose too little for a sum over bounces. Use the expected profile with an `until`, "
+        "or add something that absorbs, as any real room has."
     )
 
     def __init__(self, scene: Scene, model: SurfacesModel, band: Band) -> None:
@@ -68,7 +68,9 @@ class SurfacesSampler:
         return len(self.tiles.between)
 
     def draw(self, draws: Draws, probes: Sequence[Terminal] | None = None) -> PackedGraph:
-        """One graph for each of the runs."""
+        """One graph for each of the runs. A second attempt is the first again, but rephased."""
+        again, draws = draws.attempt > 0, Draws(draws.seed, draws.runs)
+        keys = (draws.uniform(stream("rephasing"), 0)[:, 0] * 2**53).astype(np.int64) if again else None
         graph, number, runs = self._layout(probes), self.tiles.sides.number, len(draws.runs)
         matrix = draws.matrices("tiles", self._model.mixing, self.tiles.numbers)[:, number]
         phases = self._entry_phases(
@@ -82,11 +84,13 @@ class SurfacesSampler:
             np.full(len(number), matrix.shape[-1] == 3),
             draws.phases(stream("azimuth"), number),
             self._specular(draws),
+            self.tiles.sides.reflectance,
         )
         launch, between, arrive = (
             edges.repeated(runs) for edges in (graph.launch, graph.between, graph.arrive)
         )
         between = replace(between, phases=shared[..., None, None])
+        graph = replace(graph, rephasing=keys)
         return replace(
             graph, scatterers=nodes, direct=Edges.none(runs), launch=launch, between=between, arrive=arrive
         )
@@ -134,12 +138,17 @@ class SurfacesSampler:
         return coherency_operator(mixing.reshape(-1, *mixing.shape[-2:]))
 
     def _entry_phases(self, phases: Reals, size: int) -> Reals:
-        """Phases (..., 6) as those of a matrix, tied across its diagonal for reciprocity."""
+        """Phases (..., 6) as those of a matrix, tied so that the channel is reciprocal.
+
+        They also make a leakage matrix unitary, which changes no mean power and helps stability.
+        """
         if default_phases(self._model.mixing) == "edge":
             return phases[..., :1, None]
         tied = phases[..., np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])[:size, :size]]
         if self._model.mapping == ALTERNATIVE_1:
             tied[..., 1, 0] += np.pi  # φ̂ flips when a path is reversed.
+        if size == 2:
+            tied[..., 1, 1] = tied[..., 0, 1] + tied[..., 1, 0] - tied[..., 0, 0] + np.pi
         return tied
 
     def _specular(self, draws: Draws) -> Complexes | None:
