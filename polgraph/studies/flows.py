@@ -32,10 +32,11 @@ _QUICK = 2e6
 class _LonePiece(Piece):
     """With one piece of the band there are no others to fill the cores, so its edges are spread over them."""
 
-    def bounce(self, b: Scattering, states: Reals) -> Reals:
+    def bounce(self, b: Scattering, states: Reals, count: int = 0) -> Reals:
         def some(part: slice) -> Reals:
-            edges = Scattering(b.nodes, b.source[part], b.target[part], b.delay[:, part], b.block[:, part])
-            return Piece.bounce(self, edges, states)
+            own = replace(b, source=b.source[part], target=b.target[part])
+            own = replace(own, delay=b.delay[:, part], block=b.block[:, part])
+            return Piece.bounce(self, own, states, count)
 
         total = layout.zeros(*states.shape[:-1])
         for share in parallel.spread(some, parallel.pieces(len(b.source), _EDGES_AT_ONCE)):
@@ -61,9 +62,7 @@ class Flows:
             f"The waves of {len(self._share):,} antennas at {self._b.nodes:,} scatterers",
             "Use fewer of one of them.",
         )
-        # A large graph of tiles is tested by its own iteration.
-        tested = self.is_small or graph.rays is None
-        if tested and not stability.stable(self._b, band if self.is_small else self.frequencies)[0]:
+        if not stability.stable(self._b, band if self.is_small else self.frequencies)[0]:
             raise UnstableGraphError("The spectral radius of B reaches 1.")
         self._solve()
 

@@ -102,6 +102,9 @@ def _drawn(setting: Setting, seed: int, run: int) -> Subject:
 
     def under(mapping: str) -> PackedGraph:
         other = replace(setting, model=replace(setting.model, mapping=mapping))
+        if setting.model.kind == "surfaces":
+            return Ensemble(other, seed).graph(run)
+        # A redrawn random graph would have other edges.
         return sampler_of(other).draw(Draws(ensemble.seed, runs, attempt))
 
     tiles = getattr(ensemble.sampler, "tiles", None)
