@@ -1,6 +1,7 @@
 """Setting dotted keys on a model, a mixing model, or any object that keeps its arguments."""
 
 import inspect
+import itertools
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -10,12 +11,17 @@ from polgraph import checks
 from polgraph.errors import PolgraphError, suggest
 from polgraph.models.random.model import RandomModel
 from polgraph.models.surfaces.model import SurfacesModel
+from polgraph.polarization.fisher_model import Fisher
 from polgraph.polarization.kinds import MIXING_KINDS
 
 Changes: TypeAlias = dict[str, Any]
 
 _MODEL_KINDS: dict[str, type] = {model.kind: model for model in (RandomModel, SurfacesModel)}
-_RIVALS = {"gain", "reverberation_time"}
+# Ways of saying the same thing. Setting one takes out the other.
+_RIVALS: dict[type, tuple[set[str], set[str]]] = {
+    RandomModel: ({"gain"}, {"reverberation_time"}),
+    Fisher: ({"kappa"}, {"k_factor_db", "power_correlation"}),
+}
 
 
 def below(changes: Changes, table: str) -> Changes:
@@ -52,17 +58,16 @@ def _with_kind(thing: Any, changes: Changes, kinds: Mapping[str, type], where: s
     """A model or a mixing model, given as itself, as a table or as its kind, after `changes`."""
     if isinstance(thing, str | Mapping):
         changes = {"kind": None} | ({"kind": thing} if isinstance(thing, str) else dict(thing)) | changes
-    own = {key: value for key, value in changes.items() if key != "kind" and not key.startswith("mixing.")}
+    own = {key: value for key, value in changes.items() if key != "kind"}
     made = kinds[checks.choice(changes["kind"], f"{where}.kind", kinds)] if "kind" in changes else type(thing)
     if made in _MODEL_KINDS.values():
         model = thing if isinstance(thing, RandomModel | SurfacesModel) else made()
-        own = (
-            {"mapping": model.mapping}
-            | own
-            | {"mixing": changed_mixing(model.mixing, changes, "model.mixing")}
-        )
-        if made is RandomModel and own.keys() & _RIVALS:
-            own = dict.fromkeys(_RIVALS) | own
+        own = {key: value for key, value in own.items() if not key.startswith("mixing.")}
+        mixing = changed_mixing(model.mixing, changes, "model.mixing")
+        own = {"mapping": model.mapping} | own | {"mixing": mixing}
+    for one, other in itertools.permutations(_RIVALS.get(made, ()), 2):
+        if any(own.get(key) is not None for key in one):
+            own = dict.fromkeys(other) | own
     if made is type(thing):
         return rebuilt(thing, own, where)
     missing = [name for name, needed in _parameters(made, own, where).items() if needed and name not in own]

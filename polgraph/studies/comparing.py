@@ -1,9 +1,10 @@
 """Running the variants of a comparison, as one study."""
 
+import threading
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import lru_cache, partial
 from itertools import accumulate
 from typing import Any
@@ -48,12 +49,12 @@ class Terms(Sums):
 class Tally:
     """One variant's `statistics`, the `estimates` of its metrics, and its first runs in full."""
 
-    def __init__(self, name: str, study: Terms, pieces: Iterator[Piece]) -> None:
+    def __init__(self, study: Terms, pieces: Iterator[Piece], naming: AbstractContextManager[None]) -> None:
         self.attempts = np.zeros(min(study.runs, KEPT_RUNS), dtype=np.int8)
         self.per_run: dict[str, Reals] = {}
         groups = {metric: Groups(study.runs) for metric in study.metrics}
         sums = add_up(self._add(study.chunk(index), next(pieces), groups) for index in range(study.count))
-        with _naming(name):
+        with naming:
             self.statistics = Statistics(study, sums)
         self.estimates = {each: groups[each].estimate(METRICS[each].value) for each in self.per_run}
 
@@ -118,23 +119,21 @@ def tally_all(
 ) -> dict[str, Tally]:
     """Check every variant, then run them all. Each warning comes once, with the variants that it is about."""
     plans, ready, held, tallies = {}, {}, 0, {}
-    with _gathered_warnings(len(settings)) as attribute:
+    with _gathered_warnings(len(settings)) as about:
         for name, setting in settings.items():
-            with _naming(name):
+            with about(name):
                 study = Terms(setting, seed, runs, snr_db, metrics)
             ensemble = study.ensemble
             plans[name] = Chunked(setting, study.seed, study.runs, ensemble.chunk_runs, ensemble.run_bytes)
             if (held := held + ensemble.run_bytes) < _HELD_BYTES:
                 ready[name] = study
-            attribute(name, True)
         _require_memory(settings.values(), runs, len(metrics))
         make = partial(_Variants, plans, study.snr_db, metrics)
         variants = make()
         variants.ready = ready
         with closing(in_order(variants, make, client, store)) as pieces:
             for name in settings:
-                tallies[name] = Tally(name, variants.variant(name), pieces)
-                attribute(name, False)
+                tallies[name] = Tally(variants.variant(name), pieces, about(name))
     return tallies
 
 
@@ -152,28 +151,30 @@ def _require_memory(settings: Collection[Setting], runs: int, metrics: int) -> N
 
 
 @contextmanager
-def _gathered_warnings(variants: int) -> Iterator[Callable[[str, bool], None]]:
-    """Gives `attribute(name, checking)`, which puts the warnings since its last call down to one variant."""
-    about: dict[tuple[type[Warning], str], list[str]] = {}
-    from_checks: set[tuple[type[Warning], str]] = set()
+def _gathered_warnings(variants: int) -> Iterator[Callable[[str], Any]]:
+    """Gives `about(name)`, inside which this thread's errors and warnings are put down to one variant."""
+    heard: dict[tuple[type[Warning], str], dict[str, None]] = {}
+    current: dict[int, str] = {}
 
-    def attribute(name: str, checking: bool) -> None:
-        while log:
-            heard = log.pop(0)
-            key = heard.category, str(heard.message)
-            if checking:
-                from_checks.add(key)
-            # A variant that is made again repeats what its check said, perhaps in another's turn.
-            if (checking or key not in from_checks) and name not in about.setdefault(key, []):
-                about[key].append(name)
+    def hear(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        names = heard.setdefault((category, str(message)), {})
+        if name := current.get(threading.get_ident()):
+            names[name] = None
 
-    with warnings.catch_warnings(record=True) as log:
-        warnings.simplefilter("always", PolgraphWarning)
-        yield attribute
-    for (kind, message), names in about.items():
+    @contextmanager
+    def about(name: str) -> Iterator[None]:
+        current[threading.get_ident()] = name
+        with _naming(name):
+            yield
+        current.clear()
+
+    with warnings.catch_warnings(action="always", category=PolgraphWarning):
+        warnings.showwarning = hear
+        yield about
+    for (kind, message), names in heard.items():
         if kind is not PolgraphWarning:
             warnings.warn(message, kind, stacklevel=2)
-        elif len(names) == variants:
+        elif len(names) in (0, variants):
             warn(message)
         else:
             warn(f"The variant{'s' * (len(names) > 1)} {'; '.join(names):.200}: {message}")

@@ -21,7 +21,7 @@ from polgraph.studies.intervals import CONFIDENCE, GROUPS, RUNS, Estimate, check
 from polgraph.studies.pairing import unpaired_because
 from polgraph.studies.pieces import MOST_RUNS
 from polgraph.studies.simulation import Simulation
-from polgraph.studies.variants import Variant, changed, combinations, text_of
+from polgraph.studies.variants import Variant, changed, crossed, text_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,14 +51,8 @@ def compare(
     `baseline` is the variant that the others are set against, by name or by place. `metrics` are names
     from `Channel.metrics`, all by default. `client` and `store` are those of `Simulation.run`.
     """
-    variants: dict[str, Variant] = {}
-    for name, simulation in _named(simulations, vary is not None).items():
-        own = (
-            {"": Variant(simulation, {})}
-            if vary is None
-            else combinations(vary, partial(changed, simulation))
-        )
-        variants |= {", ".join(filter(None, (name, label))): each for label, each in own.items()}
+    named = _named(simulations, vary is not None)
+    variants = crossed({name: partial(changed, each) for name, each in named.items()}, vary)
     return compare_variants(variants, runs, seed, baseline, metrics, snr_db, confidence, client, store)
 
 

@@ -34,10 +34,11 @@ def fingerprint(setting: Setting) -> dict[str, str]:
         [each.kind, each.solid, each.mesh.vertices, each.mesh.faces, each.mesh.parts, each.materials]
         for each in scene.objects.values()
     ]
+    # The band is first, since a new one changes what patterns and materials answer too.
     parts = {
+        "band": setting.band,
         "scene": [objects, scene.scatterers, [*scene.transmitters.values()], [*scene.receivers.values()]],
         "model": setting.model,
-        "band": setting.band,
     }
     return {name: digest(describe(part)) for name, part in parts.items()}
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from polgraph import checks, files, parallel
+from polgraph.arrays import Flags
 from polgraph.solver.bounces import Bounces
 from polgraph.studies import cluster
 from polgraph.studies.ensemble import Ensemble
@@ -16,7 +17,8 @@ from polgraph.studies.store import Piece, Store
 
 MOST_RUNS = 10**12
 # Larger runs go one at a time, to bound memory. Their bands are spread over the cores instead.
-SMALL_RUN_BYTES = 2**28
+_SMALL_RUN_BYTES = 2**28
+_LONGEST_GAP = 2**14
 
 
 class Study(Protocol):
@@ -43,7 +45,7 @@ class Chunked:
 
     def __init__(self, setting: Setting, seed: int, runs: int, size: int, run_bytes: float) -> None:
         self.setting, self.seed, self.runs, self._size = setting, seed, runs, size
-        self.count, self.small = -(-runs // size), run_bytes < SMALL_RUN_BYTES
+        self.count, self.small = -(-runs // size), run_bytes < _SMALL_RUN_BYTES
 
     def chunk(self, index: int) -> slice:
         """The runs of one piece."""
@@ -95,12 +97,24 @@ def in_order(
 
 
 def _resumed(study: Study, store: Store, worked: Callable[[Any], Any]) -> Generator[Piece, None, None]:
-    kept = np.fromiter((store.load(study.name(index)) is not None for index in range(study.count)), bool)
-    with closing(worked(np.flatnonzero(~kept))) as fresh:
+    kept = _survey(study, store)
+    holes, rest = np.flatnonzero(~kept), range(len(kept), study.count)
+    with closing(worked(holes)) as refilled, closing(worked(rest)) as fresh:
         for index in range(study.count):
-            if kept[index]:
+            if index < len(kept) and kept[index]:
                 yield store.load(study.name(index)) or study.work(index)
             else:
-                piece = next(fresh)
+                piece = next(fresh if index in rest else refilled)
                 store.save(study.name(index), piece)
                 yield piece
+
+
+def _survey(study: Study, store: Store) -> Flags:
+    """Which pieces the store has whole, up to its last. They come in order, so a long gap is the end."""
+    kept = bytearray()
+    for index in range(study.count):
+        if index > len(kept) + _LONGEST_GAP:
+            break
+        if store.load(study.name(index)) is not None:
+            kept += bytes(index - len(kept)) + b"\1"
+    return np.frombuffer(kept, dtype=bool)

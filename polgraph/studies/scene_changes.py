@@ -1,5 +1,6 @@
 """Setting dotted keys on a scene that is already built."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -21,12 +22,13 @@ _OTHERWISE = "To compare anything else, build the simulations and give them to p
 
 def changed(scene: Scene, changes: Changes) -> Scene:
     """A new scene. It shares the old one's tiles and ray tree unless a surface has changed."""
+    changes = {re.sub(r"^scatterer\.(?=\d)", "scatterer.s", key): value for key, value in changes.items()}
     _check_keys(scene, changes)
     new = scene.copy()
     if any(key.partition(".")[0] in ("room", "object", "material") for key in changes):
         new._objects, new._merged = tuple(_object(each, changes) for each in scene.objects.values()), None
     new._scatterers = tuple(
-        _scatterer(each, below(changes, f"scatterer.{index}")) for index, each in enumerate(scene.scatterers)
+        _scatterer(each, below(changes, f"scatterer.s{index}")) for index, each in enumerate(scene.scatterers)
     )
     both = {"tilts_deg": changes[BOTH_ENDS]} if BOTH_ENDS in changes else {}
     for table, terminals in (("transmitter", scene.transmitters), ("receiver", scene.receivers)):
@@ -42,7 +44,11 @@ def _check_keys(scene: Scene, changes: Changes) -> None:
         BOTH_ENDS,
         *_keys("transmitter", scene.transmitters, _TERMINAL_KEYS),
         *_keys("receiver", scene.receivers, _TERMINAL_KEYS),
-        *_keys("scatterer", range(len(scene.scatterers)), ("position", "mixing", "azimuth_deg")),
+        *_keys(
+            "scatterer",
+            [f"s{n}" for n in range(len(scene.scatterers))],
+            ("position", "mixing", "azimuth_deg"),
+        ),
         *_keys("material", sorted(used - {None}, key=str), ("itu", "thickness", "scattering")),
     ]
     for each in scene.objects.values():
@@ -50,7 +56,7 @@ def _check_keys(scene: Scene, changes: Changes) -> None:
         known += [f"{_table(each)}.{key}" for key in ["material", *["size"] * (each.kind == "room"), *parts]]
     for key in changes:
         table = key.partition(".")[0]
-        stem = "".join(key.partition(".mixing")[:2]) if table == "scatterer" else key
+        stem = re.sub(r"^(scatterer\.\w+\.mixing)\..+", r"\1", key)
         if table in TABLES and stem not in known:
             near = [each for each in known if each.startswith(table)]
             raise PolgraphError(f"This scene has no key {key!r} to vary. {suggest(key, near)} {_OTHERWISE}")

@@ -24,7 +24,8 @@ def cell(metric: str, value: float | None, high: float | None, sign: str = "") -
         return "-"
     scale = 1e9 if METRICS[metric].unit == "s" else 1.0
     margin = math.nan if high is None else (high - value) * scale
-    digits = 3 if 5e-4 <= margin < 0.02 else 2
+    # A smaller margin is rounding, on a value that nothing random affects.
+    digits = max(2, math.ceil(math.log10(2 / margin))) if 1e-5 < margin < 1 else 2
     text = f"{round(value * scale, digits) + 0.0:{sign}.{digits}f}"
     return f"{text} ± {margin:.{digits}f}" if math.isfinite(margin) else text
 

@@ -14,7 +14,7 @@ from polgraph.studies import scene_changes
 from polgraph.studies.changes import Changes, below, changed_model, rebuilt
 from polgraph.studies.simulation import Simulation
 
-_MOST_VARIANTS = 10_000
+MOST_VARIANTS = 10_000
 
 
 class Variant(NamedTuple):
@@ -24,18 +24,12 @@ class Variant(NamedTuple):
     values: Changes
 
 
-def combinations(vary: Any, make: Callable[[Changes], Simulation]) -> dict[str, Variant]:
-    """A named variant for each combination of the values, the last key running fastest."""
-    if not isinstance(vary, Mapping) or not vary or not all(isinstance(key, str) for key in vary):
-        raise PolgraphError(
-            f"vary is {vary!r:.80}, but must give keys their values: {{'model.mixing.gamma': [0.1, 0.3]}}."
-        )
-    lists = {key: _listed(key, values) for key, values in vary.items()}
-    checks.integer(math.prod(map(len, lists.values())), "The number of variants", 1, _MOST_VARIANTS)
-    labels = [[f"{_short(key, lists)}={text}" for text in texts(values)] for key, values in lists.items()]
+def crossed(makers: Mapping[str, Callable[[Changes], Simulation]], vary: Any) -> dict[str, Variant]:
+    """For each maker, a named variant for each combination of the values, the last key running fastest."""
+    combinations = {"": {}} if vary is None else _combinations(vary)
     variants = {}
-    for parts, values in zip(itertools.product(*labels), itertools.product(*lists.values()), strict=True):
-        name, changes = ", ".join(parts), dict(zip(lists, values, strict=True))
+    for (source, make), (label, changes) in itertools.product(makers.items(), combinations.items()):
+        name = ", ".join(filter(None, (source, label)))
         with located(f"The variant {name}"):
             variants[name] = Variant(make(changes), changes)
     return variants
@@ -54,7 +48,19 @@ def changed(simulation: Simulation, changes: Changes) -> Simulation:
     return Simulation(scene_changes.changed(simulation.scene, changes), model, band)
 
 
-def texts(values: Iterable[Any]) -> list[str]:
+def _combinations(vary: Any) -> dict[str, Changes]:
+    if not isinstance(vary, Mapping) or not vary or not all(isinstance(key, str) for key in vary):
+        raise PolgraphError(
+            f"vary is {vary!r:.80}, but must give keys their values: {{'model.mixing.gamma': [0.1, 0.3]}}."
+        )
+    lists = {key: _listed(key, values) for key, values in vary.items()}
+    checks.integer(math.prod(map(len, lists.values())), "The number of variants", 1, MOST_VARIANTS)
+    labels = [[f"{_short(key, lists)}={text}" for text in _texts(values)] for key, values in lists.items()]
+    rows = zip(itertools.product(*labels), itertools.product(*lists.values()), strict=True)
+    return {", ".join(parts): dict(zip(lists, values, strict=True)) for parts, values in rows}
+
+
+def _texts(values: Iterable[Any]) -> list[str]:
     """Short, distinct texts for values."""
     seen: Counter[str] = Counter()
     found = []
@@ -83,7 +89,7 @@ def _listed(key: str, values: Any) -> list[Any]:
         raise PolgraphError(
             f"vary gives {key!r} the value {values!r:.80}, but must give it a list of values."
         )
-    if not (listed := list(itertools.islice(values, _MOST_VARIANTS + 1))):
+    if not (listed := list(itertools.islice(values, MOST_VARIANTS + 1))):
         raise PolgraphError(f"vary gives {key!r} no values. Give it one or more.")
     return listed
 
