@@ -49,6 +49,7 @@ class Aligner:
         self._main = np.unravel_index(strength.argmax(), strength.shape)
         tail.require_signal(powers[:, :, *self._main])
         self._moves, self._lags = np.zeros((self._runs, *strength.shape)), np.zeros(strength.shape)
+        self._typical: dict[tuple, float] = {}
         self._steady = self._line_up(powers, self._main)
         self._moves[:] = self._moves[:, *self._main][:, None, None]
         self._lags[:] = self._lags[self._main]
@@ -71,7 +72,7 @@ class Aligner:
         """The shifts, given a first guess at the model's profiles and at the time constant."""
         found = [self._offset(link, scattered, rays, time) for link in np.ndindex(self.origin.shape)]
         offset, error = np.reshape(np.transpose(found), (2, *self.origin.shape))
-        offset = offset[self._main] + self._around(offset - offset[self._main]) - self._lags
+        offset = offset[self._main] + self._around(offset - offset[self._main])
         by_port, common_error = _by_port(offset, error)
         shift = self._moves + by_port
         # A delay is known only up to whole turns of the axis. Cables make it positive, or nearly.
@@ -85,9 +86,11 @@ class Aligner:
         places = first.place - self._moves[:, *link]
         centre = np.angle(np.exp(2j * np.pi * places / self._points).sum()) * self._points / (2 * np.pi)
         moves = self._around(places - centre)
+        typical = centre + np.median(moves)
         moves -= np.median(moves)
         if link != self._main and np.median(powers[:, :, *link].max(axis=1)) < _CLEAR * first.floor:
             return False
+        self._typical[link] = typical
         # A scattered first arrival wanders and fades; a direct one does neither, or towers over the rest.
         steady = bool(
             (
@@ -138,10 +141,13 @@ class Aligner:
         first = tail.first_arrivals(profile[None], self._runs)
         if profile.max() <= 0 or model.max() <= 0:
             return 0.0, math.inf
+        if self._lags[link] and link in self._typical:
+            return self._typical[link] - origin - self._wander[0, *link], 1 + self._lags[link] / 2
         if rays is not None:
             model = model + rays[:, *link]
         if not self._is_spike(link, scattered):
-            return _edge(profile, model, first, origin, time)
+            offset, error = _edge(profile, model, first, origin, time)
+            return offset, math.hypot(error, 2 * self._lags[link])
         if rays is None:
             return first.place[0] - origin, _SHARP
         # The model may have a null where real antennas have a weak direct path.

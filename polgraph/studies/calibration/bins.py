@@ -25,7 +25,7 @@ class Bins:
         self.profile = powers.mean(axis=0)
         end = min(points + int(origin) - 2 * delay.precursor(points), points + start)
         total = self.profile.sum(axis=(1, 2)).take(np.arange(end), mode="wrap")
-        self._quiet = tail.quiet_steps(total, min(stop + (end - stop) // 3, end - 4)) % points
+        self._quiet = tail.quiet_steps(total, min(stop + (end - stop) // 4, end - 4)) % points
         self.each = np.stack([self.of(each) for each in powers])
         self.mean = self.each.mean(axis=0)
         steps = np.diff(self.edges)
@@ -41,4 +41,15 @@ class Bins:
 
     def floor(self, signal: Reals) -> Reals:
         """The noise (rx, tx): what is left at the quiet end once the binned `signal` is taken off."""
-        return np.maximum(self.mean[-1] - signal[-1], 1e-3 * self.mean[-1])
+        return np.maximum(self._pooled(self.mean[-1] - signal[-1]), 1e-3 * self.mean[-1])
+
+    def above_floor(self) -> Reals:
+        """Each run's powers (run, bins, rx, tx) less its own noise."""
+        return self.each[:, :-1] - self._pooled(self.each[:, -1:])
+
+    def _pooled(self, noise: Reals) -> Reals:
+        """Links whose noise is the same within its error share one estimate, which is more precise."""
+        apart = np.abs(self.mean[-1] / self.mean[-1].mean() - 1).max()
+        if apart**2 * len(self.each) * len(self._quiet) / _CORRELATED_STEPS > 3.0**2:
+            return noise
+        return np.broadcast_to(noise.mean(axis=(-2, -1), keepdims=True), noise.shape)

@@ -1,5 +1,6 @@
 """pg.calibrate: checking its arguments, and deciding where γ comes from."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from polgraph.studies.setting import Setting, port_names
 from polgraph.studies.simulation import Simulation
 
 _LEAST_POINTS = 32
+_ZERO = re.compile(r"\s*0+\.?0*\s*[pnuµm]?s?\s*")
 
 
 def calibrate(
@@ -51,10 +53,8 @@ def calibrate(
         same names, or else the first ones.
     """
     band = _band(channel, simulation)
-    first, last = (
-        None if value is None else _seconds(value, name)
-        for name, value in {"start": start, "stop": stop}.items()
-    )
+    first = None if start is None else units.seconds(start, "start")
+    last = None if stop is None else units.seconds(stop, "stop")
     absolute = None if absolute_level is None else checks.flag(absolute_level, "absolute_level")
     count = _count(scatterers, simulation.model)
     notes: list[str] = []
@@ -83,7 +83,7 @@ def _band(channel: Any, simulation: Any) -> Band:
     frequency = channel.frequency
     if len(frequency) < _LEAST_POINTS:
         raise PolgraphError(
-            f"The band is too narrow, or too thinly swept, to show a tail: it is {axes.band_text(frequency)}. "
+            f"The band is too narrow, or too thinly swept, to show a tail: {axes.band_text(frequency)}. "
             f"A calibration needs at least {_LEAST_POINTS} frequencies over a band of at least 3/T, such as "
             "200 MHz for a reverberation time T of 15 ns."
         )
@@ -113,22 +113,17 @@ def _count(scatterers: Any, model: Any) -> int | None:
     return None
 
 
-def _seconds(value: Any, name: str) -> float:
-    """A time that may be zero."""
-    is_zero = (
-        not isinstance(value, bool) and np.ndim(value) == 0 and str(value).strip(" 0.") in ("", "s", "ns")
-    )
-    return 0.0 if is_zero and "0" in str(value) else units.seconds(value, name)
-
-
 def _cable(value: Any, channel: Channel) -> Reals | None:
     if value is None:
         return None
-    delays = checks.reals(_seconds(value, "cable_delay") if isinstance(value, str) else value, "cable_delay")
+    if isinstance(value, str):
+        value = 0.0 if _ZERO.fullmatch(value) else units.seconds(value, "cable_delay")
+    delays = checks.reals(value, "cable_delay")
     shape = len(channel.run), len(channel.rx), len(channel.tx)
     if np.abs(delays).max(initial=0) > 1e-3:
         raise PolgraphError(
-            f'cable_delay reaches {np.abs(delays).max():g} s. A plain number is in seconds: write 20e-9 or "20 ns".'
+            f"cable_delay reaches {np.abs(delays).max():g} s. "
+            'A plain number is in seconds: write 20e-9 or "20 ns".'
         )
     if (
         delays.ndim == 1

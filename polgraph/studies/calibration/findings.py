@@ -19,7 +19,7 @@ from polgraph.studies.setting import port_names
 from polgraph.studies.simulation import Simulation
 
 _FRIIS_DB = 6.0
-_POOR_FIT_DB = 3.0
+_POOR_FIT_DB = 2.0
 _LEAST_AXIS = 3.0
 _DB = 10 / math.log(10)
 
@@ -27,19 +27,21 @@ _DB = 10 / math.log(10)
 class Findings:
     """Reads the parameters off a fit, adding to `intervals` and `notes` as it goes."""
 
-    def __init__(self, study: Study, fit: Fit, notes: list[str]) -> None:
+    def __init__(self, study: Study, fit: Fit, notes: list[str], assumed_mixing: bool = False) -> None:
         self._study, self._fit, self.notes = study, fit, notes
         self._margins = fit.margins(study.layouts(fit))
+        self._sway = fit.sway() if assumed_mixing else np.zeros(len(fit.values))
         self._time = self._apparent_time(fit.values)
         self.intervals: dict[str, tuple[float, float]] = {}
 
     def calibration(self, gamma: float | None, absolute: bool | None, given: Any, run: Reals) -> Calibration:
-        """The result, with `gamma` as found. `given` is the user's own model, and `run` numbers the sweeps."""
+        """The result. `given` is the user's own model, and `run` numbers the sweeps."""
         study, fit = self._study, self._fit
         self._check_decay()
         setting, level_db = study.fitted(fit), float(_DB * fit.values[LEVEL])
-        model: Any = replace(setting.model, level_db=level_db) if study.is_random else setting.model
-        time, scale = self._decay(model)
+        model: Any = setting.model
+        model = replace(model, level_db=level_db) if study.is_random else model
+        time, scale = self._decay(model, gamma)
         profile = fit.profile()
         floor = study.bins.floor(study.bins.of(profile))
         level = self._level(level_db, absolute, profile + floor)
@@ -90,25 +92,31 @@ class Findings:
                 "band or with more signal, and check the scene's room, start and stop."
             )
 
-    def _decay(self, model: Any) -> tuple[float, float | None]:
+    def _decay(self, model: Any, gamma: float | None) -> tuple[float, float | None]:
         """The reverberation time, and the surfaces model's absorption scale."""
-        values, factor = self._fit.values, math.exp(self._margins[DECAY])
-        if self._study.is_random:
-            time, scale = model.reverberation_time, None
+        values, factor = self._fit.values, math.exp(self._margins[DECAY] + self._sway[DECAY])
+        scale = None if self._study.is_random else model.absorption_scale
+        if scale is not None:
+            self.intervals["absorption_scale"] = scale / factor, scale * factor
+        elif gamma is None and not self._fit.confirms_early:
+            self.notes.append(
+                "reverberation_time is the time constant of the fitted tail. The model's setting for that "
+                f"tail, {_time_text(model.reverberation_time)}, rests on a γ and on first echoes that the "
+                "data do not confirm."
+            )
+        else:
+            time = model.reverberation_time
             self.intervals["reverberation_time"] = time / factor, time * factor
-            late = self._apparent_time(values, len(self._study.bins.centres) // 2)
-            if abs(late / time - 1) > 0.15:
+            if abs(self._apparent_time(values, len(self._study.bins.centres) // 2) / time - 1) > 0.15:
                 self.notes.append(
-                    f"reverberation_time is the model's setting. With this room and mapping, the fitted tail "
+                    "reverberation_time is the model's setting. With this room and mapping, the fitted tail "
                     f"itself decays with {_time_text(self._time)} from start to stop."
                 )
-        else:
-            time, scale = self._time, model.absorption_scale
-            self.intervals["absorption_scale"] = scale / factor, scale * factor
-            change = self._margins[DECAY] * (np.arange(len(values)) == DECAY)
-            low, high = sorted(self._apparent_time(values + sign * change) for sign in (1, -1))
-            self.intervals["reverberation_time"] = low, high
-        return time, scale
+            return time, None
+        change = self._margins[DECAY] * (np.arange(len(values)) == DECAY)
+        low, high = sorted(self._apparent_time(values + sign * change) for sign in (1, -1))
+        self.intervals["reverberation_time"] = low, high
+        return self._time, scale
 
     def _level(self, level_db: float, absolute: bool | None, fitted: Reals) -> float | None:
         study, excess = self._study, self._direct_excess(fitted)
@@ -121,7 +129,8 @@ class Findings:
         if absolute is None and excess is not None and abs(excess) > _FRIIS_DB:
             self.notes.append(
                 f"The level is unknown: the direct path is {excess:+.1f} dB from the scene's, as through an "
-                f"amplifier or a lossy cable, or at another distance. {follows} absolute_level overrules this."
+                f"amplifier or a lossy cable, or at another distance. {follows} absolute_level overrules "
+                "this."
             )
             return None
         if absolute is None and excess is None:
@@ -131,6 +140,7 @@ class Findings:
         if not study.is_random and abs(level_db) > 2:
             self.notes.append(follows)
         margin = _DB * math.hypot(self._margins[LEVEL], 2 * study.alignment.error * study.step / self._time)
+        margin += _DB * float(self._sway[LEVEL])
         self.intervals["level_db"] = level_db - margin, level_db + margin
         return level_db
 
@@ -149,20 +159,22 @@ class Findings:
         study, fit, notes = self._study, self._fit, self.notes
         if study.is_random and model.scatterers != given.scatterers:
             notes.append(
-                f"The scene has {model.scatterers} scatterers in place of {given.scatterers}. A long tail needs "
-                "many for its graphs to be stable. level_db holds for this count: twice as many need 3 dB more."
+                f"The scene has {model.scatterers} scatterers in place of {given.scatterers}. A long tail "
+                "needs many for its graphs to be stable. level_db holds for this count: twice as many need "
+                "3 dB more."
             )
         if study.unstable > scatterers.TOLERATED / 2:
             notes.append(
-                f"About {study.unstable:.0%} of the graphs with {model.scatterers} scatterers are unstable, and "
-                "run() warns or fails when it meets many. More scatterers avoid that."
+                f"About {study.unstable:.0%} of the graphs with {model.scatterers} scatterers are unstable, "
+                "and run() warns or fails when it meets many. More scatterers avoid that."
             )
         if isinstance(model.mixing, Leakage) and not isinstance(given.mixing, Leakage):
             notes.append("The scene's mixing model is replaced by leakage, which is the one that has a γ.")
         if fit.ports:
             notes.append(
-                f"The links' gains differ from the scene's by up to {np.ptp(decibels(fit.gains(fit.values))):.1f} "
-                "dB among themselves. The fitted profiles have a gain for each port; the scene has their mean."
+                "The links' gains differ from the scene's by up to "
+                f"{np.ptp(decibels(fit.gains(fit.values))):.1f} dB among themselves. The fitted profiles "
+                "have a gain for each port; the scene has their mean."
             )
         if study.alignment.lag:
             notes.append(
@@ -174,7 +186,8 @@ class Findings:
         bins = self._study.bins
         squares = (decibels(bins.mean[:-1] / self._fit.mean(self._fit.values)) ** 2).mean(axis=(1, 2))
         misfit = math.sqrt(np.average(squares, weights=np.diff(bins.edges)))
-        by_chance = _DB / math.sqrt(np.median(bins.looks))
+        # Neighbouring positions are often much alike, so three count as one.
+        by_chance = _DB / math.sqrt(np.median(bins.looks) / min(len(bins.each), 3))
         if misfit > math.hypot(_POOR_FIT_DB, 1.5 * by_chance) or not self._fit.settled:
             message = (
                 f"The fitted model does not follow the measurement: they differ by {misfit:.1f} dB RMS. Look "

@@ -19,10 +19,10 @@ def fit_with_gamma(study: Study, count: int | None, notes: list[str]) -> tuple[F
     source = study if study.sees_gamma() else _upright(study)
     if source is None:
         notes.append(
-            "γ is unknown: it takes a co- and a cross-polar link whose ratio it changes, and these antennas "
-            "give none. The scene keeps its own mixing, and the other parameters hold for that."
+            "γ is unknown: it takes a co- and a cross-polar link, or a slanted pair at many positions. The "
+            "scene keeps its own mixing, and the intervals allow for any other γ."
         )
-        return Findings(study, study.fit(False, count), notes), None
+        return Findings(study, study.fit(False, count), notes, assumed_mixing=True), None
     fit = source.fit(True, count)
     gamma, (low, high) = float(fit.values[GAMMA]), _interval(fit, source.layouts(fit))
     if source is not study:
@@ -32,8 +32,8 @@ def fit_with_gamma(study: Study, count: int | None, notes: list[str]) -> tuple[F
     findings = Findings(study, fit, notes)
     if high - low > _WIDEST:
         notes.append(
-            f"γ is unknown: anything from {low:.2f} to {high:.2f} fits. It shows in the early tail, which the "
-            f"direct path or the noise hides here. The scene has {gamma:.2f}, which fits best."
+            f"γ is unknown: anything from {low:.2f} to {high:.2f} fits. It shows in the early tail, which "
+            f"the direct path or the noise hides here. The scene has {gamma:.2f}, which fits best."
         )
         return findings, None
     findings.intervals["gamma"] = low, high

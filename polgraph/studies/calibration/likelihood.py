@@ -5,7 +5,7 @@ to evaluate, so scipy's optimiser works on a local expansion of it, which is ren
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import optimize, special
@@ -23,9 +23,12 @@ _NUDGE = np.array([0.04, 0.02])
 _TRUSTED = np.array([0.7, 0.2])
 _SETTLED = np.array([0.06, 0.03])
 _ROUNDS = 10
+_OTHER_GAMMAS = (0.02, 0.1, 0.5)
 _LEAST_RUNS = 4
 # Rays stay where the scene puts them, so a bin's share of them is trusted only to about this much.
 _RAY_DOUBT = 0.3
+_DOUBTS = np.append(0, np.geomspace(0.02, 1, 20))
+_SIGNIFICANT = 3.84  # χ² at 95 %
 
 
 @dataclass
@@ -44,6 +47,8 @@ class Fit:
     ports: bool = False
     correction: Reals | float = 1.0
     settled: bool = False
+    _doubt: float = 0.0
+    _early: Reals = field(default_factory=lambda: np.zeros((1, 1, 1)))
     _anchor: Reals = field(default_factory=lambda: np.full(2, np.inf))
 
     def arguments(self, values: Reals | None = None) -> tuple[float, float | None]:
@@ -60,6 +65,9 @@ class Fit:
                 self._move_anchor()
             self._expand()
             self._optimise()
+            if self._is_near():
+                self._weigh_early()
+                self._optimise()
             if self._is_near():
                 break
         parallel.report("Fitting", _ROUNDS, _ROUNDS)
@@ -96,23 +104,62 @@ class Fit:
         slopes = np.stack(
             [np.log(self.mean(self.values + 1e-5 * one) / mean) / 1e-5 for one in self._units()]
         )
-        weighted = slopes * self._weight
-        inverse = np.linalg.inv(np.einsum("ibrt,jbrt->ij", weighted, slopes) + 1e-9 * np.eye(len(slopes)))
-        influence = np.einsum("ij,jbrt->ibrt", inverse, weighted)
+        slopes = self._whitened(slopes)
+        inverse = np.linalg.inv(np.einsum("ibrt,jbrt->ij", slopes, slopes) + 1e-9 * np.eye(len(slopes)))
+        influence = np.einsum("ij,jbrt->ibrt", inverse, slopes)
         widths = [special.ndtri(0.975) * np.sqrt(np.abs(np.diag(inverse)))]
         if (runs := len(self.bins.each)) >= _LEAST_RUNS:
-            moved = np.einsum(
-                "ibrt,pbrt->ip", influence, (self.bins.each[:, :-1] - self.bins.each[:, -1:]) / mean
-            )
+            moved = np.einsum("ibrt,pbrt->ip", influence, self._whitened(self.bins.above_floor() / mean))
             variance = moved.var(axis=1, ddof=1) * (1 / runs + 1 / layouts)
             widths.append(special.stdtrit(runs - 1, 0.975) * np.sqrt(variance))
-        moved = np.einsum("ibrt,brt->ib", influence, self.bins.mean[:-1] / mean - 1)
+        moved = np.einsum("ibrt,brt->ib", influence, self._whitened(self.bins.mean[:-1] / mean - 1))
         count = moved.shape[1]
         variance = ((moved**2).sum(axis=1) + (moved[:, 1:] * moved[:, :-1]).sum(axis=1)) * count / (count - 3)
         widths.append(special.stdtrit(max(count // 2, 3), 0.975) * np.sqrt(variance))
         margins = np.zeros(len(free))
         margins[free] = np.max(widths, axis=0)
         return margins
+
+    def sway(self) -> Reals:
+        """How far each parameter would move if the held mixing were a leakage of any other γ."""
+        decay, held = self.arguments(self._anchor)
+        found, own = [], self.predictor.scattered(decay, held)
+        for gamma in _OTHER_GAMMAS:
+            tiny = 1e-12 * own.max()
+            ratio = (self.predictor.scattered(decay, gamma) + tiny) / (own + tiny)
+            other = replace(self, correction=self.correction * ratio)
+            other._expand()
+            other._optimise()
+            found.append(other.values)
+        return np.abs(np.array(found) - self.values).max(axis=0)
+
+    @property
+    def confirms_early(self) -> bool:
+        """Whether there are enough positions to test the model's single bounces, and they pass."""
+        return len(self.bins.each) >= _LEAST_RUNS and not self._doubt
+
+    def _whitened(self, relative: Reals) -> Reals:
+        """Relative errors (..., bins, rx, tx), scaled and mixed to be independent and of size 1."""
+        scaled, size = np.sqrt(self._weight) * relative, (self._early**2).sum(axis=(1, 2), keepdims=True)
+        along = (scaled * self._early).sum(axis=(-2, -1), keepdims=True) / (size + 1e-30)
+        return scaled - self._early * along * (1 - 1 / np.sqrt(1 + self._doubt**2 * size))
+
+    def _weigh_early(self) -> None:
+        """Find how far the single bounces stray from the model, on all links alike.
+
+        They are few, and depend on where things stand, so they vary by more than their fading explains.
+        """
+        if self.predictor.setting.model.kind != "random":
+            return
+        mean, single = self.mean(self.values), self.bins.of(self.predictor.single())
+        share = (single.sum(axis=(1, 2)) / self._graph.sum(axis=(1, 2))).clip(0, 1)[:-1, None, None]
+        self._early = np.sqrt(self._weight) * share * self.signal(self.values)[:-1] / mean
+        size = (self._early**2).sum(axis=(1, 2))
+        common = np.sqrt(self._weight / self._weight.sum(axis=(1, 2), keepdims=True))
+        found = (common * np.sqrt(self._weight) * tail.deviance(self.bins.mean[:-1], mean)).sum(axis=(1, 2))
+        variance = 1 + _DOUBTS[:, None] ** 2 * size
+        cost = np.log(variance).mean(axis=1) + np.log(np.maximum((found**2 / variance).mean(axis=1), 1))
+        self._doubt = _DOUBTS[cost.argmin()] * (len(found) * (cost[0] - cost.min()) > _SIGNIFICANT)
 
     def _free(self) -> Reals:
         return np.array([True, self.gamma, True, *[self.ports] * (len(self.values) - PORTS)])
@@ -156,7 +203,7 @@ class Fit:
 
         def residuals(change: Reals) -> Reals:
             mean = self.mean(values + (change - 1) @ units)
-            return (np.sqrt(self._weight) * tail.deviance(self.bins.mean[:-1], mean)).ravel()
+            return self._whitened(tail.deviance(self.bins.mean[:-1], mean)).ravel()
 
         # The unknowns start at 1, from which scipy takes the size of its first step.
         bounds = (low - values + 1)[free], (high - values + 1)[free]

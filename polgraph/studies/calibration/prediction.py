@@ -11,6 +11,7 @@ from polgraph import parallel
 from polgraph.arrays import Complexes, Reals, power
 from polgraph.band import Band
 from polgraph.channel import delay
+from polgraph.models.random.model import RandomModel
 from polgraph.polarization.mixing import Leakage
 from polgraph.solver.bounces import Bounces
 from polgraph.studies.calibration.links import Links
@@ -36,6 +37,13 @@ def with_values(model: Any, decay: float, gamma: float | None) -> Any:
     return replace(model, gain=None, reverberation_time=1 / decay, level_db=0.0, mixing=mixing)
 
 
+def with_scatterers(setting: Setting, count: int) -> Setting:
+    """The setting with this many drawn scatterers, if its model draws any."""
+    if not isinstance(setting.model, RandomModel):
+        return setting
+    return replace(setting, model=replace(setting.model, scatterers=count))
+
+
 class Predictor:
     """The profiles (delay, rx, tx) of a setting on the measured band, followed up to the step `stop`."""
 
@@ -53,6 +61,10 @@ class Predictor:
             model = with_values(self.setting.model, decay, gamma)
             self._known[key] = self._around(self._windowed(*self._march(model, key[2])))
         return self._known[key]
+
+    def single(self) -> Reals:
+        """The random model's mean power with one bounce."""
+        return self.scattered(1e10, None)
 
     def _march(self, model: Any, layouts: int) -> tuple[Reals, float]:
         band, until = self.setting.band, (self._stop + _PULSE_STEPS) * self.step

@@ -21,7 +21,8 @@ PARAMETERS = ("reverberation_time", "gamma", "level_db", "absorption_scale")
 class Calibration:
     """A model fitted to a measurement by `pg.calibrate`. A parameter that the data cannot tell is None.
 
-    reverberation_time: in seconds. For the surfaces model, that of the fitted profile from start to stop.
+    reverberation_time: the random model's, in seconds. It is the time constant of the fitted tail from start
+        to stop for the surfaces model, and where neither γ nor the model's first echoes are confirmed.
     gamma: the share of power that changes polarization at a bounce.
     level_db: the random model's `level_db`. For the surfaces model, the measurement's level over the model's.
     absorption_scale: the surfaces model's; None for the random model.
@@ -66,6 +67,7 @@ class Calibration:
                 "intervals": {name: self.intervals.get(name) for name in PARAMETERS},
                 "model": model.kind,
                 "scatterers": getattr(model, "scatterers", None),
+                "band": summary.band(self.simulation.band.frequencies),
                 "positions": self.cable_delay.sizes["run"],
                 "rx": self.measured.rx.values.tolist(),
                 "tx": self.measured.tx.values.tolist(),

@@ -13,9 +13,10 @@ from polgraph.band import Band
 from polgraph.channel import delay
 from polgraph.errors import PolgraphError, UnstableGraphError
 from polgraph.models.draws import Draws
-from polgraph.solver import stability, system
+from polgraph.solver import stability
+from polgraph.solver.scattering import scattering
 from polgraph.studies.calibration.links import direct_delays
-from polgraph.studies.calibration.prediction import SEED, Predictor, with_values
+from polgraph.studies.calibration.prediction import SEED, Predictor, with_scatterers, with_values
 from polgraph.studies.ensemble import Ensemble
 from polgraph.studies.setting import Setting, sampler_of
 
@@ -42,10 +43,10 @@ class Stability:
     def __init__(self, setting: Setting) -> None:
         self._setting, self._placed = setting, len(setting.scene.scatterers)
         model: Any = setting.model
-        self._drawn = int(np.clip(model.scatterers, 8, _SURVEYED))
-        sampler = sampler_of(self._with(self._drawn))
+        self._drawn = int(np.clip(model.scatterers, 8, _SURVEYED)) if setting.scene.objects else 0
+        sampler = sampler_of(with_scatterers(self._setting, self._drawn))
         graph = sampler.draw(Draws(SEED, np.arange(int(np.clip(20_000 / sampler.scatterers**2, 4, 100)))))
-        b, gains = system.scattering(graph), graph.between.gain**2
+        b, gains = scattering(graph), graph.between.gain**2
         plain = np.maximum(gains.sum(axis=1) / b.nodes, 1e-12)
         matrix = b.matrix(np.array([setting.band.centre]))[:, 0]
         before = np.linalg.matrix_power(matrix, _BOUNCES - 1)
@@ -72,9 +73,9 @@ class Stability:
         runs = int(min(_TRIAL_WORK / (band.points * max(count + self._placed, 1) ** 2), _MOST_RUNS))
         if not WANTED < estimate < HOPELESS or runs < _LEAST_RUNS:
             return estimate
-        sampler, failures, tried = sampler_of(self._with(count)), 0, 0
+        sampler, failures, tried = sampler_of(with_scatterers(self._setting, count)), 0, 0
         for part in parallel.pieces(runs, 16):
-            b = system.scattering(sampler.draw(Draws(SEED, np.arange(part.start, part.stop))))
+            b = scattering(sampler.draw(Draws(SEED, np.arange(part.start, part.stop))))
             failures, tried = failures + int((~stability.stable(b, band.frequencies)).sum()), part.stop
             if abs(failures - TOLERATED * tried) > 2.5 * math.sqrt(TOLERATED * tried):
                 break
@@ -92,9 +93,6 @@ class Stability:
                 )
             count = math.ceil(count * 1.05)
         return count
-
-    def _with(self, count: int) -> Setting:
-        return replace(self._setting, model=replace(self._setting.model, scatterers=count))
 
 
 def loop_excess(predictor: Predictor, decay: float, gamma: float | None, stop: int) -> Reals | float:

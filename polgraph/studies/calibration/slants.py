@@ -53,7 +53,7 @@ def upright(transfer: Complexes, scene: Scene, links: Links, steps: slice) -> tu
         terminal, indices = owners[places[0]][0], [owners[place][1] for place in places]
         if not _is_slanted(terminal, *indices):
             continue
-        if (pair := _in_phase(*np.moveaxis(transfer, axis, 0), steps)) is None:
+        if (pair := _in_phase(transfer.take(0, axis), transfer.take(1, axis), steps)) is None:
             return None
         transfer = np.stack([pair[0] + pair[1], pair[0] - pair[1]], axis=axis) / np.sqrt(2)
         antennas = list(terminal.antennas)

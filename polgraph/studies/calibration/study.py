@@ -18,7 +18,7 @@ from polgraph.studies.calibration.alignment import Aligner, Alignment, shifted
 from polgraph.studies.calibration.bins import Bins
 from polgraph.studies.calibration.likelihood import DECAY, GAMMA, PORTS, Fit
 from polgraph.studies.calibration.links import Links, direct_delays
-from polgraph.studies.calibration.prediction import Predictor, unscattered, with_values
+from polgraph.studies.calibration.prediction import Predictor, unscattered, with_scatterers, with_values
 from polgraph.studies.setting import Setting
 
 _FIRST_GAMMA = 0.15
@@ -31,7 +31,7 @@ _IMBALANCE_DB = 1.0
 
 
 class Study:
-    """Sweeps (run, frequency, rx, tx) of some `links` of a setting that has their band. Delays are in steps."""
+    """Sweeps (run, frequency, rx, tx) of some `links` of a setting with their band. Delays are in steps."""
 
     def __init__(self, transfer: Complexes, setting: Setting, links: Links, cable: Reals | None) -> None:
         self.setting, self.links = setting, links
@@ -76,6 +76,21 @@ class Study:
             )
         self.start, self.stop = begin, end
         self.bins = Bins(powers, begin, end, self.origin.min())
+        self._require_aligned(math.floor(self.origin.min() - (usable - self.origin.max())))
+
+    def _require_aligned(self, last: int) -> None:
+        """Refuse a link that has much of its power before the step `last`, where none can have arrived."""
+        bins, width = self.bins, max(min(self.rough.stop // 2, len(self.bins.profile) // 8), 2)
+        floor, spread = bins.mean[-1], math.sqrt(2 / (width * len(bins.each)))
+        before = bins.profile.take(np.arange(last - width, last), axis=0, mode="wrap").mean(axis=0) - floor
+        after = bins.profile[self.start : self.start + width].mean(axis=0) - floor
+        if (early := (before > 0.25 * after) & (before > 8 * spread * floor)).any():
+            row, column = np.argwhere(early)[0]
+            raise PolgraphError(
+                f"Once the cable delay is taken off, the link [{row}, {column}] has much of its power before "
+                "the direct path. Its sweeps may differ in delay and be too weak to align, or its tail may "
+                "wrap around the delay axis. Give the right cable_delay, or leave out that port."
+            )
 
     def with_antennas(self, transfer: Complexes, scene: Scene) -> "Study":
         """The study of aligned sweeps from other antennas at the same places, over the same range."""
@@ -102,22 +117,17 @@ class Study:
         model: Any = self.setting.model
         if not self.is_random:
             return self._fit(values, gamma, 0)
-        own = model.scatterers if count is None else count
-        if own + len(self.setting.scene.scatterers) > 1 and (
-            count is not None or not self._is_hopeless(values)
-        ):
+        # Without a room, no scatterers can be added.
+        own, fixed = count or model.scatterers, count is not None or not self.setting.scene.objects
+        if fixed or not self._is_hopeless(values, own):
             fit = self._fit(values, gamma, own)
-            if not own:
-                return fit
             self.unstable, values = scatterers.Stability(self.fitted(fit)).share(own), fit.values
-            if count is not None or self.unstable <= scatterers.TOLERATED:
+            if fixed or self.unstable <= scatterers.TOLERATED:
                 return fit
         else:
             values = self._fit(values, gamma, min(max(own, 24), 60), refine=False).values
-        stability = scatterers.Stability(self._trial(values, gamma, max(own, 40)))
-        fit = self._fit(values, gamma, stability.enough(own + 1))
-        self.unstable = 0.0
-        return fit
+        stability, self.unstable = scatterers.Stability(self._trial(values, gamma, max(own, 40))), 0.0
+        return self._fit(values, gamma, stability.enough(own + 1))
 
     def fitted(self, fit: Fit) -> Setting:
         """The setting with the fitted decay and γ, on as many frequencies as its tail needs."""
@@ -129,20 +139,20 @@ class Study:
 
     def _trial(self, values: Reals, gamma: bool, count: int) -> Setting:
         decay, band = math.exp(values[DECAY]), self.setting.band
-        model = with_values(self._model(count), decay, float(values[GAMMA]) if gamma else None)
+        model = with_values(
+            with_scatterers(self.setting, count).model, decay, float(values[GAMMA]) if gamma else None
+        )
         time = max(self.rough.time * self.step, 1 / decay if self.is_random else 0)
         farthest = direct_delays(self.setting.scene).max()
         points = math.ceil((farthest + _AXIS * time) * (band.stop - band.start) / 10 + 2) * 10 + 1
         return Setting(self.setting.scene, model, Band(band.start, band.stop, points))
 
-    def _is_hopeless(self, values: Reals) -> bool:
-        """Whether the scene's scatterers would be unstable even if the first guess at T is much too long."""
-        own: int = getattr(self.setting.model, "scatterers", 0)
-        faster = values + 0.3 * (np.arange(len(values)) == DECAY)
-        return (
-            bool(own)
-            and scatterers.Stability(self._trial(faster, False, own)).estimate(own) > scatterers.HOPELESS
-        )
+    def _is_hopeless(self, values: Reals, count: int) -> bool:
+        """Whether `count` scatterers would be unstable even if the first guess at T is much too long."""
+        if count + len(self.setting.scene.scatterers) < 2:
+            return True
+        faster = self._trial(values + 0.3 * (np.arange(len(values)) == DECAY), False, count)
+        return scatterers.Stability(faster).estimate(count) > scatterers.HOPELESS
 
     def _fit(self, values: Reals, gamma: bool, count: int, refine: bool = True) -> Fit:
         predictor = self._predictor(count, self.stop)
@@ -172,7 +182,7 @@ class Study:
         stop = min(
             math.ceil(self.origin.max()) + self.rough.stop + tail.LEAST_STEPS, self.setting.band.points
         )
-        predictor = self._predictor(int(np.clip(getattr(model, "scatterers", 0), 0, 40)), stop)
+        predictor = self._predictor(min(getattr(model, "scatterers", 0), 40), stop)
         decay = 1 / (self.rough.time * self.step) if self.is_random else model.absorption_scale
         for _ in range(12):
             try:
@@ -189,10 +199,7 @@ class Study:
             )
         return decay, guess
 
-    def _model(self, count: int) -> Any:
-        return replace(self.setting.model, scatterers=count) if self.is_random else self.setting.model
-
     def _predictor(self, count: int, stop: int) -> Predictor:
         if count + len(self.setting.scene.scatterers) < 2:
             count = 10
-        return Predictor(replace(self.setting, model=self._model(count)), self.links, stop)
+        return Predictor(with_scatterers(self.setting, count), self.links, stop)

@@ -24,7 +24,7 @@ def room(name="office", tilts_deg=(0, 90), **options):
 
 
 def sweeps(simulation, positions, seed):
-    """Clean sweeps. A measurement may have a wrapped tail or redrawn graphs, so their warnings are dropped."""
+    """Clean sweeps. A measurement may have a wrapped tail or redrawn graphs, so nothing warns."""
     with warnings.catch_warnings(action="ignore", category=pg.PolgraphWarning):
         return simulation.run(positions, seed)
 

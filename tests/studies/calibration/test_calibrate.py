@@ -1,0 +1,248 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import polgraph as pg
+from tests.studies.calibration.measuring import measured, room, sweeps
+
+BAND = pg.Band(3e9, 4e9, 131)
+ELSEWHERE = pg.Band(2e9, 2.1e9, 11)
+TRUTH = pg.RandomModel(reverberation_time="12 ns", mixing=pg.Leakage(0.1), level_db=2.0)
+PORT_CABLES = np.array([[20, 27], [31, 38]]) * 1e-9
+
+
+def start(scene, **model):
+    return pg.Simulation(scene, pg.RandomModel(**model), ELSEWHERE)
+
+
+def assert_recovered(fit, model):
+    assert fit.reverberation_time == pytest.approx(model.reverberation_time, rel=0.05)
+    assert fit.gamma == pytest.approx(model.mixing.gamma, abs=0.03)
+    assert fit.level_db == pytest.approx(model.level_db, abs=1)
+
+
+def tail_db(profile, start, stop, parts):
+    """Each link's mean power density in `parts` stretches of delay."""
+    edges, step = np.linspace(start, stop, parts + 1), profile.delay[1].item()
+    return 10 * np.log10(
+        profile.groupby_bins("delay", edges).mean().transpose("delay_bins", ...).values / step
+    )
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return sweeps(pg.Simulation(room("small"), TRUTH, BAND), 150, seed=1)
+
+
+@pytest.fixture(scope="module")
+def cables():
+    return PORT_CABLES + np.random.default_rng(0).uniform(0, 60e-9, (150, 1, 1))
+
+
+@pytest.fixture(scope="module")
+def fit(clean, cables):
+    return pg.calibrate(measured(clean, cable=cables), start(room("small")))
+
+
+def test_recovers_the_model_through_any_cables(fit, cables):
+    assert_recovered(fit, TRUTH)
+    assert np.abs(fit.cable_delay.values - cables).max() < 0.5e-9
+    assert fit.notes == ()
+    assert fit.misfit_db < 0.6
+
+
+def test_intervals_are_tight_and_hold_the_truth(fit):
+    for name, true, widest in (
+        ("reverberation_time", 12e-9, 1.2e-9),
+        ("gamma", 0.1, 0.04),
+        ("level_db", 2, 1),
+    ):
+        low, high = fit.intervals[name]
+        assert low < true < high < low + widest
+
+
+def test_finds_the_noise_floor(fit, clean):
+    true = clean.power_delay_profile().max().item() * 1e-4
+    np.testing.assert_allclose(fit.noise_floor, true, rtol=0.1)
+
+
+def test_the_fitted_scene_runs_and_follows_the_measurement(fit, clean):
+    simulation = fit.simulation
+    assert (simulation.band.start, simulation.band.stop, simulation.model.scatterers) == (3e9, 4e9, 10)
+    again = simulation.run(200, seed=5).power_delay_profile()
+    ours, theirs = (tail_db(each, fit.start, fit.stop, 4) for each in (again, clean.power_delay_profile()))
+    assert np.abs(ours - theirs).max() < 1.5
+
+
+def test_result_is_labelled_and_saved(fit, tmp_path):
+    assert fit.measured.dims == fit.fitted.dims == fit.residual_db.dims == ("delay", "rx", "tx")
+    assert abs(fit.residual_db.sel(delay=slice(fit.start, fit.stop)).mean()) < 0.2
+    summary = json.loads(json.dumps(fit.summary(), allow_nan=False))
+    assert (summary["gamma"], summary["absorption_scale"], summary["positions"]) == (fit.gamma, None, 150)
+    assert f"gamma {fit.gamma:.3g}" in repr(fit)
+    pg.save(fit, tmp_path / "fitted.toml")
+    assert pg.load(tmp_path / "fitted.toml").model == fit.simulation.model
+
+
+def test_without_a_direct_path():
+    truth = pg.RandomModel(reverberation_time="18 ns", mixing=pg.Leakage(0.25), direct=0)
+    clean = sweeps(pg.Simulation(room("office"), truth, pg.Band(5e9, 5.5e9, 101)), 200, seed=2)
+    fit = pg.calibrate(measured(clean, cable=PORT_CABLES), start(room("office")))
+    assert_recovered(fit, truth)
+    assert np.abs(fit.cable_delay.values - PORT_CABLES).max() < 1e-9
+    assert "no direct path to check" in fit.notes[0]
+
+
+def test_slanted_dipoles_tell_gamma_by_their_sums_and_differences():
+    scene = room("small", (45, -45))
+    clean = sweeps(pg.Simulation(scene, TRUTH, BAND), 150, seed=3)
+    fit = pg.calibrate(measured(clean, cable=PORT_CABLES + np.array([0, 0.13e-9])), start(scene))
+    assert_recovered(fit, TRUTH)
+    assert fit.simulation.scene.receivers["rx"] == scene.receivers["rx"]
+
+
+def test_unknown_gains_hide_the_level_but_not_gamma(clean):
+    gain_db = 20 + np.array([[2], [-2]])
+    fit = pg.calibrate(measured(clean, gain_db=gain_db), start(room("small")))
+    assert fit.level_db is None
+    assert "level_db" not in fit.intervals
+    assert fit.gamma == pytest.approx(0.1, abs=0.03)
+    assert fit.simulation.model.level_db == pytest.approx(22, abs=1)
+    assert "The level is unknown" in fit.notes[0]
+    assert "a gain for each port" in fit.notes[1]
+
+
+def test_one_polarization_hides_gamma_and_options_are_obeyed(clean):
+    one = measured(clean, cable=5e-9).select(rx=1, tx=1)
+    fit = pg.calibrate(
+        pg.Channel(one.transfer.values, one.frequency),
+        start(room("small"), mixing=pg.Leakage(0.1)),
+        start="15 ns",
+        stop=50e-9,
+        cable_delay="5 ns",
+        absolute_level=False,
+        scene_rx="rx/1",
+        scene_tx=1,
+    )
+    assert (fit.gamma, fit.level_db, fit.simulation.model.mixing) == (None, None, pg.Leakage(0.1))
+    assert (fit.start, fit.stop) == pytest.approx((15e-9, 50e-9), abs=0.5e-9)
+    assert fit.measured.rx.values.tolist() == ["rx/1"]
+    np.testing.assert_allclose(fit.cable_delay, 5e-9)
+    low, high = fit.intervals["reverberation_time"]
+    assert 9e-9 < low < 12e-9 < high < 15e-9
+
+
+def test_gamma_is_unknown_when_the_early_tail_is_left_out(clean):
+    fit = pg.calibrate(
+        measured(clean.select(runs=slice(20))), start(room("small")), start="45 ns", stop="70 ns"
+    )
+    assert fit.gamma is None
+    assert "anything from" in fit.notes[0]
+
+
+def test_a_long_tail_gets_enough_scatterers():
+    """The measurement owes nothing to the model: Gaussian taps under an exponential."""
+    rng, f, time = np.random.default_rng(0), np.linspace(3e9, 3.3e9, 101), 20e-9
+    delays = np.arange(40e-9, 300e-9, 0.5e-9)
+    taps = 1e-4 * np.exp(-(delays - 40e-9) / (2 * time)) * (rng.normal(size=(100, len(delays), 2)) @ [1, 1j])
+    clean = pg.Channel((taps @ np.exp(-2j * np.pi * np.outer(delays, f)))[..., None, None], f)
+    fit = pg.calibrate(measured(clean), start(room("small", 0), mixing=pg.Leakage(0.5), direct=0))
+    assert fit.reverberation_time == pytest.approx(time, rel=0.05)
+    assert 20 < fit.simulation.model.scatterers < 45
+    assert any("in place of 10" in note for note in fit.notes)
+    again = fit.simulation.run(60, seed=0).power_delay_profile()
+    ours, theirs = (tail_db(each, fit.start, fit.stop, 4) for each in (again, fit.measured))
+    assert np.abs(ours - theirs).max() < 1.5
+
+
+def test_surfaces_model_gives_back_its_absorption():
+    model = pg.SurfacesModel(tile_size=1.3)
+    truth = replace(model, absorption_scale=0.8, mixing=pg.Leakage(0.15))
+    clean = sweeps(pg.Simulation(room("small"), truth, pg.Band(3e9, 3.6e9, 65)), 24, seed=1)
+    fit = pg.calibrate(measured(clean, cable=9e-9), pg.Simulation(room("small"), model, ELSEWHERE))
+    assert fit.absorption_scale == fit.simulation.model.absorption_scale == pytest.approx(0.8, rel=0.05)
+    assert fit.intervals["gamma"][0] < 0.15 < fit.intervals["gamma"][1]
+    assert abs(fit.level_db) < 1
+
+
+def test_a_real_laboratory(samples):
+    scene = pg.Scene.room((12, 8, 3))
+    scene.add_transmitter("tx", (1.5, 4, 1.5))
+    scene.add_receiver("rx", (10.5, 4, 1.5))
+    fit = pg.calibrate(pg.load_channel(samples / "channel" / "baert_data01.mat"), start(scene))
+    assert fit.reverberation_time == pytest.approx(50.8e-9, rel=0.1)
+    assert (fit.gamma, fit.level_db) == (None, None)
+    assert fit.simulation.band.points < 3000
+    expected = fit.simulation.profile("1 ns", "260 ns", layouts=4).power
+    ours, theirs = (tail_db(each, 50e-9, 250e-9, 10) for each in (expected, fit.measured))
+    assert np.abs(ours - theirs).max() < 2
+
+
+def noise(points=201, runs=20):
+    values = np.random.default_rng(0).normal(size=(runs, points, 2, 2, 2)) @ [1, 1j]
+    return pg.Channel(values, np.linspace(2e9, 3e9, points))
+
+
+@pytest.mark.parametrize(("points", "runs"), [(201, 20), (33, 1), (4001, 3), (64, 300)])
+def test_pure_noise_is_refused(points, runs):
+    with pytest.raises(pg.PolgraphError, match="pure noise"):
+        pg.calibrate(noise(points, runs), start(room()))
+
+
+@pytest.mark.parametrize(("width", "points"), [(1e6, 201), (20e6, 201), (60e6, 64), (100e6, 11), (0, 1)])
+def test_a_narrow_band_is_refused(width, points):
+    clean = sweeps(pg.Simulation(room("small"), TRUTH, pg.Band(3e9, 3e9 + width, points)), 20, seed=0)
+    with pytest.raises(pg.PolgraphError, match="too narrow"):
+        pg.calibrate(measured(clean), start(room("small")))
+
+
+def test_uneven_frequencies_are_refused(clean):
+    with pytest.raises(pg.PolgraphError, match="unevenly spaced"):
+        pg.calibrate(pg.Channel(clean.transfer.values, np.geomspace(3e9, 4e9, 131)), start(room()))
+
+
+def test_a_bare_cable_is_refused():
+    sweep = pg.Channel(
+        np.exp(-2j * np.pi * BAND.frequencies * 17.3e-9)[None, :, None, None], BAND.frequencies
+    )
+    with pytest.raises(pg.PolgraphError, match="no tail above the noise"):
+        pg.calibrate(measured(sweep, noise_db=-60), start(room()))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": "1 ns"}, "after the direct path"),
+        ({"stop": 60}, "A plain number is in seconds"),
+        ({"start": "40 ns", "stop": "30 ns"}, "at least .* apart"),
+        ({"cable_delay": 20}, "A plain number is in seconds"),
+        ({"cable_delay": [1e-9, 2e-9]}, r"the axes \(rx, tx\)"),
+        ({"cable_delay": "15 ns"}, "before the direct path"),
+        ({"absolute_level": "yes"}, "true or false"),
+        ({"scatterers": 1}, "scatterers is 1"),
+        ({"scene_rx": "rx/0"}, "the measurement has 2"),
+        ({"scene_tx": "xt"}, "no port or terminal"),
+    ],
+)
+def test_bad_options_are_refused(clean, options, message):
+    with pytest.raises(pg.PolgraphError, match=message):
+        pg.calibrate(measured(clean), start(room("small")), **options)
+
+
+def test_bad_arguments_are_refused(clean):
+    crowded = room()
+    crowded.add_receiver("other", (2, 2, 1))
+    unnamed = pg.Channel(clean.transfer.values, clean.frequency, rx=["a", "b"])
+    for channel, simulation, message in [
+        ("room.mat", start(room()), "pg.load_channel"),
+        (clean, room(), "must be a pg.Simulation"),
+        (clean, start(room(tilts_deg=0)), "has 2 rx ports"),
+        (unnamed, start(crowded), "Say which were measured with scene_rx"),
+        (clean, pg.Simulation(room(), pg.SurfacesModel(diffuse=False), BAND), "no tail to fit"),
+        (pg.Channel(clean.transfer.values * [1, 0], clean.frequency), start(room()), "zero at every"),
+        (pg.Channel(clean.transfer.values, np.linspace(0, 1e9, 131)), start(room()), "starts at 0 Hz"),
+    ]:
+        with pytest.raises(pg.PolgraphError, match=message):
+            pg.calibrate(channel, simulation)
