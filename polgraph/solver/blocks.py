@@ -14,6 +14,7 @@ from polgraph.graph import transfer
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver import rays, system
 from polgraph.solver.bounces import Bounces
+from polgraph.solver.scattering import scattering
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +89,7 @@ def full_blocks(graph: PackedGraph, spectra: Spectra) -> Blocks:
 
     t = by_port(system.sources(graph, spectra), len(graph.transmitters)).mT
     r = by_port(system.sinks(graph, spectra), len(graph.receivers))
-    return Blocks(
-        f, _direct(graph, spectra, Bounces()), t, r, system.scattering(graph).matrix(f)[0], graph, spectra
-    )
+    return Blocks(f, _direct(graph, spectra, Bounces()), t, r, scattering(graph).matrix(f)[0], graph, spectra)
 
 
 def _direct(graph: PackedGraph, spectra: Spectra, wanted: Bounces) -> Complexes:

@@ -12,7 +12,7 @@ from polgraph.arrays import Complexes, Indices, Reals
 from polgraph.compiled import inlined, kernel
 from polgraph.scene.slab import coefficients
 from polgraph.solver import lanes
-from polgraph.solver.lanes import add_product, load, phasor, store, zero
+from polgraph.solver.lanes import add_product, add_scaled, load, phasor, store, zero
 
 _coefficients = inlined(coefficients)
 
@@ -97,6 +97,38 @@ def bounce(
                         store(
                             out, end + i * ports + t, add_product(load(out, end + i * ports + t), turn, mixed)
                         )
+
+
+@kernel(lanes)
+def bounce_factored(
+    out: Reals, states: Reals, frequencies: Reals, source: Indices, target: Indices, delay: Reals,
+    scalar: Complexes, direction: Reals, mixing: Complexes, mixed: Reals, each: tuple[int, ...],
+) -> None:  # fmt: skip
+    """As `bounce`, but each scatterer's matrix is applied once, into `mixed`, not on each edge."""
+    runs, blocks, n, ports = states.shape[:4]
+    d = len(each)
+    for run in range(runs):
+        for part in range(blocks):
+            at, base = load(frequencies, part), (run * blocks + part) * n * ports
+            for node, i, t in np.ndindex(n // d, d, ports):
+                wave = zero()
+                for j in range(d):
+                    wave = add_product(
+                        wave, load(states, base + (node * d + j) * ports + t), mixing[run, node, i, j]
+                    )
+                store(mixed, (node * ports + t) * d + i, wave)
+            for edge in range(len(source)):
+                turn = phasor(at, delay[run, edge]) * scalar[run, edge]
+                for t in range(ports):
+                    start, end = (source[edge] * ports + t) * d, base + target[edge] * d * ports + t
+                    radial = zero()
+                    for i in range(d if d == 3 else 0):
+                        radial = add_scaled(radial, load(mixed, start + i), -direction[run, edge, i])
+                    for i in range(d):
+                        wave = load(mixed, start + i)
+                        if d == 3:
+                            wave = add_scaled(wave, radial, direction[run, edge, i])
+                        store(out, end + i * ports, add_product(load(out, end + i * ports), turn, wave))
 
 
 @kernel(lanes, coefficients)

@@ -45,17 +45,17 @@ class MeanField:
     def profile(self, mean: MeanGraph) -> Reals:
         """The power (steps, rx, tx) that `mean`'s receivers get in each step, summed over its layouts."""
         taps = self._taps(mean, launching=False)
-        lag = np.rint(taps.delay / self._step).astype(np.int64)
-        steps = max(history.shape[1] for history in self._histories) + lag.max(initial=0)
-        each = (0,) * mean.graph.state_size
+        # Edges from neighbouring nodes go together, so that what they read stays in the cache.
+        order = np.argsort(taps.node // 32, kind="stable")
+        edges = taps.port[order], taps.node[order], np.rint(taps.delay[order] / self._step).astype(np.int64)
+        values = taps.values.take(order, 0)
+        steps = max(history.shape[2] for history in self._histories) + edges[2].max(initial=0)
 
         def read(history: Reals) -> Reals:
             out = np.zeros((len(mean.graph.receivers), steps))
-            for part in parallel.pieces(len(lag), 2**26 / steps):
+            for part in parallel.pieces(len(order), 2**26 / steps):
                 parallel.checkpoint()
-                march_kernel.sense(
-                    out, history, taps.port[part], taps.node[part], lag[part], taps.values[part], each
-                )
+                march_kernel.sense(out, history, *(column[part] for column in edges), values[part])
             return out
 
         return np.stack(list(parallel.spread(read, self._histories))).T.clip(0)
@@ -76,9 +76,9 @@ class MeanField:
 
     @cached_property
     def _moments(self) -> list[Reals]:
-        middles = ((np.arange(history.shape[1]) + 0.5) * self._step for history in self._histories)
+        middles = ((np.arange(history.shape[2]) + 0.5) * self._step for history in self._histories)
         return [
-            np.einsum("kt,ntc->nkc", middle ** np.arange(3)[:, None], history)
+            np.einsum("kt,nct->nkc", middle ** np.arange(3)[:, None], history)
             for middle, history in zip(middles, self._histories, strict=True)
         ]
 

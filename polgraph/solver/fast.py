@@ -11,8 +11,8 @@ from polgraph.graph.packed import PackedGraph
 from polgraph.solver import layout, system
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.rays import add_rays
+from polgraph.solver.scattering import Scattering
 from polgraph.solver.states import DENSE_ROWS, Piece, scaled
-from polgraph.solver.system import Scattering
 
 # States of about this size stay in a core's cache from one kernel to the next.
 _STATE_BYTES = 2**20
@@ -47,7 +47,7 @@ def _add_scattered(
         launched = piece.launch([each.select(runs) for each in sources], len(own.block), b.size, h.shape[3])
         states = sum_range(piece, own, launched, bounces)
         if specular is not None:
-            states -= _carried_by_rays(piece, own, launched, specular[runs], graph.specular_order, bounces)
+            states -= carried_by_rays(piece, own, launched, specular[runs], graph.specular_order, bounces)
         return piece.collect([each.select(runs) for each in sinks], states, h.shape[2])
 
     tasks = _tasks(graph.runs, h.shape[1], b.size, h.shape[3])
@@ -69,7 +69,7 @@ def sum_range(piece: Piece, b: Scattering, launched: Reals, bounces: Bounces) ->
     return total
 
 
-def _carried_by_rays(
+def carried_by_rays(
     piece: Piece, b: Scattering, term: Reals, specular: Complexes, order: int, bounces: Bounces
 ) -> Reals:
     """Σ C (B·C)^(j−1) T up to the specular order: the share of short paths that the graph must not count."""

@@ -130,6 +130,12 @@ def add_product(c: _Complex, a: _Complex, b: _Complex) -> _Complex:
 
 
 @_operation
+def add_scaled(c: _Complex, a: _Complex, scale: _Complex) -> _Complex:
+    """c + a·scale, for a real scale."""
+    return a[0].fma(scale[0], c[0]), a[1].fma(scale[0], c[1])
+
+
+@_operation
 def add_power(c: _Complex, a: _Complex) -> _Complex:
     """Add a's squares to c, so that `total` of the result grows by Σ|a|²."""
     return a[0].fma(a[0], c[0]), a[1].fma(a[1], c[1])

@@ -35,7 +35,7 @@ class Marcher:
         self._check_decay()
 
     def run(self, node: Indices, delay: Reals, fed: Reals, until: float | None) -> Reals:
-        """What leaves each node, (nodes, steps, d²), when the coherencies `fed` arrive at `delay`."""
+        """What leaves each node, (nodes, d², steps), when the coherencies `fed` arrive at `delay`."""
         limit = math.inf if until is None else math.ceil(until / self.step)
         first = (delay / self.step).astype(np.int64)
         arriving = self._zeros(min(first.max(initial=0) + 1, limit))
@@ -44,7 +44,7 @@ class Marcher:
         fed_steps, done = history.shape[1], 0
         while done < limit:
             if done == history.shape[1] or done == 0:
-                wanted = limit if until is not None else max(2 * done, 2 * fed_steps, 256)
+                wanted = limit if until is not None else max(1.5 * done, fed_steps + 2 * self._longest, 256)
                 history = self._lengthened(history, wanted)
             parallel.checkpoint()
             march_kernel.march(history, self._flows, self._operator, done, done + _BLOCK, self._each)
@@ -55,7 +55,7 @@ class Marcher:
                 and self._has_faded(history[:, :done], TAIL if until is None else 0)
             ):
                 break
-        return np.ascontiguousarray(history[:, :done])
+        return np.ascontiguousarray(history[:, :done].mT)
 
     def _diffuse_share(self, arriving: Reals, limit: float) -> Reals:
         """What the graph must carry: each early bounce's rough share, and all that outlasts the rays."""
@@ -117,7 +117,8 @@ def _flows(mean: MeanGraph, step: float) -> Flows:
     delay, direction = transfer.span(at.take(source, 0), at.take(target, 0))
     lag = np.maximum(np.rint(delay / step), 1).astype(np.int64)
     level = (np.searchsorted(STRIDES, lag, side="right") - 1).astype(np.int8)
-    order = np.argsort(level, kind="stable")
+    # Edges from neighbouring sources go together, so that what they read stays in the cache.
+    order = np.argsort(level * np.int64(2**32) + source // 128, kind="stable")
     starts = np.searchsorted(level[order], np.arange(len(STRIDES) + 1))
     columns = source, target, lag, edges.gain[run, edge] ** 2, direction
     return Flows(*(column.take(order, 0) for column in columns), starts)  # type: ignore[call-arg]

@@ -92,19 +92,11 @@ def march(
 
 
 @kernel()
-def sense(
-    out: Reals,
-    history: Reals,
-    port: Indices,
-    node: Indices,
-    lag: Indices,
-    sensitivity: Reals,
-    each: tuple[int, ...],
-) -> None:
-    """Add to `out` (ports, steps) the power that edges to receivers bring."""
+def sense(out: Reals, leaving: Reals, port: Indices, node: Indices, lag: Indices, sensitivity: Reals) -> None:
+    """Add to `out` (ports, steps) the power that edges to receivers bring from `leaving` (N, d², steps)."""
     for edge in range(len(port)):
-        for step in range(min(history.shape[1], out.shape[1] - lag[edge])):
-            value = 0.0
-            for i in range(len(each) ** 2):
-                value += sensitivity[edge, i] * history[node[edge], step, i]
-            out[port[edge], np.uint64(step + lag[edge])] += value
+        into = out[port[edge], lag[edge] :]
+        for i in range(leaving.shape[1]):
+            series, weight = leaving[node[edge], i], sensitivity[edge, i]
+            for step in range(len(series)):
+                into[step] += weight * series[step]

@@ -1,15 +1,13 @@
 """Whether the spectral radius of B is below 1 at every frequency, by the cheapest test that decides."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from polgraph import limits, parallel
 from polgraph.arrays import Complexes, Flags, Reals
 from polgraph.errors import UnstableGraphError
 from polgraph.solver import dense_kernel, edge_kernel, layout
+from polgraph.solver.scattering import Scattering
 from polgraph.solver.states import DENSE_ROWS, Piece
-from polgraph.solver.system import Scattering
 
 # Two Gaussian probes fade below this power despite an unstable mode with a chance of _FLOOR²/2.
 _FLOOR = 1e-4
@@ -30,9 +28,9 @@ def stable(b: Scattering, frequencies: Reals) -> Flags:
         return np.ones(len(b.block), dtype=bool)
     if b.reflectance is None:
         return _radius_under_one(b, frequencies)
-    if b.size > DENSE_ROWS and _radius_under_one(b.among(b.reflectance > _SHINY, 2.0), frequencies).all():
+    if b.size > DENSE_ROWS and _radius_under_one(b.among(b.reflectance > _SHINY).times(2), frequencies).all():
         return np.ones(len(b.block), dtype=bool)
-    return _radius_under_one(replace(b, block=b.block / _RINGING_RADIUS), frequencies)
+    return _radius_under_one(b.times(1 / _RINGING_RADIUS), frequencies)
 
 
 def _radius_under_one(b: Scattering, frequencies: Reals) -> Flags:

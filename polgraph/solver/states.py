@@ -7,10 +7,11 @@ from polgraph.arrays import Complexes, Reals
 from polgraph.errors import UnstableGraphError
 from polgraph.graph import transfer
 from polgraph.solver import dense_kernel, edge_kernel, layout
-from polgraph.solver.system import Coupling, Scattering
+from polgraph.solver.scattering import Scattering
+from polgraph.solver.system import Coupling
 
 DENSE_ROWS = 200
-TOLERANCE = 1e-8
+TOLERANCE = 1e-6
 
 # Mean squared size of the factors, per row, at which elimination without pivoting has lost three digits.
 _GROWTH = 1e3
@@ -43,7 +44,11 @@ class Piece:
         """B·states, which are then the waves of `count` bounces."""
         parallel.checkpoint()
         out = layout.zeros(*states.shape[:-1])
-        edge_kernel.bounce(out, states, self.lanes, b.source, b.target, b.delay, b.block, (0,) * b.state_size)
+        common, each = (out, states, self.lanes, b.source, b.target, b.delay), (0,) * b.state_size
+        if b.factors is None:
+            edge_kernel.bounce(*common, b.block, each)
+        else:
+            edge_kernel.bounce_factored(*common, *b.factors, layout.zeros(*states.shape[2:4]), each)
         if b.rephasing is None or count <= b.specular_order:
             return out
         phases = [np.random.default_rng([key, count]).uniform(0, 2 * np.pi, b.nodes) for key in b.rephasing]
@@ -111,5 +116,5 @@ def scaled(states: Reals, factors: Complexes) -> Reals:
 
 
 def _node_power(states: Reals, b: Scattering) -> Reals:
-    by_node = states.reshape(*states.shape[:2], b.nodes, b.state_size, *states.shape[3:])
-    return np.einsum("rbndpl,rbndpl->rnp", by_node, by_node)
+    squares = np.vecdot(states, states)
+    return np.einsum("rbndp->rnp", squares.reshape(*states.shape[:2], b.nodes, b.state_size, -1))

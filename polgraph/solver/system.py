@@ -1,4 +1,4 @@
-"""A packed graph as delays and constant blocks: all that the solvers need to know of it."""
+"""A packed graph's D, T and R, as delays and constant vectors."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,13 +9,12 @@ import numpy as np
 from polgraph import parallel
 from polgraph.antennas.rotations import turned_field
 from polgraph.antennas.spectra import Spectra, Spectrum
-from polgraph.arrays import Complexes, Flags, Indices, Reals, dot
+from polgraph.arrays import Complexes, Indices, Reals, dot
 from polgraph.graph import transfer
-from polgraph.graph.mappings import carried
 from polgraph.graph.packed import Edges, PackedGraph, Ports
 
 # Edges are worked through in batches, so that temporaries stay small and in the cache.
-_BATCH = 2**16
+BATCH = 2**16
 
 
 @dataclass(frozen=True)
@@ -49,79 +48,6 @@ class Coupling:
         return np.einsum("rekd,kf->rfed", vector, weights) * phasors[..., None]
 
 
-@dataclass(frozen=True)
-class Scattering:
-    """B: edges from `source` to `target`, with `delay` (runs, E) and `block` (runs, E, d, d).
-
-    The other fields are a graph of tiles' own, as the packed graph has them.
-    """
-
-    nodes: int
-    source: Indices
-    target: Indices
-    delay: Reals
-    block: Complexes
-    reflectance: Reals | None = None
-    rephasing: Indices | None = None
-    specular_order: int = 0
-
-    @property
-    def state_size(self) -> int:
-        """d."""
-        return self.block.shape[-1]
-
-    @property
-    def size(self) -> int:
-        """The number of B's rows."""
-        return self.nodes * self.state_size
-
-    def select(self, runs: Any) -> "Scattering":
-        """Some of the runs."""
-        keys = None if self.rephasing is None else self.rephasing[runs]
-        return replace(self, delay=self.delay[runs], block=self.block[runs], rephasing=keys)
-
-    def among(self, kept: Flags, factor: float) -> "Scattering":
-        """The edges among some of the nodes, times a factor."""
-        edges, number = np.flatnonzero(kept[self.source] & kept[self.target]), np.cumsum(kept) - 1
-        ends = number[self.source[edges]], number[self.target[edges]]
-        return Scattering(
-            int(kept.sum()), *ends, self.delay.take(edges, 1), self.block.take(edges, 1) * factor
-        )
-
-    def matrix(self, frequencies: Reals) -> Complexes:
-        """B in full, shape (runs, F, N·d, N·d)."""
-        runs, d = len(self.block), self.state_size
-        full = np.zeros((runs, len(frequencies), self.nodes, self.nodes, d, d), dtype=complex)
-        phasors = transfer.phasor(frequencies[:, None], self.delay[:, None])
-        full[:, :, self.target, self.source] = phasors[..., None, None] * self.block[:, None]
-        return full.swapaxes(3, 4).reshape(runs, len(frequencies), self.size, self.size)
-
-    def sparse(self, frequency: float) -> Any:
-        """The first run's B at one frequency, as a scipy sparse array."""
-        from scipy.sparse import bsr_array
-
-        order = np.argsort(self.target, kind="stable")
-        blocks = transfer.phasor(frequency, self.delay[0, order])[:, None, None] * self.block[0, order]
-        starts = np.searchsorted(self.target[order], np.arange(self.nodes + 1))
-        return bsr_array((blocks, self.source[order], starts), shape=(self.size, self.size))
-
-
-def scattering(graph: PackedGraph) -> Scattering:
-    """The graph's B."""
-    edges, at, d = graph.between, graph.scatterers.position, graph.state_size
-    delay, block = np.empty(edges.gain.shape), np.empty((*edges.gain.shape, d, d), dtype=complex)
-
-    def fill(part: slice) -> None:
-        delay[:, part], k = transfer.span(at.take(edges.source[part], 1), at.take(edges.target[part], 1))
-        block[:, part] = (
-            carried(graph.mapping, k, _mixing(graph, edges, part)) * edges.gain[:, part, None, None]
-        )
-
-    list(parallel.spread(fill, parallel.pieces(len(edges), _BATCH / graph.runs)))
-    of_tiles = graph.scatterers.reflectance, graph.rephasing, graph.specular_order
-    return Scattering(len(graph.scatterers), edges.source, edges.target, delay, block, *of_tiles)
-
-
 def sources(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
     """The graph's T."""
     edges, ports = graph.launch, graph.transmitters
@@ -149,7 +75,7 @@ def sinks(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
         port, node = edges.target[part], edges.source[part]
         delay, k = transfer.span(graph.scatterers.position.take(node, 1), ports.positions[port])
         vector = transfer.received(
-            graph.mapping, k, fields(ports, port, -k, spectrum), _mixing(graph, edges, part)
+            graph.mapping, k, fields(ports, port, -k, spectrum), mixing_on(graph, edges, part)
         )
         return Coupling(
             port, node, delay, vector * edges.gain.take(part, 1)[..., None, None], spectrum, exponent
@@ -186,7 +112,7 @@ def groups(
     for value in np.unique(exponent):
         for index, pattern in enumerate(patterns):
             members = np.flatnonzero((kind[port] == index) & (exponent == value))
-            for part in parallel.pieces(len(members), _BATCH / 4):
+            for part in parallel.pieces(len(members), BATCH / 4):
                 yield members[part], spectra.of(pattern), float(value)
 
 
@@ -203,7 +129,8 @@ def fields_across_band(ports: Ports, port: Indices, directions: Reals, spectra: 
     return result
 
 
-def _mixing(graph: PackedGraph, edges: Edges, part: Any) -> Complexes:
+def mixing_on(graph: PackedGraph, edges: Edges, part: Any) -> Complexes:
+    """P, shape (runs, E, d, d), on some of the edges that leave scatterers."""
     nodes, source = graph.scatterers, edges.source[part]
     matrix, azimuth = nodes.matrix.take(source, 1), nodes.azimuth.take(source, 1)
     return transfer.mixed(graph.mapping, matrix, nodes.spatial[source], azimuth, edges.phases[:, part])

@@ -12,10 +12,10 @@ from polgraph.errors import UnstableGraphError, advised, warn
 from polgraph.graph.packed import PackedGraph
 from polgraph.models.draws import Draws
 from polgraph.scene.terminal import Terminal
-from polgraph.solver import stability, system
+from polgraph.solver import stability
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.fast import transfer_functions
-from polgraph.solver.system import Scattering
+from polgraph.solver.scattering import Scattering, scattering
 from polgraph.studies.setting import Setting, patterns_of, port_names, sampler_of
 
 _CHUNK_RUNS = 64
@@ -126,7 +126,7 @@ class Ensemble:
         self, runs: Indices, places: Indices, attempt: int, probes: Sequence[Terminal] | None
     ) -> Drawn:
         graph = self.sampler.draw(Draws(self.seed, runs[places], attempt), probes)
-        return Drawn(places, attempt, graph, system.scattering(graph))
+        return Drawn(places, attempt, graph, scattering(graph))
 
     def _too_many(self, failures: int, draws: int) -> UnstableGraphError:
         return UnstableGraphError(

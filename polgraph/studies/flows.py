@@ -18,9 +18,9 @@ from polgraph.graph.paths import NOTHING, Paths
 from polgraph.polarization.bases import basis
 from polgraph.solver import layout, rays, stability, system
 from polgraph.solver.bounces import Bounces
-from polgraph.solver.fast import _carried_by_rays
+from polgraph.solver.fast import carried_by_rays
+from polgraph.solver.scattering import Scattering, scattering
 from polgraph.solver.states import DENSE_ROWS, Piece
-from polgraph.solver.system import Scattering
 
 _WHOLE = slice(None)
 _MOST_FREQUENCIES = 256
@@ -34,9 +34,7 @@ class _LonePiece(Piece):
 
     def bounce(self, b: Scattering, states: Reals, count: int = 0) -> Reals:
         def some(part: slice) -> Reals:
-            own = replace(b, source=b.source[part], target=b.target[part])
-            own = replace(own, delay=b.delay[:, part], block=b.block[:, part])
-            return Piece.bounce(self, own, states, count)
+            return Piece.bounce(self, b.only(part), states, count)
 
         total = layout.zeros(*states.shape[:-1])
         for share in parallel.spread(some, parallel.pieces(len(b.source), _EDGES_AT_ONCE)):
@@ -52,7 +50,7 @@ class Flows:
     """
 
     def __init__(self, graph: PackedGraph, band: Reals, tx: Indices | None = None) -> None:
-        self.graph, self._b = graph, system.scattering(graph)
+        self.graph, self._b = graph, scattering(graph)
         self.tx = np.arange(len(graph.transmitters)) if tx is None else np.asarray(tx)
         self.frequencies = _some_of(band, graph)
         self._spectra, self._piece = Spectra(self.frequencies), _LonePiece(self.frequencies, _WHOLE)
@@ -169,7 +167,7 @@ class Flows:
         launched = piece.launch(sources, 1, b.size, len(graph.transmitters))
         self._states = self._diffuse = piece.sum_bounces(b, launched) if b.size else launched
         if (specular := graph.scatterers.specular) is not None:
-            by_rays = _carried_by_rays(piece, b, launched, specular, graph.specular_order, Bounces())
+            by_rays = carried_by_rays(piece, b, launched, specular, graph.specular_order, Bounces())
             self._diffuse = self._states - by_rays
         first = power(self._by_node(launched)).sum(axis=2).mean(axis=0) * self._share
         self.launch = first[graph.launch.target, graph.launch.source]

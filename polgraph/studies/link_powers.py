@@ -16,8 +16,8 @@ from polgraph.graph import transfer
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver import lanes, layout, system
 from polgraph.solver.lanes import add_power, add_product, load, total, zero
+from polgraph.solver.scattering import Scattering
 from polgraph.solver.states import Piece
-from polgraph.solver.system import Scattering
 
 _STATE_BYTES = 2**21
 

@@ -12,8 +12,9 @@ from polgraph.arrays import Complexes, Indices, power
 from polgraph.graph.packed import Edges, PackedGraph, Ports
 from polgraph.solver import system
 from polgraph.solver.fast import transfer_functions
+from polgraph.solver.scattering import Scattering
 from polgraph.solver.states import TOLERANCE
-from polgraph.solver.system import Coupling, Scattering
+from polgraph.solver.system import Coupling
 
 _NEGLIGIBLE = TOLERANCE / 100
 

@@ -13,10 +13,11 @@ from polgraph.channel.channel import Channel
 from polgraph.channel.wrapping import warn_if_wrapped
 from polgraph.errors import UnstableGraphError, advised, warn
 from polgraph.graph.packing import pack
-from polgraph.solver import stability, system
+from polgraph.solver import stability
 from polgraph.solver.blocks import Blocks, full_blocks
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.fast import transfer_functions
+from polgraph.solver.scattering import Scattering, scattering
 from polgraph.solver.states import DENSE_ROWS
 from polgraph.studies.ensemble import REPHASED
 
@@ -30,7 +31,7 @@ def solve(graph: nx.DiGraph, band: Band | float | str, *, bounces: Any = None) -
     with j to k of them for a pair (j, k), where k = None means no end. An unstable graph is an error.
     """
     packed, wanted, spectra = pack(graph), Bounces.of(bounces), _spectra(band)
-    f, b = spectra.frequencies, system.scattering(packed)
+    f, b = spectra.frequencies, scattering(packed)
     links = len(packed.receivers) * len(packed.transmitters)
     limits.require_memory(
         160.0 * len(f) * links, f"{links:,} links at {len(f):,} frequencies", "Use fewer points."
@@ -57,7 +58,7 @@ def blocks(graph: nx.DiGraph, band: Band | float | str) -> Blocks:
 def spectral_radius(graph: nx.DiGraph, band: Band | float | str) -> Any:
     """The largest |eigenvalue| of B, as a DataArray on (frequency). Under 1, the graph is stable."""
     f = _spectra(band).frequencies
-    radius = stability.spectral_radius(system.scattering(pack(graph)), f)
+    radius = stability.spectral_radius(scattering(pack(graph)), f)
     return axes.labelled(radius, "spectral_radius", "1", {"frequency": f})
 
 
@@ -65,7 +66,7 @@ def _spectra(band: Band | float | str) -> Spectra:
     return Spectra((band if isinstance(band, Band) else Band(band)).frequencies)
 
 
-def _radius_text(b: system.Scattering, frequencies: Any) -> str:
+def _radius_text(b: Scattering, frequencies: Any) -> str:
     some = frequencies[:: math.ceil(len(frequencies) / 64)]
     radius = stability.spectral_radius(b, some) if b.size <= DENSE_ROWS else 0 * some
     if radius.max() < 0.9999:

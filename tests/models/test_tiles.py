@@ -4,6 +4,7 @@ import trimesh
 
 import polgraph as pg
 from polgraph.models.surfaces.tiles import Tiles
+from polgraph.solver.states import TOLERANCE
 from polgraph.studies.setting import sampler_of
 from tests.models.photons import photon_profile
 from tests.rooms import (
@@ -174,7 +175,7 @@ def test_swapping_the_ends_transposes_h(mapping, mixing):
         return h(surfaces(scene, FEW, tile_size=1.0, mapping=mapping, mixing=mixing))
 
     there, back = channel(False), channel(True).swapaxes(2, 3)
-    assert np.abs(there - back).max() < 1e-7 * np.abs(there).max()
+    assert np.abs(there - back).max() < TOLERANCE * np.abs(there).max()
 
 
 @pytest.mark.parametrize("make", [lambda: room(BOTH, ROUGH), furnished])

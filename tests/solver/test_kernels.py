@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import polgraph as pg
 from polgraph.solver import lanes, layout, stability, states
-from polgraph.solver.system import Scattering
+from polgraph.solver.scattering import Scattering
 from tests.rooms import FEW, MAPPINGS, C, h, random, room, surfaces
 
 
