@@ -162,15 +162,19 @@ def _local_cluster(workers: Any) -> Iterator[Any]:
         raise PolgraphError(
             f"workers is {count}, but there are {parallel.thread_count()} cores. Give one worker a core."
         )
-    cluster = distributed.LocalCluster(
-        n_workers=count,
-        threads_per_worker=1,
-        host=_LOOPBACK,
-        dashboard_address=f"{_LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=None,
-        silence_logs=logging.CRITICAL,
-    )
+    import dask
+
+    # Dask makes its workers hand freed memory back at once, which slows the solver by a third.
+    with dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}):
+        cluster = distributed.LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        )
     try:
         yield cluster
     finally:
