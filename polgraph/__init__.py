@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from polgraph.studies.solving import blocks as blocks
     from polgraph.studies.solving import solve as solve
     from polgraph.studies.solving import spectral_radius as spectral_radius
+    from polgraph.studies.statistics import Statistics as Statistics
+    from polgraph.studies.tilts import TiltSweep as TiltSweep
     from polgraph.studies.tilts import tilt_sweep as tilt_sweep
     from polgraph.viz import plot as plot
     from polgraph.viz.report import report as report
@@ -78,7 +80,8 @@ _HOMES = {
     "studies.simulation": "Simulation",
     "studies.solving": "blocks solve spectral_radius",
     "studies.comparison": "Comparison compare",
-    "studies.tilts": "tilt_sweep",
+    "studies.statistics": "Statistics",
+    "studies.tilts": "TiltSweep tilt_sweep",
     "studies.calibration": "Calibration calibrate",
     "io.patterns": "load_antennas load_pattern",
     "io.loading": "load load_channel",

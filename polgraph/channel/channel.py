@@ -38,7 +38,8 @@ class Channel:
 
     `transfer` is complex and is not copied; `frequency` is in Hz and rises. `rx` and `tx` name the ports as
     "terminal/index", and `run` numbers the runs (from 0 by default). `seed`, `redraws` and `simulation` say
-    where the result came from. Metrics are xarray objects with a `units` attribute. A name that ends in
+    where the result came from, and `bounces` which of its paths it holds, if not all.
+    Metrics are xarray objects with a `units` attribute. A name that ends in
     `_db` is in decibels; all others are linear and in SI units.
 
     >>> channel = Channel(np.full((1, 1, 1, 1), 0.01j), [2.4e9])
@@ -59,6 +60,7 @@ class Channel:
         redraws: int = 0,
         simulation: Any = None,
         run: ArrayLike | None = None,
+        bounces: tuple[int, int | None] | None = None,
     ) -> None:
         self._values = axes.as_transfer(transfer, "run")
         runs, points, rows, columns = self._values.shape
@@ -68,7 +70,7 @@ class Channel:
         self.tx = ports.names(tx, "tx", columns)
         self.seed = None if seed is None else checks.integer(seed, "seed")
         self.redraws = checks.integer(redraws, "redraws")
-        self.simulation = simulation
+        self.simulation, self.bounces = simulation, bounces
 
     @cached_property
     def transfer(self) -> xr.DataArray:
@@ -94,6 +96,7 @@ class Channel:
             redraws=self.redraws,
             simulation=self.simulation,
             run=self.run[chosen],
+            bounces=self.bounces,
         )
 
     def impulse_response(self, *, window: str | ArrayLike = "hann") -> xr.DataArray:

@@ -64,13 +64,16 @@ def per_run(
     return found
 
 
+def of_profile(power: Reals, profile: Reals, frequency: Reals) -> dict[str, Any]:
+    """As `of_powers`, with the delays taken from the links' summed, windowed profile."""
+    resolves = delay.resolves(frequency)
+    moments = delay.windowed_moments(profile, delay.resolution(frequency)) if resolves else None
+    doubtful = resolves and bool(wrapping.floor_matters(profile))
+    return of_powers(power, moments) | {"delay_spread_doubtful": doubtful}
+
+
 def of_transfer(transfer: Complexes, frequency: Reals, snr_db: float) -> dict[str, Any]:
     """The figures of one pair, from its H."""
-    moments, doubtful = None, False
-    if delay.resolves(frequency):
-        profile = delay.mean_profile(transfer).sum(axis=(1, 2))
-        moments = delay.windowed_moments(profile, delay.resolution(frequency))
-        doubtful = bool(wrapping.floor_matters(profile))
+    profile = delay.mean_profile(transfer).sum(axis=(1, 2)) if delay.resolves(frequency) else np.zeros(0)
     capacity = run_terms(Sweeps(transfer, frequency, snr_db), ["capacity"])["capacity"].mean()
-    figures = of_powers(mimo.link_powers(transfer).mean(axis=0), moments)
-    return figures | {"delay_spread_doubtful": doubtful, "capacity": capacity}
+    return of_profile(mimo.link_powers(transfer).mean(axis=0), profile, frequency) | {"capacity": capacity}

@@ -46,12 +46,12 @@ def map(
             x=x, y=y, z=z, spacing=spacing, receiver=receiver, seed=seed, layouts=layouts, client=client
         )
         if out is not None:
-            pg.save(result.assign_attrs(simulation=simulation, seed=seed), out)
+            pg.save(result, out)
         summary = {"spacing": spacing, "seed": seed} | _summary(result)
         if not json:
             _print(scene, simulation.model.kind, summary)
         if page:
-            pg.report(result, page, simulation=simulation, seed=seed, warnings=output.warnings_so_far())
+            pg.report(result, page, warnings=output.warnings_so_far())
     if json:
         output.print_json(summary)
     else:

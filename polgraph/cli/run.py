@@ -46,7 +46,9 @@ def run(
     simulation = pg.load(scene, set=set)
     rx, tx = map(len, port_names(simulation.scene))
     _check_out(out, sample_rate, runs, rx + tx, simulation.band)
-    streams = out is None and page is None and 16 * runs * simulation.band.points * rx * tx > _MOST_BYTES
+    # A store always streams, so that more runs can extend it.
+    large = store is not None or 16 * runs * simulation.band.points * rx * tx > _MOST_BYTES
+    streams = large and out is None and page is None
     with options.computing(threads, scheduler, workers) as client:
         result: Any = (
             simulation.statistics(runs, seed, snr_db=snr_db, client=client, store=store)
@@ -59,7 +61,7 @@ def run(
         if not json:
             _print(scene, simulation.model.kind, summary)
         if page:
-            pg.report(result, page, simulation=simulation, seed=seed, warnings=output.warnings_so_far())
+            pg.report(result, page, snr_db=snr_db, warnings=output.warnings_so_far())
     if json:
         output.print_json(summary)
     else:

@@ -51,15 +51,12 @@ def _simulation_of(thing: Any) -> Setting | None:
         return None
     if isinstance(thing, Comparison):
         return thing.simulations[thing.baseline]
-    found = thing.attrs.get("simulation") if _is_labelled(thing) else getattr(thing, "simulation", thing)
+    found = thing.encoding.get("simulation") if _is_labelled(thing) else getattr(thing, "simulation", thing)
     return found if isinstance(found, Setting) else None
 
 
 def _result_of(thing: Any, path: Path) -> Any:
     result = thing if _is_labelled(thing) else getattr(thing, "dataset", thing)
-    if _is_labelled(result):
-        result = result.copy()
-        result.attrs = {key: value for key, value in result.attrs.items() if not isinstance(value, Setting)}
     with suppress(PolgraphError):
         stored.kind_of(result)
         return result

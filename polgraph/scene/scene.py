@@ -103,7 +103,13 @@ class Scene:
             chosen, defaulted = choose_materials(read, material, materials)
             solid = None if solid is None else checks.flag(solid, "solid")
             moved = placed(read, position, rotation_deg)
-        arguments = {"mesh": mesh} if isinstance(mesh, str | os.PathLike) else {}
+        arguments: dict[str, Any] = {}
+        if isinstance(mesh, str | os.PathLike):
+            placing = {"position": position, "rotation_deg": rotation_deg}
+            arguments = {"mesh": os.fspath(mesh), "unit": unit, "up": up}
+            arguments |= {
+                key: checks.triple(value, key) for key, value in placing.items() if value is not _ORIGIN
+            }
         self._add(SceneObject(name, "mesh", arguments, moved, chosen, defaulted, solid))
 
     def add_box(

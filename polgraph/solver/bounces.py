@@ -26,6 +26,11 @@ class Bounces(NamedTuple):
             return cls(low)
         return cls(low, checks.integer(pair[1], "the end of bounces", low, limits.BOUNCES))
 
+    @property
+    def as_given(self) -> tuple[int, int | None] | None:
+        """The range as users write it, or None for all bounces."""
+        return None if self == Bounces() else (self.low, None if self.high == math.inf else int(self.high))
+
     def include(self, count: Any) -> Any:
         """Whether paths with this many bounces are in the range."""
         return (self.low <= count) & (count <= self.high)

@@ -60,9 +60,8 @@ class Scattering:
         delay, block = (np.ascontiguousarray(values[:, edges]) for values in (self.delay, self.block))
         factors = self.factors
         if factors is not None:
-            factors = Factors(
-                *(np.ascontiguousarray(values[:, edges]) for values in factors[:2]), factors.mixing
-            )
+            scalar, direction = (np.ascontiguousarray(values[:, edges]) for values in factors[:2])
+            factors = Factors(scalar, direction, factors.mixing)
         return replace(
             self,
             source=self.source[edges],

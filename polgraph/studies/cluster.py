@@ -127,7 +127,7 @@ def _distributed() -> Any:
     try:
         import distributed
     except ImportError:
-        raise PolgraphError('A cluster needs Dask. Install it: pip install "polgraph[cluster]".') from None
+        raise PolgraphError('A cluster needs Dask. Install it: pip install "dask[distributed]".') from None
     return distributed
 
 

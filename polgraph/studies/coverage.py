@@ -1,6 +1,6 @@
 """Maps: expected gain, polarization ratios and delay spread over a plane."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -69,7 +69,7 @@ class Coverage:
         moments = self._expectation.moments(self._fields(task[0]), probes)
         return moments.reshape(3, len(probes), len(self._probe.antennas), -1)
 
-    def work_all(self) -> Iterator[Reals]:
+    def work_all(self) -> Generator[Reals, None, None]:
         """The results of all tasks, on this machine's cores."""
         tasks = self.tasks()
         for part in parallel.pieces(len(tasks), len(tasks) // len(self._expectation.chunks())):
@@ -103,9 +103,11 @@ class Coverage:
         return result
 
     def _fields(self, chunk: slice) -> Fields:
-        if self._marched is None or self._marched[0] != chunk:
-            self._marched = chunk, self._expectation.fields(chunk, self._expectation.sampler.time_step, None)
-        return self._marched[1]
+        marched = self._marched
+        if marched is None or marched[0] != chunk:
+            step = self._expectation.sampler.time_step
+            self._marched = marched = chunk, self._expectation.fields(chunk, step, None)
+        return marched[1]
 
     def _in_open_air(self, setting: Setting, points: Reals) -> Flags:
         """Where every element of the probe is indoors, off the walls, and a wavelength from what radiates."""

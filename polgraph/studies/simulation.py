@@ -18,6 +18,7 @@ from polgraph.errors import PolgraphError
 from polgraph.graph.graph import Graph
 from polgraph.graph.paths import Path
 from polgraph.graph.unpacking import paths_by_link, unpack
+from polgraph.solver.bounces import Bounces
 from polgraph.studies import cluster
 from polgraph.studies.coverage import Coverage
 from polgraph.studies.ensemble import Ensemble
@@ -72,6 +73,7 @@ class Simulation(Setting):
             seed=seed,
             redraws=redraws,
             simulation=study.setting,
+            bounces=Bounces.of(bounces).as_given,
         )
         warn_if_wrapped(channel)
         return channel
@@ -147,12 +149,17 @@ class Simulation(Setting):
         transmitter are NaN. `client` is a Dask client whose workers do the work.
         """
         cluster.check_client(client)
-        make = partial(Coverage, self, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
+        snapshot = self._snapshot()
+        make = partial(Coverage, snapshot, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
         coverage = make()
-        if client is None:
-            return coverage.dataset(coverage.work_all())
-        with closing(cluster.spread(make, coverage.tasks(), client, "Map")) as results:
-            return coverage.dataset(results)
+        work = (
+            coverage.work_all() if client is None else cluster.spread(make, coverage.tasks(), client, "Map")
+        )
+        with closing(work) as results:
+            dataset = coverage.dataset(results).assign_attrs(seed=seed)
+        # Unlike attrs, the encoding may hold an object without stopping xarray's own to_netcdf.
+        dataset.encoding["simulation"] = snapshot
+        return dataset
 
     def route(
         self,

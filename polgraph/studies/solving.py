@@ -45,7 +45,7 @@ def solve(graph: nx.DiGraph, band: Band | float | str, *, bounces: Any = None) -
         warn(problem)
     with advised(_REMEDY):
         values = transfer_functions(packed, b, spectra, wanted)
-    channel = Channel(values, f, packed.receivers.names, packed.transmitters.names)
+    channel = Channel(values, f, packed.receivers.names, packed.transmitters.names, bounces=wanted.as_given)
     warn_if_wrapped(channel)
     return channel
 

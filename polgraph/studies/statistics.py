@@ -126,7 +126,9 @@ class Statistics:
             )
         powers, profiles = (summary.pairs(each, self.rx, self.tx) for each in (self._powers, self._profile))
         pairs = [
-            names | self._figures(power, profile.sum(axis=(1, 2))) | {"capacity": capacity}
+            names
+            | summary.of_profile(power, profile.sum(axis=(1, 2)), self.frequency)
+            | {"capacity": capacity}
             for (names, power), (_, profile), capacity in zip(powers, profiles, self._capacities, strict=True)
         ]
         origin = {"runs": self.runs, "seed": self.seed, "redraws": self.redraws}
@@ -139,9 +141,3 @@ class Statistics:
 
     def _delays(self) -> dict[str, Any]:
         return {"delay": delay.resolution(self.frequency) * np.arange(len(self.frequency))}
-
-    def _figures(self, power: Reals, profile: Reals) -> dict[str, Any]:
-        resolves = delay.resolves(self.frequency)
-        moments = delay.windowed_moments(profile, delay.resolution(self.frequency)) if resolves else None
-        doubtful = resolves and bool(wrapping.floor_matters(profile))
-        return summary.of_powers(power, moments) | {"delay_spread_doubtful": doubtful}

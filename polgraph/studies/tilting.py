@@ -17,11 +17,11 @@ from polgraph.graph.packed import PackedGraph, Ports
 from polgraph.models.random.model import RandomModel
 from polgraph.scene.terminal import Terminal
 from polgraph.solver.fast import transfer_functions
+from polgraph.solver.link_powers import link_powers
+from polgraph.solver.low_rank import copied, low_rank_transfer
 from polgraph.solver.states import DENSE_ROWS
 from polgraph.studies.ensemble import Drawn, Ensemble
 from polgraph.studies.fingerprint import digest
-from polgraph.studies.link_powers import link_powers
-from polgraph.studies.low_rank import copied, low_rank_transfer
 from polgraph.studies.pieces import Chunked
 from polgraph.studies.setting import Setting, patterns_of, with_only
 from polgraph.studies.store import Piece

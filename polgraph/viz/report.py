@@ -40,8 +40,8 @@ def report(
     """Write one .html page with the 3D view, key figures and plots of a result, and how to repeat it.
 
     `result` is a Channel, Statistics, a Profile, a Comparison, a tilt sweep or a map. `simulation` and
-    `seed` are needed where it does not know its own, as a map does not. `warnings` are shown at the top.
-    `snr_db` is that of a Channel's capacity. Writing the page needs no display and no OpenGL.
+    `seed` are needed where it does not know its own, as a measurement does not. `warnings` are shown at
+    the top. `snr_db` is that of a Channel's capacity. Writing the page needs no display and no OpenGL.
     """
     target = page.picture_path(path, (".html", ".htm"))
     simulation, seed = _origin(result, simulation, seed)
@@ -83,6 +83,8 @@ def _origin(result: Any, simulation: Any, seed: Any) -> tuple[Setting | None, in
     own = (
         result.simulations[result.baseline]
         if isinstance(result, Comparison)
+        else result.encoding.get("simulation")
+        if is_map(result)
         else getattr(result, "simulation", None)
     )
     return own if isinstance(own, Setting) else simulation, seed if own_seed is None else int(own_seed)
@@ -160,6 +162,8 @@ def _repeat(result: Any, simulation: Setting | None, call: str, seed: int | None
         )
     else:
         scenes, load = {"scene.toml": simulation}, "simulation = pg.load('scene.toml')"
+    if isinstance(result, Channel) and result.bounces:
+        call += f", bounces={result.bounces}"
     code = f"import polgraph as pg\n\n{load}\nresult = {call}{'' if seed is None else f', seed={seed}'})"
     parts = [
         f"<details{' open' * (len(scenes) == 1)}><summary>{file}</summary>"

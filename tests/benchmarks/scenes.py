@@ -3,7 +3,7 @@
 import polgraph as pg
 
 
-def office_floor(length=40.0, tile_size=0.62):
+def office_floor(length=40.0, tile_size=0.56):
     """A floor 20 m wide: a corridor between two rows of 4 m offices with open doors. 40 m is 10,000 tiles."""
     walls = []
     for x in range(0, int(length), 4):

@@ -6,7 +6,6 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-import xarray as xr
 
 import polgraph as pg
 from polgraph import files
@@ -135,8 +134,9 @@ def test_the_text_names_the_original_files(tmp_path):
 
 def test_the_text_admits_what_it_cannot_name(furnished):
     text = scene_text(furnished)
-    assert "panel.obj', placed in Python" in text
-    assert "\nmesh = " not in text
+    assert text.count("made in Python") == 2
+    assert text.count("\nmesh = ") == 1
+    assert 'panel.obj"\nunit = "ft"\nposition = [4.0, 1.0, 0.1]' in text
 
 
 def test_graphml_is_read_by_networkx(paper, tmp_path):
@@ -165,12 +165,19 @@ def test_graphml_of_tiles_and_rays(furnished, tmp_path):
 
 
 def test_labelled_results_keep_their_simulation(paper, tmp_path):
-    data = xr.Dataset({"gain": ("x", [1.0, 2.0])}, attrs={"simulation": paper, "seed": 4})
+    data = paper.map(spacing=2, layouts=2)
     comparison = pg.compare(paper, vary={"model.gain": [0.8, 0.5]}, runs=4)
     for thing in (data, comparison, paper.statistics(2)):
         pg.save(thing, tmp_path / "a.nc")
         assert pg.load(tmp_path / "a.nc").model == paper.model
-    assert data.attrs["simulation"] is paper
+    data.to_netcdf(tmp_path / "plain.nc")
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".npz", ".mat"])
+@pytest.mark.parametrize("bounces", [None, (0, 0), (2, None)])
+def test_a_result_keeps_its_range_of_bounces(paper, tmp_path, suffix, bounces):
+    pg.save(paper.run(bounces=bounces).select(rx="rx/0"), tmp_path / f"a{suffix}")
+    assert pg.load_channel(tmp_path / f"a{suffix}").bounces == bounces
 
 
 def test_the_wrong_suffix_says_the_right_one(paper, tmp_path):

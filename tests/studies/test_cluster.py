@@ -136,5 +136,5 @@ def test_bad_input(arguments, message):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(pg.PolgraphError, match=r"polgraph\[cluster\]"), cluster.connect(workers=1):
+    with pytest.raises(pg.PolgraphError, match=r"dask\[distributed\]"), cluster.connect(workers=1):
         pass

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph.studies import low_rank, tilting
+from polgraph.solver import low_rank
+from polgraph.studies import tilting
 from tests.studies.rooms import WIDE, Beam, room
 
 TX, RX = (-35.0, 0.0, 90.0), (10.0, 60.0)

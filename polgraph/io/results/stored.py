@@ -124,7 +124,7 @@ def as_channel(arrays: Mapping[str, Any]) -> Channel:
     if missing := [name for name in ("transfer", *AXES[1:]) if name not in arrays]:
         raise PolgraphError(f"The file lacks {', '.join(missing)}. Save the result again.")
     transfer = arrays["transfer"]
-    seed = scalar(arrays, "seed")
+    seed, fewest, most = (scalar(arrays, name) for name in ("seed", "fewest_bounces", "most_bounces"))
     return Channel(
         # MATLAB drops trailing axes of length 1.
         transfer.reshape(transfer.shape + (1,) * (4 - transfer.ndim)),
@@ -134,6 +134,7 @@ def as_channel(arrays: Mapping[str, Any]) -> Channel:
         seed=None if seed is None else int(seed),
         redraws=int(scalar(arrays, "redraws") or 0),
         run=arrays["run"].ravel() if "run" in arrays else None,
+        bounces=None if fewest is None else (int(fewest), None if most is None else int(most)),
     )
 
 
@@ -162,6 +163,7 @@ def parsing(what: str) -> Iterator[None]:
 def _with_taps(result: Channel | Route, sample_rate: float | str | None) -> xr.Dataset:
     channel = result.channel if isinstance(result, Route) else result
     data = result.transfer.to_dataset().assign_attrs(seed=channel.seed, redraws=channel.redraws)
+    data.attrs.update(zip(("fewest_bounces", "most_bounces"), channel.bounces or (), strict=False))
     if sample_rate is None:
         return data
     taps = channel.taps(sample_rate)

@@ -121,11 +121,8 @@ class _Writer:
     def _mesh(self, item: SceneObject) -> dict[str, Any]:
         if self._keep:
             source = {"mesh": self._keep(item.name, ".obj", partial(write_obj, item.mesh)), "unit": "m"}
-        elif not (source := origin(item)):
-            made = f"{str(item.arguments['mesh'])!r}, placed" if "mesh" in item.arguments else "made"
-            source = {
-                "mesh": Remark(f"Its mesh was {made} in Python. pg.save writes it beside a scene file.")
-            }
+        elif not (source := origin(item) or _given(**item.arguments)) or item.kind != "mesh":
+            source = {"mesh": Remark("Its mesh was made in Python. pg.save writes it beside a scene file.")}
         return {"name": item.name} | source | self._made_of(item) | _given(solid=item.solid)
 
     def _made_of(self, item: SceneObject, by_name: bool = True) -> dict[str, Any]:
