@@ -3,7 +3,8 @@
 import codecs
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from polgraph.cli import output
 from polgraph.errors import PolgraphError, suggest
@@ -32,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 stream.reconfigure(errors="spelled")
         sys.exit(main(sys.argv[1:]))
     try:
-        _dispatch([os.fspath(each) for each in arguments])
+        command = _parsed([os.fspath(each) for each in arguments])
+        with output.session():
+            command()
         sys.stdout.flush()
     except PolgraphError as error:
         return _refuse(str(error))
@@ -47,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _dispatch(arguments: list[str]) -> None:
+def _parsed(arguments: list[str]) -> Callable[[], None]:
     from cyclopts import App, CycloptsError, Parameter
 
     # cyclopts would import every command to find the nearest.
@@ -67,8 +70,7 @@ def _dispatch(arguments: list[str]) -> None:
     except CycloptsError as error:
         named = f"{arguments[0]} " if arguments[0] in COMMANDS else ""
         raise PolgraphError(f'{" ".join(str(error).split())} See "polgraph {named}--help".') from None
-    with output.session():
-        command(*bound.args, **bound.kwargs)
+    return partial(command, *bound.args, **bound.kwargs)
 
 
 def _spelled(error: UnicodeError) -> tuple[str, int]:

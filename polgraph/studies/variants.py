@@ -1,5 +1,6 @@
 """Variants of a simulation, from the scene file's dotted keys."""
 
+import dataclasses
 import itertools
 import math
 from collections import Counter
@@ -81,6 +82,10 @@ def text_of(value: Any) -> str:
     if isinstance(value, str | float):
         return value if isinstance(value, str) else f"{value:.12g}"
     text = " ".join(repr(value).split())
+    if dataclasses.is_dataclass(value) and hasattr(value, "kind"):
+        given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        own = [f"{field.name}={item!r}" for field, item in given if item != field.default]
+        text = f"{type(value).__name__}({', '.join(own)})" if len(text) > 30 else text
     return type(value).__name__ if " at 0x" in text or len(text) > 80 else text
 
 
