@@ -1,0 +1,91 @@
+"""Beside Sionna RT on the CPU. Our side starts from a fresh scene each time, so tiling is included."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import polgraph as pg
+from tests.benchmarks.sionna_scenes import profile_db, response, sionna_scene, trace
+from tests.benchmarks.timing import best, ratio
+from tests.rooms import BOTH, db
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    rt = pytest.importorskip("sionna.rt")
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+
+
+def loader(source):
+    """A function that gives the simulation with nothing computed yet."""
+    simulation = pg.load(source)
+    for name in [*simulation.scene.transmitters, *simulation.scene.receivers]:
+        simulation.scene.update(name, antennas=BOTH, rotation_deg=(0, 0, 0))
+
+    def fresh():
+        simulation.scene._merged = None
+        return simulation
+
+    return fresh
+
+
+def our_profile_db(simulation, bins=8):
+    return db(
+        simulation.profile("0.25 ns", "120 ns").power.values[: 40 * bins].reshape(bins, -1).sum(axis=1) / 2
+    )
+
+
+def fewest_rays(scene, bins):
+    converged = profile_db(trace(rt, scene, 10, 300_000), bins)
+    for rays in (100, 300, 1000, 3000, 10_000, 30_000, 100_000):
+        if np.abs(profile_db(trace(rt, scene, 10, rays), bins) - converged).max() < 0.5:
+            return rays, converged
+    return 300_000, converged
+
+
+def test_box_specular(cases, tmp_path):
+    fresh = loader(cases / "box-specular.toml")
+    scene = sionna_scene(rt, fresh(), tmp_path)
+    ours, found = best(lambda: fresh().run().transfer.values[0])
+    for rays in (1_000_000, 1000):
+        theirs, expected = best(
+            lambda rays=rays: response(trace(rt, scene, 3, rays, diffuse=False), fresh().band)
+        )
+        agree = np.abs(found - expected).max() < 0.005 * np.abs(expected).min()
+        assert agree or rays == 1000
+        assert (
+            ratio(f"box-specular, Sionna RT with {rays:,} rays (agrees: {agree}) / polgraph", theirs, ours)
+            >= 10
+        )
+
+
+def test_box_diffuse(cases, tmp_path):
+    fresh = loader(cases / "box-diffuse.toml")
+    scene = sionna_scene(rt, fresh(), tmp_path)
+    rays, converged = fewest_rays(scene, 8)
+    ours, found = best(lambda: our_profile_db(fresh()))
+    print(f"\nbox-diffuse, our profile less Sionna RT's: {(found - converged).round(1)} dB", end="")
+    assert found == pytest.approx(converged, abs=1.5)
+    theirs, _ = best(lambda: profile_db(trace(rt, scene, 10, rays)))
+    profile_ratio = ratio(f"box-diffuse profile, Sionna RT with {rays:,} rays / polgraph", theirs, ours)
+
+    ours, channel = best(lambda: fresh().run())
+    theirs, expected = best(lambda: response(trace(rt, scene, 10, rays), fresh().band))
+    assert db(channel.path_gain().values.sum() / (np.abs(expected) ** 2).mean(axis=0).sum()) == pytest.approx(
+        0, abs=1.5
+    )
+    assert ratio("box-diffuse H, Sionna RT / polgraph", theirs, ours) >= 4
+    assert profile_ratio >= 10
+
+
+def test_furnished_office(tmp_path):
+    fresh = loader("office")
+    scene = sionna_scene(rt, fresh(), tmp_path)
+    rays, converged = fewest_rays(scene, 8)
+    ours, found = best(lambda: our_profile_db(fresh()))
+    theirs, _ = best(lambda: profile_db(trace(rt, scene, 10, rays)))
+    lit = converged > -200
+    print(f"\noffice, our profile less Sionna RT's: {(found - converged)[lit].round(1)} dB", end="")
+    assert db((10 ** (found / 10)).sum() / (10 ** (converged / 10)).sum()) == pytest.approx(0, abs=1.5)
+    assert ratio(f"office profile, Sionna RT with {rays:,} rays / polgraph", theirs, ours) > 1
