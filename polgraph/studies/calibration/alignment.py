@@ -48,8 +48,10 @@ class Aligner:
         strength = powers.max(axis=1).mean(axis=0)
         self._main = np.unravel_index(strength.argmax(), strength.shape)
         tail.require_signal(powers[:, :, *self._main])
+        tail.require_causal(powers[:, :, *self._main])
         self._moves, self._lags = np.zeros((self._runs, *strength.shape)), np.zeros(strength.shape)
         self._typical: dict[tuple, float] = {}
+        self._punctual: set[tuple] = set()
         self._steady = self._line_up(powers, self._main)
         self._moves[:] = self._moves[:, *self._main][:, None, None]
         self._lags[:] = self._lags[self._main]
@@ -99,6 +101,8 @@ class Aligner:
             )
             or (link == self._main and (_spread(moves) < _STEADY or _spread(decibels(first.power)) < 2))
         )
+        if steady or _spread(moves) < _STEADY:
+            self._punctual.add(link)
         if steady:
             self._moves[:, *link] += moves
             self._lags[link] = 0
@@ -145,11 +149,13 @@ class Aligner:
             return self._typical[link] - origin - self._wander[0, *link], 1 + self._lags[link] / 2
         if rays is not None:
             model = model + rays[:, *link]
-        if not self._is_spike(link, scattered):
+        # The earliest echo of a few positions is still somewhat late.
+        vague = math.hypot(self._wander[:, *link].sum() / math.sqrt(self._runs), 2 * self._lags[link])
+        if not (self._steady and self._is_spike(link, scattered)):
             offset, error = _edge(profile, model, first, origin, time)
-            return offset, math.hypot(error, 2 * self._lags[link])
+            return offset, math.hypot(error, vague)
         if rays is None:
-            return first.place[0] - origin, _SHARP
+            return first.place[0] - origin, _SHARP if link in self._punctual else math.hypot(0.5, vague)
         # The model may have a null where real antennas have a weak direct path.
         own = tail.first_arrivals(model[None], 10**6).place[0]
         return first.place[0] - own, max(_SHARP, abs(float(self._around(own - origin))))

@@ -99,6 +99,8 @@ def _band(channel: Any, simulation: Any) -> Band:
             f"The sweep of run {channel.run[run]} from {channel.tx[column]} to {channel.rx[row]} is zero at "
             "every frequency, so it was not measured. Leave out that run or port."
         )
+    if not channel._values.imag.any():
+        raise PolgraphError("The sweeps are real numbers, with no phase, so they show no delays. Record it.")
     limits.require_memory(4.0 * channel._values.size * 16, "The calibration", "Select fewer runs or ports.")
     return Band(frequency[0], frequency[-1], len(frequency))
 

@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from polgraph.polarization.mixing import Leakage
 from polgraph.studies.calibration import slants
 from polgraph.studies.calibration.findings import Findings
-from polgraph.studies.calibration.likelihood import GAMMA, Fit
+from polgraph.studies.calibration.likelihood import FULL_MIXING, GAMMA
 from polgraph.studies.calibration.study import Study
 
 # γ is unknown once its interval covers half of the way from no mixing to full mixing.
-_WIDEST = 0.25
+_WIDEST = FULL_MIXING / 2
 
 
 def fit_with_gamma(study: Study, count: int | None, notes: list[str]) -> tuple[Findings, float | None]:
@@ -24,7 +22,7 @@ def fit_with_gamma(study: Study, count: int | None, notes: list[str]) -> tuple[F
         )
         return Findings(study, study.fit(False, count), notes, assumed_mixing=True), None
     fit = source.fit(True, count)
-    gamma, (low, high) = float(fit.values[GAMMA]), _interval(fit, source.layouts(fit))
+    gamma, (low, high) = float(fit.values[GAMMA]), fit.gamma_interval(source.layouts(fit))
     if source is not study:
         notes.append("γ comes from the sums and differences of the slanted antennas' signals.")
         study.setting = replace(study.setting, model=replace(study.setting.model, mixing=Leakage(gamma)))
@@ -38,11 +36,6 @@ def fit_with_gamma(study: Study, count: int | None, notes: list[str]) -> tuple[F
         return findings, None
     findings.intervals["gamma"] = low, high
     return findings, gamma
-
-
-def _interval(fit: Fit, layouts: float) -> tuple[float, float]:
-    low, high = np.clip(fit.values[GAMMA] + fit.margins(layouts)[GAMMA] * np.array([-1, 1]), 0, 1)
-    return float(low), float(high)
 
 
 def _upright(study: Study) -> Study | None:

@@ -5,6 +5,7 @@ to evaluate, so scipy's optimiser works on a local expansion of it, which is ren
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,7 +24,8 @@ _NUDGE = np.array([0.04, 0.02])
 _TRUSTED = np.array([0.7, 0.2])
 _SETTLED = np.array([0.06, 0.03])
 _ROUNDS = 10
-_OTHER_GAMMAS = (0.02, 0.1, 0.5)
+FULL_MIXING = 0.5
+_OTHER_GAMMAS = (0.02, 0.1, FULL_MIXING)
 _LEAST_RUNS = 4
 # Rays stay where the scene puts them, so a bin's share of them is trusted only to about this much.
 _RAY_DOUBT = 0.3
@@ -47,6 +49,7 @@ class Fit:
     ports: bool = False
     correction: Reals | float = 1.0
     settled: bool = False
+    _reach: Reals = field(default_factory=_TRUSTED.copy)
     _doubt: float = 0.0
     _early: Reals = field(default_factory=lambda: np.zeros((1, 1, 1)))
     _anchor: Reals = field(default_factory=lambda: np.full(2, np.inf))
@@ -63,6 +66,8 @@ class Fit:
             parallel.report("Fitting", done, _ROUNDS)
             if not self._is_near():
                 self._move_anchor()
+            # Where the data say little of γ it would swing to and fro, so its steps shrink.
+            self._reach = _TRUSTED * (1, 0.6 ** max(done - 1, 0))
             self._expand()
             self._optimise()
             if self._is_near():
@@ -101,11 +106,7 @@ class Fit:
         may be near copies of each other, and that from the residuals along the delay axis.
         """
         free, mean = self._free(), self.mean(self.values)
-        slopes = np.stack(
-            [np.log(self.mean(self.values + 1e-5 * one) / mean) / 1e-5 for one in self._units()]
-        )
-        slopes = self._whitened(slopes)
-        inverse = np.linalg.inv(np.einsum("ibrt,jbrt->ij", slopes, slopes) + 1e-9 * np.eye(len(slopes)))
+        slopes, inverse = self._linearised()
         influence = np.einsum("ij,jbrt->ibrt", inverse, slopes)
         widths = [special.ndtri(0.975) * np.sqrt(np.abs(np.diag(inverse)))]
         if (runs := len(self.bins.each)) >= _LEAST_RUNS:
@@ -119,6 +120,30 @@ class Fit:
         margins = np.zeros(len(free))
         margins[free] = np.max(widths, axis=0)
         return margins
+
+    def gamma_interval(self, layouts: float) -> tuple[float, float]:
+        """The 95 % interval of γ from its profile likelihood, widened as `margins` widens the plain one.
+
+        Late in the tail all large γ look alike, so the slope at the estimate alone would promise too much.
+        """
+        (decay, _), found = self.arguments(), float(self.values[GAMMA])
+        margin, (slopes, inverse) = self.margins(layouts)[GAMMA], self._linearised()
+        others = np.delete(slopes, GAMMA, axis=0).reshape(len(slopes) - 1, -1).T
+        signal = self.signal(self.values) / (self._binned(decay, found) + self._rays)
+
+        def cost(gamma: float) -> float:
+            other = signal * (self._binned(decay, gamma) + self._rays)
+            left = self._whitened(
+                tail.deviance(self.bins.mean[:-1], other[:-1] + self.bins.floor(other))
+            ).ravel()
+            return float(((left - others @ np.linalg.lstsq(others, left)[0]) ** 2).sum())
+
+        least, allowed = cost(found), margin**2 / inverse[GAMMA, GAMMA]
+        low, high = (
+            _crossing(lambda gamma: math.sqrt(max(cost(gamma) - least, 1e-9) / allowed), found, end, margin)
+            for end in (0.0, FULL_MIXING)
+        )
+        return low, high
 
     def sway(self) -> Reals:
         """How far each parameter would move if the held mixing were a leakage of any other γ."""
@@ -137,6 +162,20 @@ class Fit:
     def confirms_early(self) -> bool:
         """Whether there are enough positions to test the model's single bounces, and they pass."""
         return len(self.bins.each) >= _LEAST_RUNS and not self._doubt
+
+    def _linearised(self) -> tuple[Reals, Reals]:
+        """The whitened slopes of ln(mean) in the free parameters, and their plain covariance."""
+        mean = self.mean(self.values)
+        slopes = np.stack(
+            [np.log(self.mean(self.values + 1e-5 * one) / mean) / 1e-5 for one in self._units()]
+        )
+        slopes = self._whitened(slopes)
+        inverse = np.linalg.inv(np.einsum("ibrt,jbrt->ij", slopes, slopes) + 1e-9 * np.eye(len(slopes)))
+        return slopes, inverse
+
+    def _binned(self, decay: float, gamma: float | None) -> Reals:
+        graph = self.bins.of(self.predictor.scattered(decay, gamma) * self.correction)
+        return graph + 1e-12 * graph.max() + 1e-200
 
     def _whitened(self, relative: Reals) -> Reals:
         """Relative errors (..., bins, rx, tx), scaled and mixed to be independent and of size 1."""
@@ -182,10 +221,9 @@ class Fit:
 
     def _expand(self) -> None:
         def binned(values: Reals) -> Reals:
-            graph = self.bins.of(self.predictor.scattered(*self.arguments(values)) * self.correction)
-            return graph + 1e-12 * graph.max() + 1e-200
+            return self._binned(*self.arguments(values))
 
-        nudge = np.diag(_NUDGE * (1, 1 if self._anchor[GAMMA] < 0.9 else -1))
+        nudge = np.diag(_NUDGE)
         self._graph, self._rays = binned(self._anchor), self.bins.of(self.rays)
         self._by_decay = np.log(binned(self._anchor + nudge[DECAY]) / self._graph) / math.expm1(_NUDGE[DECAY])
         self._by_gamma = (binned(self._anchor + nudge[GAMMA]) / self._graph - 1) / nudge[GAMMA, GAMMA]
@@ -195,8 +233,8 @@ class Fit:
     def _optimise(self) -> None:
         free, units = self._free(), self._units()
         low, high = np.full((2, len(free)), np.inf) * [[-1], [1]]
-        low[:2] = np.maximum(self._anchor - _TRUSTED, (math.log(self.limits[0]), 0))
-        high[:2] = np.minimum(self._anchor + _TRUSTED, (math.log(self.limits[1]), 1))
+        low[:2] = np.maximum(self._anchor - self._reach, (math.log(self.limits[0]), 0))
+        high[:2] = np.minimum(self._anchor + self._reach, (math.log(self.limits[1]), FULL_MIXING))
         values = self.values.clip(low, high)
         above = (self.bins.mean[:-1] - self.bins.mean[-1]).sum()
         values[LEVEL] += math.log(max(above, 1e-3 * self.bins.mean.sum()) / self.signal(values)[:-1].sum())
@@ -209,3 +247,20 @@ class Fit:
         bounds = (low - values + 1)[free], (high - values + 1)[free]
         found = optimize.least_squares(residuals, np.ones(len(units)), bounds=bounds, diff_step=1e-6)
         self.values = (values + (found.x - 1) @ units).clip(low, high)
+
+
+def _crossing(distance: Callable[[float], float], start: float, end: float, guess: float) -> float:
+    """Roughly where, from `start` toward `end`, a distance reaches 1. Each call of it is dear."""
+    span = abs(end - start)
+    inside, outside, step = 0.0, math.inf, min(guess, span)
+    for _ in range(6):
+        found = distance(end if step == span else start + math.copysign(step, end - start))
+        if found < 1 and step == span:
+            break
+        inside, outside = (step, outside) if found < 1 else (inside, step)
+        step = min(step / found, span)
+        if 0.85 < found < 1.15:
+            break
+        if outside < math.inf:
+            step = float(np.clip(step, 0.7 * inside + 0.3 * outside, 0.15 * inside + 0.85 * outside))
+    return float(np.clip(start + math.copysign(step, end - start), 0, FULL_MIXING))

@@ -51,8 +51,8 @@ class Predictor:
         self.setting, self.links, self._stop = setting, links, stop
         self.step = delay.resolution(setting.band.frequencies)
         self._known: dict[tuple[float, float | None, int], Reals] = {}
-        count = len(setting.scene.scatterers) + getattr(setting.model, "scatterers", 0)
-        self.layouts = int(np.clip(_EDGES / max(count, 1) ** 2, 2, _MOST_LAYOUTS))
+        self.scatterers = max(len(setting.scene.scatterers) + getattr(setting.model, "scatterers", 0), 1)
+        self.layouts = int(np.clip(_EDGES / self.scatterers**2, 2, _MOST_LAYOUTS))
 
     def scattered(self, decay: float, gamma: float | None, layouts: int | None = None) -> Reals:
         """The graph's mean power at a level of 0 dB. The same layouts make it smooth in its arguments."""

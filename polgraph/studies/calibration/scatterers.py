@@ -95,6 +95,12 @@ class Stability:
         return count
 
 
+def loop_runs(predictor: Predictor) -> int:
+    """How many graphs `loop_excess` solves: none where too few are affordable."""
+    runs = int(min(_LOOP_WORK / (_LOOP_POINTS * predictor.scatterers**2), _MOST_RUNS))
+    return runs if runs >= _LEAST_RUNS else 0
+
+
 def loop_excess(predictor: Predictor, decay: float, gamma: float | None, stop: int) -> Reals | float:
     """The factor (delay, rx, tx) by which solved graphs exceed the expected profile, up to the step `stop`.
 
@@ -103,13 +109,11 @@ def loop_excess(predictor: Predictor, decay: float, gamma: float | None, stop: i
     """
     setting, step = predictor.setting, predictor.step
     model = with_values(setting.model, decay, gamma)
-    count = max(model.scatterers + len(setting.scene.scatterers), 1)
-    runs = int(min(_LOOP_WORK / (_LOOP_POINTS * count**2), _MOST_RUNS))
+    if not (runs := loop_runs(predictor)):
+        return 1.0
     origin = predictor.links.of(direct_delays(setting.scene)) / step
     half = (_LOOP_POINTS - 1) / (2 * (2.5 * stop * step))
     centre = max(setting.band.centre, 4 * half)
-    if runs < _LEAST_RUNS:
-        return 1.0
     narrow = Setting(
         setting.scene, replace(model, direct=0.0), Band(centre - half, centre + half, _LOOP_POINTS)
     )

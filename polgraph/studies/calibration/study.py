@@ -134,8 +134,11 @@ class Study:
         return self._trial(fit.values, fit.gamma, getattr(fit.predictor.setting.model, "scatterers", 0))
 
     def layouts(self, fit: Fit) -> float:
-        """How many layouts the fitted profile is a mean of."""
-        return _MORE_LAYOUTS * fit.predictor.layouts if self.is_random else math.inf
+        """The fitted profile is drawn too. Its own error is that of a mean over this many positions."""
+        if not self.is_random:
+            return math.inf
+        counts = _MORE_LAYOUTS * fit.predictor.layouts, scatterers.loop_runs(fit.predictor)
+        return 1 / sum(1 / count for count in counts if count)
 
     def _trial(self, values: Reals, gamma: bool, count: int) -> Setting:
         decay, band = math.exp(values[DECAY]), self.setting.band
@@ -163,7 +166,8 @@ class Study:
             return fit
         if self.is_random:
             few, many = (
-                predictor.scattered(*fit.arguments(), layouts) for layouts in (None, int(self.layouts(fit)))
+                predictor.scattered(*fit.arguments(), layouts)
+                for layouts in (None, _MORE_LAYOUTS * predictor.layouts)
             )
             tiny = 1e-12 * few.max() + 1e-200
             fit.correction = (many + tiny) / (few + tiny)

@@ -55,6 +55,21 @@ def require_signal(power: Reals) -> None:
     )
 
 
+def require_causal(power: Reals) -> None:
+    """Refuse sweeps (run, delay) whose tail comes before their peak."""
+    points = power.shape[1]
+    steps = np.arange(2 * MAIN_LOBE, max(points // 6, 2 * MAIN_LOBE + 8))
+    before, after = (
+        np.take_along_axis(power, (power.argmax(axis=1)[:, None] + side) % points, axis=1).mean(axis=1)
+        for side in (-steps, steps)
+    )
+    if np.median(before) > 2 * np.median(after) + 1e-5 * np.median(power.max(axis=1)) and len(power) > 2:
+        raise PolgraphError(
+            "The measured tail comes before its peak, so the sweeps seem to write a delay as exp(+j2πfτ). "
+            "polgraph, like network analysers, has exp(−j2πfτ). Take the complex conjugate of the data."
+        )
+
+
 def first_arrivals(power: Reals, looks: int = 1) -> Arrivals:
     """The first peak after the quietest stretch of profiles (n, delay), each a mean of `looks` sweeps."""
     count, points = power.shape

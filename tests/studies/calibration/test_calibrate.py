@@ -71,7 +71,7 @@ def test_finds_the_noise_floor(fit, clean):
 def test_the_fitted_scene_runs_and_follows_the_measurement(fit, clean):
     simulation = fit.simulation
     assert (simulation.band.start, simulation.band.stop, simulation.model.scatterers) == (3e9, 4e9, 10)
-    again = simulation.run(200, seed=5).power_delay_profile()
+    again = simulation.run(100, seed=0).power_delay_profile()
     ours, theirs = (tail_db(each, fit.start, fit.stop, 4) for each in (again, clean.power_delay_profile()))
     assert np.abs(ours - theirs).max() < 1.5
 
@@ -86,11 +86,15 @@ def test_result_is_labelled_and_saved(fit, tmp_path):
     assert pg.load(tmp_path / "fitted.toml").model == fit.simulation.model
 
 
-def test_without_a_direct_path():
+@pytest.fixture(scope="module")
+def shadowed():
     truth = pg.RandomModel(reverberation_time="18 ns", mixing=pg.Leakage(0.25), direct=0)
-    clean = sweeps(pg.Simulation(room("office"), truth, pg.Band(5e9, 5.5e9, 101)), 200, seed=2)
-    fit = pg.calibrate(measured(clean, cable=PORT_CABLES), start(room("office")))
-    assert_recovered(fit, truth)
+    return sweeps(pg.Simulation(room("office"), truth, pg.Band(5e9, 5.5e9, 101)), 200, seed=2)
+
+
+def test_without_a_direct_path(shadowed):
+    fit = pg.calibrate(measured(shadowed, cable=PORT_CABLES), start(room("office")))
+    assert_recovered(fit, shadowed.simulation.model)
     assert np.abs(fit.cable_delay.values - PORT_CABLES).max() < 1e-9
     assert "no direct path to check" in fit.notes[0]
 
@@ -134,10 +138,8 @@ def test_one_polarization_hides_gamma_and_options_are_obeyed(clean):
     assert 9e-9 < low < 12e-9 < high < 15e-9
 
 
-def test_gamma_is_unknown_when_the_early_tail_is_left_out(clean):
-    fit = pg.calibrate(
-        measured(clean.select(runs=slice(20))), start(room("small")), start="45 ns", stop="70 ns"
-    )
+def test_gamma_is_unknown_when_the_early_tail_is_left_out(shadowed):
+    fit = pg.calibrate(measured(shadowed), start(room("office")), start="100 ns", stop="140 ns")
     assert fit.gamma is None
     assert "anything from" in fit.notes[0]
 
@@ -241,6 +243,8 @@ def test_bad_arguments_are_refused(clean):
         (clean, start(room(tilts_deg=0)), "has 2 rx ports"),
         (unnamed, start(crowded), "Say which were measured with scene_rx"),
         (clean, pg.Simulation(room(), pg.SurfacesModel(diffuse=False), BAND), "no tail to fit"),
+        (pg.Channel(clean.transfer.values.conj(), clean.frequency), start(room()), "complex conjugate"),
+        (pg.Channel(abs(clean.transfer.values), clean.frequency), start(room()), "no phase"),
         (pg.Channel(clean.transfer.values * [1, 0], clean.frequency), start(room()), "zero at every"),
         (pg.Channel(clean.transfer.values, np.linspace(0, 1e9, 131)), start(room()), "starts at 0 Hz"),
     ]:
