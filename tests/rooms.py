@@ -14,7 +14,8 @@ ONE = pg.Band(2.5e9)
 
 
 def db(power):
-    return 10 * np.log10(np.asarray(power))
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(np.asarray(power))
 
 
 def with_ends(scene, antennas=BOTH, tx=TX, rx=RX):

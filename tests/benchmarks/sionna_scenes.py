@@ -41,7 +41,7 @@ def trace(rt, scene, depth, rays, diffuse=True):
         scene,
         max_depth=depth,
         samples_per_src=rays,
-        max_num_paths_per_src=20 * rays,
+        max_num_paths_per_src=max(12 * rays, 100_000),
         diffuse_reflection=diffuse,
     )
 

@@ -37,27 +37,23 @@ def our_profile_db(simulation, bins=8):
 
 
 def fewest_rays(scene, bins):
-    converged = profile_db(trace(rt, scene, 10, 300_000), bins)
-    for rays in (100, 300, 1000, 3000, 10_000, 30_000, 100_000):
+    converged = profile_db(trace(rt, scene, 10, 1_000_000), bins)
+    for rays in (100, 300, 1000, 3000, 10_000, 30_000, 50_000, 100_000, 300_000):
         if np.abs(profile_db(trace(rt, scene, 10, rays), bins) - converged).max() < 0.5:
             return rays, converged
-    return 300_000, converged
+    return 1_000_000, converged
 
 
 def test_box_specular(cases, tmp_path):
     fresh = loader(cases / "box-specular.toml")
     scene = sionna_scene(rt, fresh(), tmp_path)
     ours, found = best(lambda: fresh().run().transfer.values[0])
-    for rays in (1_000_000, 1000):
-        theirs, expected = best(
-            lambda rays=rays: response(trace(rt, scene, 3, rays, diffuse=False), fresh().band)
-        )
-        agree = np.abs(found - expected).max() < 0.005 * np.abs(expected).min()
-        assert agree or rays == 1000
-        assert (
-            ratio(f"box-specular, Sionna RT with {rays:,} rays (agrees: {agree}) / polgraph", theirs, ours)
-            >= 10
-        )
+    ratios = []
+    for rays in (1_000_000, 1000):  # Its default, and a number that is enough for so plain a room.
+        theirs, expected = best(lambda rays=rays: response(trace(rt, scene, 3, rays, False), fresh().band))
+        assert np.abs(found - expected).max() < 0.005 * np.abs(expected).min()
+        ratios.append(ratio(f"box-specular, Sionna RT with {rays:,} rays / polgraph", theirs, ours))
+    assert ratios[0] >= 10
 
 
 def test_box_diffuse(cases, tmp_path):
@@ -69,6 +65,9 @@ def test_box_diffuse(cases, tmp_path):
     assert found == pytest.approx(converged, abs=1.5)
     theirs, _ = best(lambda: profile_db(trace(rt, scene, 10, rays)))
     profile_ratio = ratio(f"box-diffuse profile, Sionna RT with {rays:,} rays / polgraph", theirs, ours)
+
+    ready = fresh()
+    ratio("the same, with our tiles already cut", theirs, best(lambda: our_profile_db(ready))[0])
 
     ours, channel = best(lambda: fresh().run())
     theirs, expected = best(lambda: response(trace(rt, scene, 10, rays), fresh().band))

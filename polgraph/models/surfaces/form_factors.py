@@ -19,7 +19,7 @@ from polgraph.scene.crossings import Crossings
 from polgraph.scene.geometry import points_on
 
 RAYS = 128
-_BATCH = 256
+_BATCH = 100
 _SLIT_METRES = 0.15
 _SLIT_ECHO = 0.6
 # A low-discrepancy sequence, shifted anew for each side: piece, place (2), direction (2) and survival.
@@ -46,20 +46,20 @@ class Exchange(NamedTuple):
     spots: Reals
 
 
-def exchange(walls: Walls, pieces: Pieces) -> Exchange:
-    """Shoot from every side, make both directions agree, and scale each sum to what its rays met."""
+def exchange(walls: Walls, pieces: Pieces, sides: Indices) -> Exchange:
+    """Shoot from `sides`, make both directions agree, and scale each sum to what its rays met."""
     area = np.repeat(np.bincount(pieces.tile, pieces.areas), 2)
     limits.require_memory(
         len(area) * RAYS * 500.0, f"A graph of {len(area) // 2:,} tiles", "Use a larger tile_size."
     )
     shooter = _Shooter(walls, pieces)
-    shots = list(parallel.spread(shooter.shoot, parallel.pieces(len(area), _BATCH), "Joining tiles"))
-    source, target, weight, walled, exposed, spots = (
-        np.concatenate(column) for column in zip(*shots, strict=True)
-    )
-    spot = spots.mean(axis=1)
+    batches = [sides[part] for part in parallel.pieces(len(sides), _BATCH)]
+    shots = list(parallel.spread(shooter.shoot, batches, "Joining tiles"))
+    source, target, weight, walled, *found = (np.concatenate(column) for column in zip(*shots, strict=True))
+    exposed, spots = np.zeros(len(area)), np.zeros((len(area), 4, 3))
+    exposed[sides], spots[sides] = found
     met = np.bincount(source[~walled], minlength=len(area)) * area / RAYS
-    usable = (exposed[target] > 0) & (source // 2 != target // 2) & (spot[source] != spot[target]).any(axis=1)
+    usable = (exposed[target] > 0) & (source // 2 != target // 2)
     # Both sides' rays estimate one A·F. Each counts by how densely it samples.
     weight = weight / (RAYS / area[source] + RAYS / area[target])
 
@@ -93,19 +93,19 @@ class _Shooter:
         self._walls, self._pieces, self._gap = walls, pieces, walls.crossings.gap
         self._solid = np.abs(walls.geometry.air_side[pieces.face])
         self._lookup = Crossings(pieces.triangles, pieces.front, self._solid, self._gap)
+        # Rays keep off the very edge of a piece, where rounding could put them behind a partition.
+        self._inset = 0.998 * pieces.triangles + 0.002 * pieces.triangles.mean(axis=1, keepdims=True)
         self._running = np.concatenate([[0.0], np.cumsum(pieces.areas)])
         self._starts = np.searchsorted(pieces.tile, np.arange(pieces.tile[-1] + 2))
 
-    def shoot(self, part: slice) -> tuple[Any, ...]:
-        sides = np.arange(part.start, part.stop)
+    def shoot(self, sides: Indices) -> tuple[Any, ...]:
         shifts = Draws(0, np.zeros(1, dtype=int)).uniform(stream("rays"), sides[:, None], np.arange(6))[0]
-        u = ((_LATTICE + shifts[:, None]) % 1).reshape(-1, 6)
+        u = (_LATTICE + shifts[:, None]).reshape(-1, 6)
+        u -= np.floor(u)
         side = np.repeat(sides, RAYS)
         piece = self._piece_by_area(side // 2, u[:, 0])
         normal = self._pieces.front[piece] * (1 - 2 * (side % 2))[:, None]
-        corners = self._pieces.triangles[piece]
-        # Rays keep off the very edge of a piece, where rounding could put them behind a partition.
-        points = 0.998 * points_on(corners, u[:, 1], u[:, 2]) + 0.002 * corners.mean(axis=1)
+        points = points_on(self._inset.take(piece, 0), u[:, 1], u[:, 2])
         valid = (self._piece_at(points, normal) == piece) & ~self._in_slit(points, normal, piece)
         across = unit(np.cross(normal, self._pieces.frame[piece, 1]))
         radius, angle = np.sqrt(u[:, 3:4]), 2 * np.pi * u[:, 4:5]
@@ -172,7 +172,9 @@ class _Shooter:
 
 def _spread_spots(points: Reals, valid: Flags, frame: Reals) -> Reals:
     """For each side, the valid points nearest to the middles of its four quarters."""
-    local = (points - points.mean(axis=1, keepdims=True)) @ frame[:, :2].mT
-    middles = 0.866 * local.std(axis=1)[:, None] * np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])
-    distance = ((local[:, None] - middles[:, :, None]) ** 2).sum(axis=3) + np.where(valid, 0, np.inf)[:, None]
+    local = frame[:, :2] @ points.mT
+    local -= local.mean(axis=2, keepdims=True)
+    middles = 0.866 * local.std(axis=2)[:, None] * np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]])
+    u, v = (local[:, None, axis] - middles[:, :, axis, None] for axis in (0, 1))
+    distance = u * u + v * v + np.where(valid, 0, np.inf)[:, None]
     return np.take_along_axis(points, distance.argmin(axis=2)[..., None], axis=1)

@@ -26,7 +26,8 @@ class LitTiles:
         self.sides, self.launch, self.between = Sides.none(), Edges.none(1), Edges.none(1)
         if not (model.diffuse and walls.slabs):
             return
-        tiles = walls.geometry.derived(Tiles, walls.frequency, model.tile_size)
+        from_outside = not walls.planes.within_hull(transmitters.positions)
+        tiles = walls.geometry.derived(Tiles, walls.frequency, model.tile_size, from_outside)
         exchange = csr_array(tiles.direct + tiles.through)
         port, side, angle = _seen(walls, tiles.sides, transmitters)
         room = connected_components(exchange, directed=False)[1]

@@ -25,6 +25,8 @@ class Planes:
         self.of, self.normal, self.offset = _merge(triangles, normals, areas, key[by_key], by_key, by_area)
         self.area = np.bincount(self.of, areas, len(self.normal))
         self.axes = self._scene_axes()
+        local = triangles.reshape(-1, 3) @ self.axes.T
+        self._box = local.min(axis=0, initial=np.inf), local.max(axis=0, initial=-np.inf)
         across = np.cross([0.0, 0.0, 1.0], self.normal)
         u = np.where(length(across)[:, None] > 1e-3, across, np.cross(self.axes[1], self.normal))
         self.frame = np.stack([unit(u), np.cross(self.normal, unit(u)), self.normal], axis=1)
@@ -32,6 +34,16 @@ class Planes:
 
     def __len__(self) -> int:
         return len(self.normal)
+
+    @property
+    def hull(self) -> Reals:
+        """The corners (8, 3) of a box around the scene that follows its walls."""
+        return np.where(np.indices((2, 2, 2)).reshape(3, -1).T, *self._box) @ self.axes
+
+    def within_hull(self, points: Reals) -> bool:
+        """Whether all points (n, 3) are in that box."""
+        local = points @ self.axes.T
+        return bool(((local > self._box[0]) & (local < self._box[1])).all())
 
     def corners(self, which: Indices) -> Reals:
         """The corners (n, 4, 3) of the rectangles around some planes."""

@@ -16,8 +16,7 @@ from polgraph.units import SPEED_OF_LIGHT
 _NUDGE = 1.5e-4
 _JUMBLE = np.sqrt([[2, 3, 5], [13, 7, 11], [19, 23, 17]]) * 1e3
 _SIDESTEPS = np.array([[0, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]])
-# An end this close to lying in a plane only grazes it.
-_GRAZING = 4.5e-4
+_GRAZING = 9e-4
 
 
 class Tracer:
@@ -61,28 +60,34 @@ def _trace(walls: Walls, start: Reals, ends: Reals, sequence: Indices) -> tuple[
     nudged, legs, _ = _unfold(planes, _nudged(start), _nudged(ends), sequence)
     faces = _reflecting_faces(walls, nudged, legs, sequence)
     points, legs, distance = _unfold(planes, start, ends, sequence)
-    steepness = np.abs(dot(legs[:, :-1], planes.normal[sequence])) * distance[:, None]
-    keep = ((faces >= 0) & (steepness > 2 * _GRAZING)).all(axis=1)
-    sequence, nudged, faces, points, legs = (
-        values[keep] for values in (sequence, nudged, faces, points, legs)
+    keep = ((faces >= 0) & _is_steep(dot(legs[:, :-1], planes.normal[sequence]), distance[:, None])).all(
+        axis=1
     )
+    found = sequence, nudged, faces, points, legs, distance
+    sequence, nudged, faces, points, legs, distance = (values[keep] for values in found)
 
     meetings = _Meetings(len(sequence))
     for leg in range(sequence.shape[1] + 1):
         own = sequence[:, max(leg - 1, 0) : leg + 1]
         step = nudged[:, leg + 1] - nudged[:, leg]
         for hits in walls.crossings.between(nudged[:, leg], unit(step), length(step)):
-            crossed = (planes.of[hits.face, None] != own[hits.ray]).all(axis=1)
-            path, face = hits.ray[crossed], hits.face[crossed]
-            plane, along, origin = planes.of[face], legs[path, leg], points[path, leg]
-            slope = dot(along, planes.normal[plane])
-            travelled = -planes.height(origin, plane) / np.where(np.abs(slope) > 1e-9, slope, np.inf)
+            plane = planes.of[hits.face]
+            slope = dot(legs[hits.ray, leg], planes.normal[plane])
+            crossed = (plane[:, None] != own[hits.ray]).all(axis=1) & _is_steep(slope, distance[hits.ray])
+            path, face, plane = hits.ray[crossed], hits.face[crossed], plane[crossed]
+            along, origin = legs[path, leg], points[path, leg]
+            travelled = -planes.height(origin, plane) / slope[crossed]
             point = origin + travelled[:, None] * along
             meetings.add(path, walls.crossing_kind[face], walls.slab_of[face], point, planes.normal[plane])
         if leg < sequence.shape[1]:
             slab, normal = walls.slab_of[faces[:, leg]], planes.normal[sequence[:, leg]]
             meetings.add(np.arange(len(slab)), REFLECT, slab, points[:, leg + 1], normal)
-    return keep, (distance[keep] / SPEED_OF_LIGHT, legs[:, 0], *meetings.arrays())
+    return keep, (distance / SPEED_OF_LIGHT, legs[:, 0], *meetings.arrays())
+
+
+def _is_steep(cosine: Reals, distance: Reals) -> Flags:
+    """Whether a path truly meets a plane. One that lies in it neither reflects nor crosses."""
+    return np.abs(cosine) * distance > _GRAZING
 
 
 def _unfold(planes: Planes, start: Reals, ends: Reals, sequence: Indices) -> tuple[Reals, Reals, Reals]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from polgraph.arrays import Indices, Reals, dot, length, unit
 from polgraph.models.surfaces.form_factors import exchange
+from polgraph.models.surfaces.planes import FLATNESS
 from polgraph.models.surfaces.tiling import Pieces, cut_into_tiles
 from polgraph.models.surfaces.walls import Walls
 from polgraph.scene.geometry import Geometry
@@ -45,16 +46,25 @@ class Sides:
 
 
 class Tiles:
-    """All sides that touch the air. `direct` and `through` (walls) hold A_n·F_nm between them."""
+    """All sides that touch the air. `direct` and `through` (walls) hold A_n·F_nm between them.
 
-    def __init__(self, geometry: Geometry, frequency: float, size: float) -> None:
+    Unless waves come `from_outside` the scene's hull, the sides that face outward are left out.
+    """
+
+    def __init__(self, geometry: Geometry, frequency: float, size: float, from_outside: bool = True) -> None:
         walls = geometry.derived(Walls, frequency)
         self.pieces = cut_into_tiles(walls, size)
-        direct, through, exposed, spots = exchange(walls, self.pieces)
         centre, frame, half, flat_area, area, reflectance, smooth = (
             np.repeat(values, 2, axis=0) for values in _measured(walls, self.pieces)
         )
         frame[1::2, 1:] *= -1
+        starts = np.flatnonzero(np.diff(self.pieces.tile, prepend=-1))
+        in_air = np.ones(len(area), dtype=bool)
+        in_air[1::2] = geometry.air_side[self.pieces.face[starts]] == 0
+        # A side with the whole scene behind it can be lit only from outside.
+        ahead = (frame[:, 2] @ walls.planes.hull.T).max(axis=1) - dot(frame[:, 2], centre)
+        wanted = np.flatnonzero(in_air & (from_outside | (ahead > FLATNESS)))
+        direct, through, exposed, spots = exchange(walls, self.pieces, wanted)
         fill = exposed * flat_area / (4 * half.prod(axis=1))
         every = Sides(
             np.arange(len(area)), centre, frame, half, fill, exposed * area, reflectance, smooth, spots
