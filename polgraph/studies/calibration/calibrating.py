@@ -13,10 +13,8 @@ from polgraph.channel.channel import Channel
 from polgraph.channel.ports import Ports
 from polgraph.errors import PolgraphError
 from polgraph.models.siting import require_terminals
-from polgraph.studies.calibration.gamma import fit_with_gamma
 from polgraph.studies.calibration.links import Links, matched
 from polgraph.studies.calibration.result import Calibration
-from polgraph.studies.calibration.study import Study
 from polgraph.studies.setting import Setting, port_names
 from polgraph.studies.simulation import Simulation
 
@@ -52,6 +50,10 @@ def calibrate(
     scene_rx, scene_tx: the scene's ports that were measured, as in `Channel.select`. By default, those of the
         same names, or else the first ones.
     """
+    # Imported here to keep scipy's optimisers out of whatever only holds a Calibration.
+    from polgraph.studies.calibration.gamma import fit_with_gamma
+    from polgraph.studies.calibration.study import Study
+
     band = _band(channel, simulation)
     first = None if start is None else units.seconds(start, "start")
     last = None if stop is None else units.seconds(stop, "stop")

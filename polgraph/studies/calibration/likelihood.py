@@ -29,6 +29,8 @@ _OTHER_GAMMAS = (0.02, 0.1, FULL_MIXING)
 _LEAST_RUNS = 4
 # Rays stay where the scene puts them, so a bin's share of them is trusted only to about this much.
 _RAY_DOUBT = 0.3
+# What loops add comes from a short Monte Carlo run with rare large terms, and may be off by this share.
+_LOOP_DOUBT = 0.5
 _DOUBTS = np.append(0, np.geomspace(0.02, 1, 20))
 _SIGNIFICANT = 3.84  # χ² at 95 %
 
@@ -37,7 +39,8 @@ _SIGNIFICANT = 3.84  # χ² at 95 %
 class Fit:
     """The parameters `values`, improved in place. Without `gamma`, the scene's mixing is held.
 
-    `rays` (delay, rx, tx) share the level with the graph. `correction` multiplies the graph's profile.
+    `rays` (delay, rx, tx) share the level with the graph. `correction` multiplies the graph's profile,
+    and `loops` is the factor in it that stands for paths which add in phase.
     """
 
     predictor: Predictor
@@ -48,6 +51,7 @@ class Fit:
     limits: tuple[float, float]
     ports: bool = False
     correction: Reals | float = 1.0
+    loops: Reals | float = 1.0
     settled: bool = False
     _reach: Reals = field(default_factory=_TRUSTED.copy)
     _doubt: float = 0.0
@@ -118,7 +122,12 @@ class Fit:
         variance = ((moved**2).sum(axis=1) + (moved[:, 1:] * moved[:, :-1]).sum(axis=1)) * count / (count - 3)
         widths.append(special.stdtrit(max(count // 2, 3), 0.975) * np.sqrt(variance))
         margins = np.zeros(len(free))
-        margins[free] = np.max(widths, axis=0)
+        graph = self.predictor.scattered(*self.arguments(self._anchor))
+        looped = 1 - (self.bins.of(graph) + 1e-200) / (self.bins.of(graph * self.loops) + 1e-200)
+        shift = np.einsum(
+            "ibrt,brt->i", influence, self._whitened((looped * self.signal(self.values))[:-1] / mean)
+        )
+        margins[free] = np.hypot(np.max(widths, axis=0), _LOOP_DOUBT * shift)
         return margins
 
     def gamma_interval(self, layouts: float) -> tuple[float, float]:

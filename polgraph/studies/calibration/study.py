@@ -170,8 +170,8 @@ class Study:
                 for layouts in (None, _MORE_LAYOUTS * predictor.layouts)
             )
             tiny = 1e-12 * few.max() + 1e-200
-            fit.correction = (many + tiny) / (few + tiny)
-            fit.correction *= scatterers.loop_excess(predictor, *fit.arguments(), self.stop)
+            fit.loops = scatterers.loop_excess(predictor, *fit.arguments(), self.stop)
+            fit.correction = (many + tiny) / (few + tiny) * fit.loops
         fit.ports = self.origin.size > 1
         fit.solve()
         beyond = np.abs(fit.values[PORTS:]) - 1.5 * fit.margins(self.layouts(fit))[PORTS:]

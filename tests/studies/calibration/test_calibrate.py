@@ -86,15 +86,11 @@ def test_result_is_labelled_and_saved(fit, tmp_path):
     assert pg.load(tmp_path / "fitted.toml").model == fit.simulation.model
 
 
-@pytest.fixture(scope="module")
-def shadowed():
+def test_without_a_direct_path():
     truth = pg.RandomModel(reverberation_time="18 ns", mixing=pg.Leakage(0.25), direct=0)
-    return sweeps(pg.Simulation(room("office"), truth, pg.Band(5e9, 5.5e9, 101)), 200, seed=2)
-
-
-def test_without_a_direct_path(shadowed):
-    fit = pg.calibrate(measured(shadowed, cable=PORT_CABLES), start(room("office")))
-    assert_recovered(fit, shadowed.simulation.model)
+    clean = sweeps(pg.Simulation(room("office"), truth, pg.Band(5e9, 5.5e9, 101)), 200, seed=2)
+    fit = pg.calibrate(measured(clean, cable=PORT_CABLES), start(room("office")))
+    assert_recovered(fit, truth)
     assert np.abs(fit.cable_delay.values - PORT_CABLES).max() < 1e-9
     assert "no direct path to check" in fit.notes[0]
 
@@ -138,8 +134,10 @@ def test_one_polarization_hides_gamma_and_options_are_obeyed(clean):
     assert 9e-9 < low < 12e-9 < high < 15e-9
 
 
-def test_gamma_is_unknown_when_the_early_tail_is_left_out(shadowed):
-    fit = pg.calibrate(measured(shadowed), start(room("office")), start="100 ns", stop="140 ns")
+def test_gamma_is_unknown_when_the_early_tail_is_left_out():
+    """After three bounces, (1 − 2γ)³ is under 0.1 for any γ from 0.27 on."""
+    clean = sweeps(pg.Simulation(room("small"), replace(TRUTH, mixing=pg.Leakage(0.35)), BAND), 30, seed=1)
+    fit = pg.calibrate(measured(clean), start(room("small")), start="40 ns")
     assert fit.gamma is None
     assert "anything from" in fit.notes[0]
 
