@@ -116,6 +116,18 @@ def test_the_tilt_map_has_the_receiver_across_and_a_star_on_the_best():
     assert ax.lines[-1].get_xydata().tolist() == [[40, 40]]
 
 
+@pytest.mark.parametrize(("end", "other", "word"), [("tx", "rx", "transmitter"), ("rx", "tx", "receiver")])
+def test_a_sweep_of_one_end_is_a_curve(end, other, word):
+    simulation = rooms.random(rooms.room("short-dipole", rx=(4, 2, 2)), scatterers=0)
+    tilts = {f"{end}_tilts_deg": [40, -20, 10], f"{other}_tilts_deg": [10]}
+    ax = pg.plot.tilt_map(pg.tilt_sweep(simulation, **tilts, runs=1))
+    x, y = ax.lines[0].get_data()
+    assert x.tolist() == [-20, 10, 40]
+    np.testing.assert_allclose(y - y.max(), rooms.db(np.array([0.75, 1, 0.75])), atol=1e-9)
+    assert ax.lines[-1].get_xydata().tolist() == [[10, y.max()]]
+    assert word in ax.get_xlabel()
+
+
 def test_a_calibration_shows_both_profiles_and_the_residual(channel):
     fitted = channel.power_delay_profile()
     parameters = dict.fromkeys(("gamma", "level_db", "absorption_scale", "noise_floor", "cable_delay"))

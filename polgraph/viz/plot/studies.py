@@ -90,31 +90,41 @@ def comparison(
 
 
 def tilt_map(result: TiltSweep, *, ax: Any = None) -> Any:
-    """The metric over receive tilt and transmit tilt, with the best pair and those that may be as good."""
+    """The metric over receive tilt and transmit tilt, with the best pair and those that may be as good.
+
+    If one end has a single tilt, it is a curve over the other end's, with its confidence interval.
+    """
     common.require(result, TiltSweep, "a tilt sweep, as from pg.tilt_sweep")
     data = result.dataset.sortby(["tx_tilt_deg", "rx_tilt_deg"])
     label, factor = shown_as(result.metric, METRICS[result.metric].unit)
-    values, tx, rx = (
-        factor * data[result.metric].values,
-        data["tx_tilt_deg"].values,
-        data["rx_tilt_deg"].values,
-    )
+    values, lows, highs = (factor * data[result.metric + part].values for part in ("", "_low", "_high"))
+    tx, rx = data["tx_tilt_deg"].values, data["rx_tilt_deg"].values
     finite, ax = values[np.isfinite(values)], common.axes(ax)
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
-    # One null must not take all the colours.
+    # One null must not take all the scale.
     floor = max(low, high - _TILT_SPAN_DB) if result.metric == "path_gain_db" else low
-    cells = ax.pcolormesh(
-        _borders(rx), _borders(tx), values.clip(floor, high), cmap="viridis", rasterized=True
-    )
-    common.colour_bar(ax, cells, label, extend="min" if np.nanmin(values) < floor else "neither")
-    rows, columns = np.nonzero(data["contender"].values)
+    x, y = np.meshgrid(rx, tx)
+    at_rx, at_tx = "Tilt added at the receiver (°)", "Tilt added at the transmitter (°)"
+    if min(values.shape) == 1:
+        x, y = (y if len(tx) > 1 else x), values
+        ax.plot(x.ravel(), y.ravel(), color=style.SERIES[0])
+        ax.fill_between(x.ravel(), lows.ravel(), highs.ravel(), color=style.SERIES[0], alpha=0.2, linewidth=0)
+        if floor > low:
+            common.limit_levels(ax, values, _TILT_SPAN_DB)
+        common.finish(ax, at_tx if len(tx) > 1 else at_rx, label)
+    else:
+        cells = ax.pcolormesh(
+            _borders(rx), _borders(tx), values.clip(floor, high), cmap="viridis", rasterized=True
+        )
+        common.colour_bar(ax, cells, label, extend="min" if np.nanmin(values) < floor else "neither")
+        ax.set(xlabel=at_rx, ylabel=at_tx)
+    close, best = data["contender"].values, result.best
     look = {"linestyle": "", "markerfacecolor": "white", "markeredgecolor": style.INK, "clip_on": False}
-    if len(rows) > 1:
-        ax.plot(rx[columns], tx[rows], marker="o", markersize=3.5, mew=0.5, label="may be as good", **look)
-    best = result.best
+    if close.sum() > 1:
+        ax.plot(x[close], y[close], marker="o", markersize=3.5, mew=0.5, label="may be as good", **look)
+    star = np.outer(tx == best["tx_tilt_deg"], rx == best["rx_tilt_deg"])
     words = f"best: {style.signed(factor * best['value'], 2)}"
-    ax.plot(best["rx_tilt_deg"], best["tx_tilt_deg"], marker="*", markersize=14, label=words, **look)
-    ax.set(xlabel="Tilt added at the receiver (°)", ylabel="Tilt added at the transmitter (°)")
+    ax.plot(x[star], y[star], marker="*", markersize=14, label=words, **look)
     return common.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
@@ -154,7 +164,7 @@ def calibration(result: Calibration, *, ax: Any = None) -> Any:
 
 
 def _borders(centres: Any) -> Any:
-    return cell_borders(centres, np.diff(centres).min() if len(centres) > 1 else 1.0)
+    return cell_borders(centres, np.diff(centres).min())
 
 
 def _add_scene(ax: Any, scene: Scene, plane: Plane) -> None:
