@@ -23,6 +23,8 @@ from polgraph.viz.subject import Subject
 _MOST_EDGES = 20_000
 _MOST_GAINS = 8
 _FEW_SCATTERERS = 30
+_FEW_TERMINALS = 8
+_END_ON_DEG = 15
 _UNSTABLE = "The graph is unstable: its bounces do not die away, so no power or polarization is shown."
 
 
@@ -182,11 +184,18 @@ class Stage:
         return np.vstack([*points, *(mesh.points for mesh in panel.layers["axes"].meshes.values()), *labels])
 
     def _side(self) -> tuple[float, float]:
-        """From the south-east, more nearly facing the longer side."""
+        """From the south-east, more nearly facing the longer side, but not along a link."""
         x, y, _ = self._high - self._low
         azimuth = -72.0 if x > 1.7 * y else -18.0 if y > 1.7 * x else -60.0 if x > 1.05 * y else -32.0
         steep = (self._room and self._room.is_divided) or self._options.coverage is not None
-        return azimuth, 52.0 if steep else 33.0
+        elevation = 52.0 if steep else 33.0
+        tx, rx = self._subject.ports
+        if not (tx and rx):
+            return azimuth, elevation
+        starts, ends = (
+            terminals.hubs_of(each, self._symbols).positions[:_FEW_TERMINALS] for each in (tx, rx)
+        )
+        return _across((starts[:, None] - ends).reshape(-1, 3), azimuth, elevation), elevation
 
     def _notes(self) -> list[str]:
         notes = [self._subject.origin] if self._subject.origin else []
@@ -208,6 +217,17 @@ class Stage:
         if (total := len(self._subject.scene._geometry.triangles)) > room.MOST_TRIANGLES:
             notes.append(f"The largest {room.MOST_TRIANGLES:,} of {total:,} triangles are drawn.")
         return notes
+
+
+def _across(links: Reals, azimuth_deg: float, elevation_deg: float) -> float:
+    """This azimuth, or another if one end of a link (n, 3) would hide the other from there."""
+
+    def is_clear(azimuth: float) -> bool:
+        along = np.abs(links @ direction(*np.radians([90 - elevation_deg, azimuth])))
+        return bool((along <= np.cos(np.radians(_END_ON_DEG)) * length(links)).all())
+
+    others = sorted((-72.0, -18.0), key=lambda each: -abs(each - azimuth_deg))
+    return next(filter(is_clear, (azimuth_deg, *others)), azimuth_deg)
 
 
 def _graphs(subject: Subject, options: Options) -> Sequence[PackedGraph]:

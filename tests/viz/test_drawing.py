@@ -276,3 +276,14 @@ def test_a_graph_with_no_edges_or_no_power_is_drawn():
 def test_bad_input(thing, options, words):
     with pytest.raises(pg.PolgraphError, match=words):
         pg.view(thing(), **options)
+
+
+@pytest.mark.parametrize("azimuth_deg", range(-90, 1, 15))
+def test_the_camera_does_not_look_along_a_link(azimuth_deg):
+    link = np.array([np.cos(np.radians(azimuth_deg)), np.sin(np.radians(azimuth_deg)), 0.65])
+    scene = pg.Scene.room((7, 5.5, 2.8))
+    scene.add_receiver("rx", (3, 3, 1))
+    scene.add_transmitter("tx", np.array([3, 3, 1]) + 2 * link)
+    camera = drawn(scene).camera(1.5)
+    back = (camera.position - camera.target) / camera.distance
+    assert back @ link / np.linalg.norm(link) < np.cos(np.radians(15))
