@@ -33,6 +33,9 @@ def view(
     edges: Annotated[int | None, Parameter(help="How many of the strongest edges to draw.")] = None,
     rays: Annotated[int | None, Parameter(help="How many of the strongest specular rays to draw.")] = None,
     no_tiles: Annotated[bool, _switch("Colour surfaces by material, not by the power on them.")] = False,
+    no_graph: Annotated[
+        bool, _switch("Draw only the room and the antennas, to check where they stand.")
+    ] = False,
     patterns: Annotated[
         str | None, Parameter(metavar="COLOUR", help="Draw the patterns, coloured by gain or polarization.")
     ] = None,
@@ -57,9 +60,15 @@ def view(
     shown |= {"tiles": False if no_tiles else None, "patterns": patterns or False}
     shown |= {"ellipses": ellipses, "frames": frames, "alternatives": alternatives}
     Options(**shown)  # Checked before the long work.
+    if no_graph and (poincare is not None or edges or rays or ellipses or frames or alternatives):
+        raise pg.PolgraphError(
+            "--no-graph goes with --patterns and --coverage, but not with a graph's options."
+        )
     with options.computing(threads):
         thing: Any = simulation
         choice: dict[str, Any] = {"seed": seed, "run": run}
+        if no_graph:
+            thing, choice = simulation.scene, {"band": simulation.band}
         if poincare is not None:
             thing, choice = simulation.run(checks.integer(poincare, "--poincare", 1), seed), {}
         if coverage:

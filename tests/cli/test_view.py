@@ -40,6 +40,12 @@ def test_a_page_is_written_without_loading_vtk(tmp_path):
     assert (done.stdout.split(), done.stderr) == (["Wrote", "a.html", "False"], "")
 
 
+def test_a_misplaced_antenna_can_be_seen_without_the_graph(tmp_path):
+    on_the_floor = ["--set=model.kind=surfaces", "--set=receiver.position=[2,2,0]"]
+    assert main(["view", "adeogun-2018", "--out", tmp_path / "a.html", *on_the_floor]) == 2
+    assert "Link gain" not in page_of(tmp_path, *on_the_floor, "--no-graph", "--patterns=gain")
+
+
 def test_a_png(tmp_path):
     if not opengl.has_opengl():
         pytest.skip("no OpenGL")
@@ -56,6 +62,7 @@ def test_a_png(tmp_path):
         (["--out=a.png"], "libosmesa6"),
         (["--out=a.gif"], ".png or .html"),
         (["--out=a.html", "--edges=-3"], "edges is -3"),
+        (["--out=a.html", "--no-graph", "--frames"], "--no-graph goes with"),
         (["--out=a.html", "--poincare=2", "--frames"], "no meaning"),
     ],
 )
