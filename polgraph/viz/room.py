@@ -136,7 +136,8 @@ class Room:
         roomy[body] = air.contains(spots.reshape(-1, 3)).reshape(-1, 4).any(axis=1)
         self.side[faces] = np.where(solid == 0, front.astype(int) - back, solid)
         self.clear[faces] = wall & np.where(solid == 0, front == back, indoors(-_WALL_THICKNESS * solid))
-        self.drawn[faces] &= roomy
+        # Only a closed building has an outside to leave out.
+        self.drawn[faces] &= roomy | (not air.closed)
 
     def _creases(self) -> Reals:
         """Narrow strips (n, 2, 2, 3) along the edges at which a surface bends or ends.

@@ -287,3 +287,12 @@ def test_the_camera_does_not_look_along_a_link(azimuth_deg):
     camera = drawn(scene).camera(1.5)
     back = (camera.position - camera.target) / camera.distance
     assert back @ link / np.linalg.norm(link) < np.cos(np.radians(15))
+
+
+def test_ground_beside_a_canopy_is_drawn():
+    scene = pg.Scene()
+    scene.add_box((4, 4, 0.2), (0, 0, 0))
+    scene.add_box((4, 4, 0.2), (0, 0, 3))
+    scene.add_box((4, 4, 0.2), (5, 0, 0))
+    surfaces = room.Room(scene, 10.0)
+    assert surfaces.drawn[scene._geometry.triangles[:, 0, 0] > 4.5].all()
