@@ -98,6 +98,7 @@ def _brief(value: Any) -> str:
 
 
 def _span(low: float, high: float) -> str:
+    least, most = (f"{end:,}" if isinstance(end, int) and end >= 10**6 else f"{end:g}" for end in (low, high))
     if high == math.inf:
-        return f"at least {low:g}"
-    return f"at most {high:g}" if low == -math.inf else f"from {low:g} to {high:g}"
+        return f"at least {least}"
+    return f"at most {most}" if low == -math.inf else f"from {least} to {most}"

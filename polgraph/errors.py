@@ -1,10 +1,14 @@
 """What users are told when something is wrong."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+# How alike a word and a name must be, from 0 to 1. More is asked of a word with another first letter.
+_LIKE, _VERY_LIKE = 0.6, 0.7
 
 
 class PolgraphError(Exception):
@@ -30,9 +34,22 @@ def warn(message: str) -> None:
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, then the list."""
     names = list(choices)
-    near = difflib.get_close_matches(str(word).lower(), names, n=1)
+    near = _nearest(str(word).strip().lower(), names)
     listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
-    return (f"Did you mean {near[0]!r}? " if near else "") + f"Choose from: {listed or '(none)'}."
+    return (f"Did you mean {near[0]!r}? " if len(near) == 1 else "") + f"Choose from: {listed or '(none)'}."
+
+
+def _nearest(word: str, names: list[str]) -> list[str]:
+    """The names with an equally good claim to be `word`. Another number is another thing, not a slip."""
+    if same := [name for name in names if name.lower() == word]:
+        return same
+    scores = {name: difflib.SequenceMatcher(None, name.lower(), word[:200]).ratio() for name in names}
+    near = [name for name in names if word in name.lower()]
+    if not any(scores[name] >= _LIKE for name in near):
+        best = max(scores.values(), default=0.0)
+        near = [n for n in names if scores[n] == best >= (_LIKE if n[:1].lower() == word[:1] else _VERY_LIKE)]
+    numbers = re.findall(r"\d+", word)
+    return [name for name in near if not numbers or re.findall(r"\d+", name) in ([], numbers)]
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks, limits
+from polgraph import checks, limits, units
 from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern, as_pattern
 from polgraph.antennas.rotations import rotation_matrix, turned_field
 from polgraph.arrays import Complexes, Reals, length, unit
@@ -46,7 +46,8 @@ class Antenna:
         k = checks.reals(directions, "directions")
         if k.shape[-1:] != (3,) or not length(k).all():
             raise PolgraphError(f"directions has shape {k.shape}, but must hold nonzero 3-vectors.")
-        return turned_field(self.pattern, self.rotation, unit(k), np.array([frequency]))[..., 0, :]
+        frequencies = np.array([units.hertz(frequency, "frequency")])
+        return turned_field(self.pattern, self.rotation, unit(k), frequencies)[..., 0, :]
 
 
 def dipoles(
@@ -59,6 +60,7 @@ def dipoles(
     tilts = np.atleast_1d(checks.reals(tilts_deg, "tilts_deg"))
     if tilts.ndim != 1 or not tilts.size:
         raise PolgraphError(f"tilts_deg is {tilts_deg!r}, but must list one tilt or more, such as [0, 90].")
+    checks.integer(len(tilts), "the number of tilts_deg", 1, limits.ANTENNAS_PER_TERMINAL)
     return tuple(Antenna(pattern, tilt) for tilt in tilts.tolist())
 
 
@@ -106,4 +108,5 @@ def as_antennas(value: Any) -> tuple[Antenna, ...]:
 
 
 def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+    plain = value.tolist() if isinstance(value, np.ndarray) else value
+    return list(plain) if isinstance(plain, list | tuple) else [plain]

@@ -131,7 +131,7 @@ class Channel:
     def path_gain(self, *, per_run: bool = False) -> xr.DataArray:
         """The mean of |H|² over the band and the runs, linear, on (rx, tx) or (run, rx, tx)."""
         gains = self._label(mimo.link_powers(self._values), "path_gain", "1", "run", "rx", "tx")
-        return gains if per_run else gains.mean("run", keep_attrs=True)
+        return gains if checks.flag(per_run, "per_run") else gains.mean("run", keep_attrs=True)
 
     def path_gain_db(self, *, per_run: bool = False) -> xr.DataArray:
         """10·log10 of `path_gain`; −inf for an exact null."""
@@ -147,7 +147,7 @@ class Channel:
         terminal, two ports, or two lists of ports whose powers are averaged.
         """
         rows, columns = ports.branches(self.rx, rx, "rx"), ports.branches(self.tx, tx, "tx", least=1)
-        if against_delay:
+        if checks.flag(against_delay, "against_delay"):
             return ratios.labelled(
                 self.power_delay_profile().values, rows, columns, {"delay": self._delays()}
             )
@@ -163,7 +163,7 @@ class Channel:
         mean = np.moveaxis(delay.mean_profile(self._values), 0, -1)
         if dynamic_range_db is None:
             wrapping.warn_if_floor(mean)
-        if not per_run:
+        if not checks.flag(per_run, "per_run"):
             spreads = delay.spread(delay.windowed_moments(mean, step, dynamic_range_db))
             return self._label(spreads, "delay_spread", "s", "rx", "tx")
         profiles = (np.moveaxis(power(delay.impulse(piece)), 1, -1) for piece in axes.pieces(self._values))
@@ -219,7 +219,8 @@ class Channel:
             errors.warn('Scaling each run of one link at one frequency removes its fading. Use "ensemble".')
         labelled = self._label(values, "capacity", "bit/s/Hz", "run", "frequency")
         labelled.attrs.update(snr_db=float(snr_db), normalisation=normalisation)
-        averaged = [axis for axis, kept in (("run", per_run), ("frequency", per_frequency)) if not kept]
+        kept = {"run": per_run, "frequency": per_frequency}
+        averaged = [axis for axis in kept if not checks.flag(kept[axis], f"per_{axis}")]
         return labelled.mean(averaged, keep_attrs=True)
 
     def outage_capacity(
@@ -235,7 +236,10 @@ class Channel:
 
         A channel is one frequency of one run or, with `wideband`, one run averaged over the band.
         """
-        probability = checks.number(probability, "probability", 0, 1)
+        probability, wideband = (
+            checks.number(probability, "probability", 0, 1),
+            checks.flag(wideband, "wideband"),
+        )
         options: dict[str, Any] = {"water_filling": water_filling, "normalisation": normalisation}
         samples = self.capacity(snr_db, per_run=True, per_frequency=not wideband, **options)
         outage = samples.quantile(probability, keep_attrs=True).drop_vars("quantile")
@@ -258,7 +262,7 @@ class Channel:
     def degree_of_polarization(self, *, rx: Ports = None, against_delay: bool = False) -> xr.DataArray:
         """√(S₁² + S₂² + S₃²)/S₀ of the mean Stokes vector at two receive ports, on (tx) or (delay, tx)."""
         fields = states.jones(self._values, self.rx, rx)
-        if not against_delay:
+        if not checks.flag(against_delay, "against_delay"):
             return self._label(states.degrees(fields, False), "degree_of_polarization", "1", "tx")
         delays = self._delays()
         values = states.degrees(fields, True)

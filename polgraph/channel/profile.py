@@ -82,7 +82,7 @@ class Profile:
     ) -> xr.Dataset:
         """The four ratios in dB, as `Channel.polarization_ratios` defines them."""
         rows, columns = ports.branches(self.rx, rx, "rx"), ports.branches(self.tx, tx, "tx", least=1)
-        if against_delay:
+        if checks.flag(against_delay, "against_delay"):
             return ratios.labelled(self._values, rows, columns, {"delay": self.delay})
         return ratios.labelled(self._values.sum(axis=0), rows, columns, {})
 

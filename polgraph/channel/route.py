@@ -78,7 +78,9 @@ class Route:
         spectrum = axes.labelled(
             np.fft.fftshift(spectra, axes=1).swapaxes(0, 1), "doppler_spectrum", "1", labels
         )
-        return spectrum if per_frequency else spectrum.mean("frequency", keep_attrs=True)
+        if checks.flag(per_frequency, "per_frequency"):
+            return spectrum
+        return spectrum.mean("frequency", keep_attrs=True)
 
     def __repr__(self) -> str:
         times = f"{len(self.time)} positions over {self.time[-1] - self.time[0]:g} s"

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from polgraph import checks
+from polgraph import checks, limits
 from polgraph.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError
 
@@ -13,6 +13,7 @@ Axis: TypeAlias = int | tuple[int, ...] | None
 # Wide enough for any measurement, and narrow enough that no power made from such levels overflows.
 LEVEL_DB = 300.0
 SPREAD_DB = 100.0
+_BYTES_PER_DRAW = 400
 
 
 def jones_vectors(value: Any, name: str = "jones") -> Complexes:
@@ -78,7 +79,14 @@ def draw_count(count: Any, rng: Any) -> int:
     """The checked number of draws, for a `rng` that can make them."""
     if not isinstance(rng, np.random.Generator):
         raise PolgraphError(f"rng is {rng!r:.80}, but must be a generator: numpy.random.default_rng(seed).")
-    return checks.integer(count, "count")
+    return fitting_count(count)
+
+
+def fitting_count(count: Any) -> int:
+    """A checked number of draws for which there is memory."""
+    whole = checks.integer(count, "count", 0, limits.RUNS)
+    limits.require_memory(_BYTES_PER_DRAW * whole, f"{whole:,} draws", "Draw fewer at a time.")
+    return whole
 
 
 def ratio(top: Any, bottom: Any) -> Any:

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from polgraph import checks
 from polgraph.arrays import Reals, dot
 from polgraph.errors import PolgraphError
+from polgraph.polarization.arguments import common_shape
 
 # A direction this close to the z axis is vertical: its azimuth would be rounding noise.
 _VERTICAL = 1e-12
@@ -12,6 +14,8 @@ _VERTICAL = 1e-12
 
 def direction(theta: ArrayLike, phi: ArrayLike) -> Reals:
     """Unit vectors (..., 3) with polar angle `theta` and azimuth `phi`, in radians."""
+    theta, phi = checks.reals(theta, "theta"), checks.reals(phi, "phi")
+    common_shape(theta=theta.shape, phi=phi.shape)
     theta, phi = np.broadcast_arrays(theta, phi)
     return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
 
@@ -38,7 +42,7 @@ def basis(directions: ArrayLike) -> Reals:
 
 
 def _sines(directions: ArrayLike) -> tuple[Reals, Reals, Reals, Reals]:
-    k = np.asarray(directions, dtype=float)
+    k = checks.reals(directions, "directions")
     if k.shape[-1:] != (3,) or not (np.abs(dot(k, k) - 1) < 1e-6).all():
         raise PolgraphError(
             f"The directions (shape {k.shape}) must be unit 3-vectors. Divide them by their lengths."

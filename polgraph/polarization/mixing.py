@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from polgraph import checks
 from polgraph.arrays import Complexes
 from polgraph.errors import PolgraphError
+from polgraph.polarization.arguments import fitting_count
 
 
 @runtime_checkable
@@ -127,4 +128,4 @@ def default_phases(model: MixingModel) -> str:
 
 
 def _repeat(matrix: ArrayLike, count: int) -> Complexes:
-    return np.repeat(np.asarray(matrix, dtype=complex)[None], checks.integer(count, "count"), axis=0)
+    return np.repeat(np.asarray(matrix, dtype=complex)[None], fitting_count(count), axis=0)

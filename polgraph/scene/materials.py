@@ -100,6 +100,8 @@ class Material:
     def relative_permittivity(self, frequencies: ArrayLike) -> Complexes:
         """ε′ − jσ/(2πfε₀) for frequencies in Hz, in the same shape."""
         f = checks.reals(frequencies, "frequencies")
+        if (f <= 0).any():
+            raise PolgraphError(f"frequencies holds {f.min():g}, but each must be above 0 Hz.")
         real: Any = self.permittivity
         conductivity: Any = self.conductivity
         if self.itu is not None:

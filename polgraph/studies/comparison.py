@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polgraph import checks, files
+from polgraph import checks, files, limits
 from polgraph.arrays import Reals
 from polgraph.channel import axes, ports, summary
 from polgraph.channel.metrics import METRICS
@@ -19,7 +19,6 @@ from polgraph.studies import tabulation
 from polgraph.studies.comparing import Tally, tally_all
 from polgraph.studies.intervals import CONFIDENCE, GROUPS, RUNS, Estimate, checked_confidence
 from polgraph.studies.pairing import unpaired_because
-from polgraph.studies.pieces import MOST_RUNS
 from polgraph.studies.simulation import Simulation
 from polgraph.studies.variants import Variant, changed, crossed, text_of
 
@@ -68,7 +67,7 @@ def compare_variants(
     store: files.PathLike | None,
 ) -> Comparison:
     """`compare`, for variants that are already made."""
-    runs, seed = checks.integer(runs, "runs", 1, MOST_RUNS), checks.integer(seed, "seed")
+    runs, seed = checks.integer(runs, "runs", 1, limits.RUNS), checks.integer(seed, "seed")
     baseline, confidence = _baseline(baseline, list(variants)), checked_confidence(confidence)
     wanted = list(METRICS) if metrics is None else _metric_names(metrics, METRICS)
     settings = {name: each.simulation._snapshot() for name, each in variants.items()}

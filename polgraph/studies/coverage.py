@@ -9,7 +9,7 @@ import numpy as np
 from polgraph import checks, limits, parallel
 from polgraph.arrays import Flags, Reals, decibels
 from polgraph.channel import axes, delay, ports, ratios
-from polgraph.errors import PolgraphError
+from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
 from polgraph.models import siting
 from polgraph.studies.expectation import Expectation, Fields
@@ -151,6 +151,8 @@ def _grid(
             f"spacing = {spacing:g} m gives {total:,.0f} points, "
             f"over the limit of {limits.MAP_POINTS:,}. Use a wider one."
         )
+    if all(spacing > high - low for low, high in ends.values()):
+        warn(f"spacing = {spacing:g} m is wider than the scene, so the map has one point. It is in metres.")
     return {
         name: sum(ends[name]) / 2 + spacing * (np.arange(count) - (count - 1) / 2)
         for name, count in counts.items()

@@ -15,10 +15,13 @@ from polgraph.models.draws import Draws
 from polgraph.scene.terminal import Terminal
 from polgraph.solver.expected import MeanField, unscattered
 from polgraph.solver.march import TAIL, Marcher
-from polgraph.studies.setting import Setting, patterns_of, sampler_of
+from polgraph.studies.setting import Setting, patterns_of, port_names, sampler_of
 
 _NODES_AT_ONCE = 500
 _PATTERN_SAMPLES = 5
+# Seconds that even a small room's profile lasts, to judge its memory before its length is known.
+_SHORT_TAIL = 40e-9
+_BYTES_PER_VALUE = 32
 
 
 class Fields(NamedTuple):
@@ -34,8 +37,10 @@ class Expectation:
 
     def __init__(self, setting: Setting, seed: int, layouts: int | None, ray_samples: int) -> None:
         self.sampler, self._seed = sampler_of(setting), checks.integer(seed, "seed")
-        layouts = self.sampler.layouts if layouts is None else checks.integer(layouts, "layouts", 1, 10**7)
+        layouts = self.sampler.layouts if layouts is None else layouts
+        layouts = checks.integer(layouts, "layouts", 1, limits.LAYOUTS)
         self.layouts = layouts if self.sampler.layouts > 1 else 1
+        self._links = math.prod(map(len, port_names(setting.scene)))
         band = Spectra(setting.band.frequencies)
         spectra = [band.of(pattern) for pattern in patterns_of(setting.scene)]
         flat = all(spectrum.is_flat for spectrum in spectra)
@@ -60,6 +65,12 @@ class Expectation:
     def profile(self, step: Any, until: Any) -> Reals:
         """The power (delay, rx, tx) in each step."""
         step, count = _delay_axis(step, until)
+        steps = count or math.ceil(_SHORT_TAIL / step)
+        limits.require_memory(
+            _BYTES_PER_VALUE * steps * self._links,
+            f"A profile of {self._links:,} links and {steps:,} steps",
+            "Use fewer antennas, a longer `step` or a shorter `until`.",
+        )
         finer = math.ceil(step / self.sampler.time_step - 1e-9)
 
         def work(chunk: slice) -> Reals:

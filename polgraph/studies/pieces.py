@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from polgraph import checks, files, parallel
+from polgraph import checks, files, limits, parallel
 from polgraph.arrays import Flags
 from polgraph.solver.bounces import Bounces
 from polgraph.studies import cluster
@@ -15,7 +15,6 @@ from polgraph.studies.fingerprint import fingerprint
 from polgraph.studies.setting import Setting
 from polgraph.studies.store import Piece, Store
 
-MOST_RUNS = 10**12
 # Larger runs go one at a time, to bound memory. Their bands are spread over the cores instead.
 _SMALL_RUN_BYTES = 2**28
 _LONGEST_GAP = 2**14
@@ -65,7 +64,7 @@ class Transfers(Chunked):
     """H of an ensemble."""
 
     def __init__(self, setting: Setting, seed: int, runs: int, bounces: Any = None) -> None:
-        runs, self._bounces = checks.integer(runs, "runs", 1, MOST_RUNS), Bounces.of(bounces)
+        runs, self._bounces = checks.integer(runs, "runs", 1, limits.RUNS), Bounces.of(bounces)
         self.ensemble = ensemble = Ensemble(setting, seed)
         super().__init__(setting, ensemble.seed, runs, ensemble.chunk_runs, ensemble.run_bytes)
 

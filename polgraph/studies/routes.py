@@ -12,6 +12,7 @@ from polgraph.errors import PolgraphError
 from polgraph.graph.packed import Ports
 from polgraph.models import siting
 from polgraph.models.surfaces.model import SurfacesModel
+from polgraph.scene.terminal import Terminal
 from polgraph.studies.ensemble import Ensemble
 from polgraph.studies.setting import Setting, chosen_receiver, with_only
 from polgraph.units import SPEED_OF_LIGHT
@@ -40,15 +41,14 @@ def follow_route(
     limits.require_memory(
         16.0 * np.prod(shape, dtype=float), f"A route of {len(points):,} points", "Use a wider spacing."
     )
-    probes = [replace(moved, position=point) for point in points]
-    _check_places(setting, Ports.of(probes))
+    _check_places(setting, _along(moved, points))
 
     values, only = np.empty(shape, dtype=complex), slice(checks.integer(run, "run", 0, 2**62), run + 1)
     each = ensemble.bytes_per_run(2 * shape[2]) - ensemble.bytes_per_run(shape[2])
     for part in parallel.in_turn(
         lambda part: part, parallel.pieces(len(points), _BATCH_BYTES / each), "Route"
     ):
-        solved = ensemble.solve(only, probes=probes[part])[0]
+        solved = ensemble.solve(only, probes=[replace(moved, position=point) for point in points[part]])[0]
         values[part] = solved.reshape(band.points, -1, *shape[2:]).swapaxes(0, 1)
     return Route(
         values,
@@ -74,6 +74,13 @@ def _walk(waypoints: Any, spacing: float) -> tuple[Reals, Reals]:
         )
     distance = spacing * np.arange(int(reached[-1] / spacing + 1e-9) + 1)
     return distance, np.stack([np.interp(distance, reached, axis) for axis in corners.T], axis=1)
+
+
+def _along(moved: Terminal, points: Reals) -> Ports:
+    """The terminal's elements at each point."""
+    own, count = Ports.of([replace(moved, position=(0.0, 0.0, 0.0))]), len(points)
+    positions = (points[:, None] + own.positions).reshape(-1, 3)
+    return Ports(own.names * count, positions, np.tile(own.rotations, (count, 1, 1)), own.patterns * count)
 
 
 def _check_places(setting: Setting, ports: Ports) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from polgraph import limits
 from polgraph.antennas.patterns import Pattern
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, suggest
@@ -12,6 +13,8 @@ from polgraph.models.sampler import Sampler
 from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.scene.scene import Scene
 from polgraph.scene.terminal import Terminal
+
+_BYTES_PER_LINK = 160
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Setting:
 
 def sampler_of(setting: Setting) -> Sampler:
     """The model in its scene, as the scene stands now."""
+    rx, tx = map(len, port_names(setting.scene))
+    limits.require_memory(_BYTES_PER_LINK * rx * tx, f"{rx:,} × {tx:,} antennas", "Use fewer.")
     if isinstance(setting.model, RandomModel):
         return RandomSampler(setting.scene, setting.model, setting.band)
     # Imported here to keep scipy.sparse out of the random model's start-up time.

@@ -23,7 +23,7 @@ from polgraph.studies import cluster
 from polgraph.studies.coverage import Coverage
 from polgraph.studies.ensemble import Ensemble
 from polgraph.studies.expectation import Expectation
-from polgraph.studies.pieces import MOST_RUNS, Transfers, in_order
+from polgraph.studies.pieces import Transfers, in_order
 from polgraph.studies.routes import follow_route
 from polgraph.studies.setting import Setting, port_names, sampler_of
 from polgraph.studies.statistics import Statistics, Sums, add_up
@@ -53,7 +53,8 @@ class Simulation(Setting):
         `client` is a Dask client whose workers do the solving. `store` is a folder that keeps the finished
         pieces, so that the same call goes on after an interruption. Neither changes a bit of the result.
         """
-        runs = checks.integer(runs, "runs", 1, MOST_RUNS)
+        # Memory is the nearer limit here, so it is named first. The study checks the other.
+        runs = checks.integer(runs, "runs", 1, 10**18)
         shape = runs, self.band.points, *map(len, port_names(self.scene))
         limits.require_memory(
             16.0 * np.prod(shape, dtype=float),

@@ -108,6 +108,7 @@ class Statistics:
     ) -> xr.Dataset:
         """The four ratios of mean powers in dB, as `Channel.polarization_ratios` defines them."""
         rows, columns = ports.branches(self.rx, rx, "rx"), ports.branches(self.tx, tx, "tx", least=1)
+        against_delay = checks.flag(against_delay, "against_delay")
         power, leading = (self._profile, self._delays()) if against_delay else (self._powers, {})
         return ratios.labelled(power, rows, columns, leading)
 
@@ -119,7 +120,7 @@ class Statistics:
 
     def summary(self, *, snr_db: float | None = None) -> dict[str, Any]:
         """As `Channel.summary`. The capacity is known only at the SNR that the study was given."""
-        if snr_db is not None and snr_db != self.snr_db:
+        if snr_db is not None and checks.number(snr_db, "snr_db") != self.snr_db:
             raise PolgraphError(
                 f"snr_db is {snr_db!r}, but the capacity was summed at {self.snr_db:g} dB. "
                 "Give snr_db to simulation.statistics."

@@ -22,7 +22,7 @@ from polgraph.models import siting
 from polgraph.scene.terminal import Terminal
 from polgraph.studies import tabulation
 from polgraph.studies.intervals import CONFIDENCE, GROUPS, RUNS, Estimate, Groups, checked_confidence
-from polgraph.studies.pieces import MOST_RUNS, in_order
+from polgraph.studies.pieces import in_order
 from polgraph.studies.simulation import Simulation
 from polgraph.studies.tilting import Tilting
 
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
 TILTS_DEG = tuple(range(-90, 91, 10))
 
-_MOST_TILTS = 3601
 _GROUP_VALUES = 2**21
 _LEAST_GROUPS = 32
 _ROUNDING = 1e-7
@@ -74,7 +73,7 @@ def tilt_sweep(
     best = checks.choice(
         ("lowest" if is_delay else "highest") if best is None else best, "best", ("highest", "lowest")
     )
-    runs, confidence = checks.integer(runs, "runs", 1, MOST_RUNS), checked_confidence(confidence)
+    runs, confidence = checks.integer(runs, "runs", 1, limits.RUNS), checked_confidence(confidence)
     snr_db, f = checks.number(snr_db, "snr_db", -300, 300), simulation.band.frequencies
     if not METRICS[metric].applies(Sweeps(np.empty((0, len(f), len(ends[1].ports), len(ends[0].ports))), f)):
         raise PolgraphError(
@@ -220,6 +219,8 @@ def _chosen(terminals: Mapping[str, Terminal], name: Any, role: str) -> Terminal
 
 def _tilts(value: Any, name: str) -> Reals:
     tilts = np.atleast_1d(checks.reals(value, name))
-    if tilts.ndim != 1 or not 1 <= len(tilts) <= _MOST_TILTS or len(np.unique(tilts)) < len(tilts):
-        raise PolgraphError(f"{name} is {value!r:.80}, but must list 1 to {_MOST_TILTS:,} tilts, none twice.")
+    if tilts.ndim != 1 or not 1 <= len(tilts) <= limits.TILTS or len(np.unique(tilts)) < len(tilts):
+        raise PolgraphError(
+            f"{name} is {value!r:.80}, but must list 1 to {limits.TILTS:,} tilts, none twice."
+        )
     return tilts

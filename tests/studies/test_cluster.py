@@ -93,7 +93,7 @@ def test_an_endless_study_holds_few_tasks_and_frees_them_when_interrupted(client
             raise KeyboardInterrupt
 
     with parallel.reporting(interrupt), pytest.raises(KeyboardInterrupt):
-        room().statistics(10**11, client=client)
+        room().statistics(10**9, client=client)
     assert max(held) < 16
     assert room().run(client=client).transfer.identical(room().run().transfer)
 
