@@ -11,12 +11,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph import checks, limits, units
+from polgraph.antennas.rotations import rotation_matrix
 from polgraph.antennas.sampled_grid import Grid, fold
 from polgraph.antennas.sampled_spline import SphereSpline
 from polgraph.arrays import Complexes, Reals, decibels, length
 from polgraph.errors import PolgraphError, warn
 
 QUANTITIES = ("gain", "realized-gain", "directivity")
+
+# The (yaw, pitch, roll) that turns each axis onto +x.
+BORESIGHTS = {
+    "x": (0, 0, 0),
+    "-x": (180, 0, 0),
+    "y": (-90, 0, 0),
+    "-y": (90, 0, 0),
+    "z": (0, 90, 0),
+    "-z": (0, -90, 0),
+}
 
 # Listings print a frequency with five digits.
 _SAME_FREQUENCY = 1e-4
@@ -32,6 +43,7 @@ class SampledPattern:
 
     F = E_θ θ̂ + E_φ φ̂ for exp(+jωt), and |F|² is the `quantity`: "gain", "realized-gain" or "directivity".
     If the level is unknown, give `quantity=None`, and the field is scaled to directivity.
+    `boresight` names the samples' axis that shall become +x, about which a tilt turns: "z" for most patches.
 
     >>> theta, phi = np.arange(0, 181, 5), np.arange(0, 360, 10)
     >>> short_dipole = -np.sin(np.radians(theta))[:, None]
@@ -48,6 +60,7 @@ class SampledPattern:
         *,
         frequencies: ArrayLike | None = None,
         quantity: str | None = "gain",
+        boresight: str = "x",
     ) -> None:
         stated = as_frequencies(frequencies)
         grids = grids_of(theta_deg, phi_deg, e_theta, e_phi, 1 if stated is None else len(stated))
@@ -56,6 +69,7 @@ class SampledPattern:
         quantity = "directivity" if quantity is None else as_quantity(quantity)
         doubts = [*grids[0].coverage(), *sample_doubts(grids, quantity)]
         self._settle(grids, stated, quantity, doubts, "the sampled pattern")
+        self._aim(boresight)
         for doubt in doubts:
             warn(doubt)
 
@@ -77,6 +91,12 @@ class SampledPattern:
         self._frequencies = None if frequencies is None else frequencies[order]
         self._quantity, self._notes, self._name = quantity, tuple(notes), name
         self._splines: dict[int, SphereSpline] = {}
+        self._aim("x")
+
+    def _aim(self, boresight: str) -> None:
+        named = boresight.removeprefix("+") if isinstance(boresight, str) else boresight
+        self._boresight = checks.choice(named, "boresight", BORESIGHTS)
+        self._turn = rotation_matrix(BORESIGHTS[self._boresight])
 
     @property
     def quantity(self) -> str:
@@ -108,10 +128,10 @@ class SampledPattern:
         k = checks.reals(directions, "directions")
         if k.shape[-1:] != (3,) or not (size := length(k)).all():
             raise PolgraphError(f"directions has shape {k.shape}, but must hold nonzero 3-vectors.")
-        flat = (k / size[..., None]).reshape(-1, 3)
+        flat = (k / size[..., None]).reshape(-1, 3) @ self._turn
         knots, weights = self._weights(np.array([units.hertz(frequency, "frequency")]))
         parts = [weight * self._spline(knot)(flat) for knot, weight in zip(knots, weights[:, 0], strict=True)]
-        return sum(parts[1:], parts[0]).reshape(k.shape)
+        return (sum(parts[1:], parts[0]) @ self._turn.T).reshape(k.shape)
 
     def spectrum(self, frequencies: Reals) -> tuple[Reals, Complexes]:
         """Knots (K,) in Hz and weights (K, F): the field at frequencies[f] is Σ_i weights[i, f]·F(knots[i]).
@@ -187,7 +207,7 @@ class SampledPattern:
     def _digest(self) -> bytes:
         first = self._grids[0]
         stated = np.zeros(0) if self._frequencies is None else self._frequencies
-        digest = hashlib.sha256(f"{self._quantity} {first.field.shape}".encode())
+        digest = hashlib.sha256(f"{self._quantity} {self._boresight} {first.field.shape}".encode())
         for array in (stated, first.theta_deg, first.phi_deg, *(grid.field for grid in self._grids)):
             digest.update(array.tobytes())
         return digest.digest()

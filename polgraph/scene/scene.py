@@ -10,6 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from polgraph import checks, limits
+from polgraph.antennas.beams import warn_if_not_crossed
 from polgraph.antennas.patterns import DEFAULT_PATTERN
 from polgraph.errors import PolgraphError, located, suggest
 from polgraph.scene.air import Air
@@ -173,6 +174,8 @@ class Scene:
         group[name] = replace(
             group[name], **{key: value for key, value in given.items() if value is not None}
         )
+        if antennas is not None:
+            warn_if_not_crossed(name, group[name].antennas)
 
     def remove(self, name: str) -> None:
         """Take out a transmitter or a receiver."""
@@ -233,6 +236,7 @@ class Scene:
             raise PolgraphError(
                 f"There is already a terminal named {name!r}. Choose another name, or use scene.update."
             )
+        warn_if_not_crossed(name, terminal.antennas)
         return terminal
 
     def _group_of(self, name: str) -> dict[str, Terminal]:

@@ -33,6 +33,7 @@ def load_pattern(
     quantity: str | None = None,
     slant_deg: float | None = None,
     element: int | None = None,
+    boresight: str | None = None,
 ) -> SampledPattern:
     """The antenna pattern in a file, whose format is told from its content.
 
@@ -44,8 +45,9 @@ def load_pattern(
     `slant_deg` gives a linear polarization to a file that holds only gains, such as MSI:
     F = √G (θ̂ cos s − φ̂ sin s), so 0 is vertical, and toward +x it leans as `tilt_deg` does.
     `element` picks one of a file's several antennas, counted from 0.
+    `boresight` names the file's axis that shall become +x, about which a tilt turns: "z" for most patches.
     """
-    antennas, doubts = _load(path, quantity, slant_deg, element)
+    antennas, doubts = _load(path, quantity, slant_deg, element, boresight)
     if len(antennas) > 1:
         raise PolgraphError(
             f"{_named(path)} holds {len(antennas)} antennas. Pick one with element = 0 to "
@@ -68,9 +70,10 @@ def load_antennas(
     quantity: str | None = None,
     slant_deg: float | None = None,
     element: int | None = None,
+    boresight: str | None = None,
 ) -> tuple[Antenna, ...]:
     """Every antenna in a pattern file, each at its own offset in metres. The options are `load_pattern`'s."""
-    antennas, doubts = _load(path, quantity, slant_deg, element)
+    antennas, doubts = _load(path, quantity, slant_deg, element, boresight)
     _warn(path, doubts)
     return antennas
 
@@ -146,13 +149,18 @@ def _read(path: files.PathLike) -> Reading:
 
 
 def _load(
-    path: files.PathLike, quantity: str | None, slant_deg: float | None, element: int | None
+    path: files.PathLike,
+    quantity: str | None,
+    slant_deg: float | None,
+    element: int | None,
+    boresight: str | None,
 ) -> tuple[tuple[Antenna, ...], list[str]]:
     reading, antennas, doubts = _read(path), [], []
     with located(_named(path)):
         for each in _chosen(reading, element):
             pattern, own = _pattern(reading, each, quantity, slant_deg, f"the pattern in {str(path)!r}")
-            antennas.append(Antenna(pattern, offset=each.offset))
+            pattern._aim(reading.boresight if boresight is None else boresight)
+            antennas.append(Antenna(pattern, offset=pattern._turn @ each.offset))
             doubts += own
     return tuple(antennas), doubts
 

@@ -3,6 +3,7 @@
 import io
 import math
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,14 +16,14 @@ MAGIC = b"PK\x03\x04"
 FORMAT = 1
 
 _NEEDED = ("theta_deg", "phi_deg", "e_theta", "e_phi")
-_OPTIONAL = ("format", "frequencies", "quantity", "notes")
+_OPTIONAL = ("format", "frequencies", "quantity", "notes", "boresight")
 
 
 def save_pattern(pattern: SampledPattern, path: files.PathLike) -> None:
     """Write a sampled pattern to an .npz file, which `load_pattern` reads back to the same bits.
 
     It holds `format`, `theta_deg`, `phi_deg`, `e_theta` and `e_phi` of shape (frequency, θ, φ),
-    `quantity`, `notes` and, where the pattern has them, `frequencies` in Hz.
+    `quantity`, `boresight`, `notes` and, where the pattern has them, `frequencies` in Hz.
     """
     if not isinstance(pattern, SampledPattern):
         raise PolgraphError(f"pattern is {pattern!r:.80}, but only a SampledPattern can be saved.")
@@ -34,6 +35,7 @@ def save_pattern(pattern: SampledPattern, path: files.PathLike) -> None:
         "e_theta": field[..., 0],
         "e_phi": field[..., 1],
         "quantity": np.array(pattern.quantity),
+        "boresight": np.array(pattern._boresight),
         "notes": np.array(pattern.notes, dtype=str),
     }
     if (frequencies := pattern.frequencies) is not None:
@@ -61,7 +63,10 @@ def read(data: bytes) -> Reading:
     grids = grids_of(theta, phi, e_theta, e_phi, len(frequencies))
     blocks = [Block(grid, frequency, levels) for grid, frequency in zip(grids, frequencies, strict=True)]
     notes = [str(note) for note in arrays.get("notes", np.zeros(0)).ravel()[:100]]
-    return Reading("NumPy .npz", [Element(blocks)], notes, unlabelled=not levels, settled="format" in arrays)
+    reading = Reading(
+        "NumPy .npz", [Element(blocks)], notes, unlabelled=not levels, settled="format" in arrays
+    )
+    return replace(reading, boresight=arrays.get("boresight", np.array("x")).tolist())
 
 
 def _arrays(data: bytes) -> dict[str, np.ndarray]:

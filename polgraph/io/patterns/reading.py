@@ -38,6 +38,7 @@ class Reading:
     polarized: bool = True  # False if E_θ stands for the total amplitude
     unlabelled: bool = False  # the numbers have no unit, so the user may say what they are
     settled: bool = False  # its coverage and level are as meant, and need no warning
+    boresight: str = "x"
 
 
 def amplitude(level_db: Reals) -> Reals:
