@@ -13,7 +13,7 @@ from polgraph.polarization.bases import angles, basis
 from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, Slab, coefficients, permittivities
 
 NOTHING = -1
-_PER_MEETING = ("kind", "slab", "point", "normal")
+_PER_MEETING = ("kind", "slab", "thickness", "point", "normal")
 _PER_PATH = ("source", "target", "delay", "departure", *_PER_MEETING)
 
 
@@ -34,7 +34,7 @@ class Frames(NamedTuple):
 class Paths:
     """P paths from the sites `starts[source]` to the sites `ends[target]`.
 
-    `kind`, `slab`, `point` and `normal` are (P, M, ...): what each path meets, in order, then NOTHING.
+    `kind`, `slab`, `thickness`, `point` and `normal` are (P, M, ...): what each path meets, then NOTHING.
     `start_of` and `end_of` give the site of each transmit and receive port.
     """
 
@@ -49,6 +49,7 @@ class Paths:
     departure: Reals
     kind: Indices
     slab: Indices
+    thickness: Reals
     point: Reals
     normal: Reals
 
@@ -86,13 +87,16 @@ class Paths:
     def jones(self, frequencies: Reals) -> Complexes:
         """Matrices (P, F, 2, 2) from the (θ, φ) of departure to that of arrival, with no spreading."""
         frames, epsilon = self.frames, permittivities(self.slabs, frequencies)
-        thickness = np.array([slab.thickness for slab in self.slabs])
         chain = np.tile(np.eye(2, dtype=complex), (len(self), len(frequencies), 1, 1))
         for step, kind in np.ndindex(self.kind.shape[1], 3):
             on = np.flatnonzero(self.kind[:, step] == kind)
             slab = self.slab[on, step]
             factors = coefficients(
-                kind, epsilon[slab], frames.cosine[on, step, None], thickness[slab, None], frequencies
+                kind,
+                epsilon[slab],
+                frames.cosine[on, step, None],
+                self.thickness[on, step, None],
+                frequencies,
             )
             chain[on] = np.stack(factors, axis=-1)[..., None] * _turned(frames.turns[on, step], chain[on])
         return _turned(frames.last, chain)

@@ -23,7 +23,7 @@ def ports_of(scene: Scene, band: Band) -> tuple[Ports, Ports]:
     transmitters, receivers = Ports.of(scene.transmitters.values()), Ports.of(scene.receivers.values())
     check_separation(transmitters, receivers, band)
     for ports in (transmitters, receivers):
-        warn_outside(scene._air, [f"The antenna {name!r}" for name in ports.names], ports.positions)
+        check_places(scene._air, [f"The antenna {name!r}" for name in ports.names], ports.positions)
     return transmitters, receivers
 
 
@@ -52,18 +52,23 @@ def check_separation(transmitters: Ports, receivers: Ports, band: Band) -> None:
         warn(f"{gap}. That is the near field, where far-field patterns do not hold. {advice}")
 
 
-def warn_outside(air: Air, labels: Sequence[str], points: Reals) -> None:
-    """Warn about the first point that is outside a closed room or inside a solid."""
+def check_places(air: Air, labels: Sequence[str], points: Reals) -> None:
+    """Refuse a point inside a solid, and warn about one outside a closed room."""
     stray = np.flatnonzero(~in_air(air, points))
-    if len(stray):
-        buried = air.surroundings(points[stray[:1]]).buried[0]
-        where = "inside a solid body" if buried else "outside the room"
-        remedy = (
-            "give that mesh solid = false if it is hollow" if buried else "check the mesh's unit and up axis"
+    if not len(stray):
+        return
+    buried = air.surroundings(points[stray]).buried
+    first = stray[buried.argmax()]
+    what = f"{labels[first]} at {units.format_point(points[first])}"
+    if buried.any():
+        raise PolgraphError(
+            f"{what} is inside a solid body. Move it, or give that mesh solid = false if it is hollow. "
+            "`polgraph view --no-graph`, or pg.view(scene), shows where it stands."
         )
-        warn(
-            f"{labels[stray[0]]} at {units.format_point(points[stray[0]])} is {where}. Move it, or {remedy}."
-        )
+    warn(
+        f"{what} is outside the room. Move it, or check the mesh's unit and up axis. If what was taken "
+        "for a room is a block, give its mesh solid = true."
+    )
 
 
 def in_air(air: Air, points: Reals) -> Flags:

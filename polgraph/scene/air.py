@@ -44,7 +44,13 @@ class Air:
             return self._geometry.in_bounds(points)
         needs_roof, needs_walls = self._enclosure
         around = self.surroundings(points)
-        return ~around.buried & (around.roofed | (not needs_roof)) & (around.walled | (not needs_walls))
+        possible = ~around.buried & (around.roofed | (not needs_roof))
+        doubtful = np.flatnonzero(possible & ~around.walled & needs_walls)
+        if len(doubtful) and needs_roof:
+            possible[doubtful] = self._in_sight_of_indoors(points[doubtful])
+        else:
+            possible[doubtful] = False
+        return possible
 
     def surroundings(self, points: Reals) -> Surroundings:
         """What rays from points (n, 3) meet."""
@@ -60,11 +66,25 @@ class Air:
         buried = from_inside.reshape(-1, count).sum(axis=1) >= 3
         return Surroundings(met[:, 0] & met[:, 1], met[:, 2:].sum(axis=1) >= 7, buried)
 
+    def _in_sight_of_indoors(self, points: Reals) -> Flags:
+        """Tells the mouth of an open corridor from a place under the eaves."""
+        from scipy.spatial import KDTree
+
+        survey, around = self._survey
+        indoors = survey[around.roofed & around.walled & ~around.buried]
+        nearest = indoors[KDTree(indoors).query(points, k=9)[1]]
+        return np.asarray(self._geometry.blocked(points[:, None], nearest).sum(axis=1) < 5)
+
+    @cached_property
+    def _survey(self) -> tuple[Reals, Surroundings]:
+        low, high = self._geometry.low, self._geometry.high
+        points = np.random.default_rng(0).uniform(low, high, (_SURVEY_POINTS, 3))
+        return points, self.surroundings(points)
+
     @cached_property
     def _enclosure(self) -> tuple[bool, bool]:
         """Whether being indoors here takes a roof, and walls. Models often lack a ceiling or a side."""
-        low, high = self._geometry.low, self._geometry.high
-        around = self.surroundings(np.random.default_rng(0).uniform(low, high, (_SURVEY_POINTS, 3)))
+        around = self._survey[1]
         roofed, walled = around.roofed & ~around.buried, around.walled & ~around.buried
         most = max(roofed.sum(), walled.sum())
         if most < 0.02 * _SURVEY_POINTS:

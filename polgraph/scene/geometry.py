@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from polgraph.arrays import Flags, Indices, Reals, length, unit
+from polgraph.errors import PolgraphError
 from polgraph.scene.materials import MaterialModel
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.rays import RayCaster
@@ -46,6 +47,12 @@ class Geometry:
     def air_side(self) -> Indices:
         """For each triangle: +1 if its normal points out of a solid, −1 if into one, 0 for a sheet."""
         sides = [air_sides(each.mesh.triangles, each.solid, self.high - self.low) for each in self.objects]
+        for each, side in zip(self.objects, sides, strict=True):
+            if each.solid and not side.any():
+                raise PolgraphError(
+                    f"Object {each.name!r} has solid = true, but no closed body. Close its mesh, or leave "
+                    "solid out to have its faces count as sheets."
+                )
         return np.concatenate([np.zeros(0, dtype=np.int8), *sides])
 
     def in_bounds(self, points: Reals) -> Flags:
@@ -71,3 +78,8 @@ def points_on(triangles: Reals, u: Reals, v: Reals) -> Reals:
     root = np.sqrt(u)[..., None]
     far = triangles[..., 1, :] + v[..., None] * (triangles[..., 2, :] - triangles[..., 1, :])
     return triangles[..., 0, :] + root * (far - triangles[..., 0, :])
+
+
+def spots_on(triangles: Reals) -> Reals:
+    """Three points well inside each triangle (n, 3, 3), shape (3n, 3)."""
+    return ((np.eye(3) * 0.43 + 0.19) @ triangles).reshape(-1, 3)

@@ -149,7 +149,7 @@ def meet_walls(
                     kind[path, step],
                     load(epsilon, wall * blocks + part),
                     cosine[path, step],
-                    thickness[wall],
+                    thickness[path, step],
                     at,
                 )
                 first = (part * n + path * 2) * ports

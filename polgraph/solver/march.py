@@ -14,6 +14,7 @@ from polgraph.solver.march_kernel import STRIDES, Flows
 
 # Without an end, the march stops once every scatterer's power has fallen to this share of its total.
 TAIL = 1e-6
+_NEARLY_ALL = 0.997
 _BLOCK = STRIDES[-1]
 
 
@@ -32,11 +33,16 @@ class Marcher:
         self._order = graph.specular_order if mean.smooth.any() else 0
         self._flows = _flows(mean, step)
         self._longest = int(self._flows.lag.max(initial=1))
-        self._check_decay()
+        self._kept = self._share_kept()
 
     def run(self, node: Indices, delay: Reals, fed: Reals, until: float | None) -> Reals:
         """What leaves each node, (nodes, d², steps), when the coherencies `fed` arrive at `delay`."""
         limit = math.inf if until is None else math.ceil(until / self.step)
+        if until is None and self._kept > _NEARLY_ALL:
+            raise PolgraphError(
+                f"Each bounce keeps {100 * self._kept:.2f} % of the power, so the tail is very long. "
+                "Give an `until`, such as 500 ns."
+            )
         first = (delay / self.step).astype(np.int64)
         arriving = self._zeros(min(first.max(initial=0) + 1, limit))
         np.add.at(arriving, (node[first < limit], first[first < limit]), fed[first < limit])
@@ -74,17 +80,18 @@ class Marcher:
             march_kernel.flow(out, leaving, flows, part.start, part.stop, self._each)
         return out
 
-    def _check_decay(self) -> None:
-        """Refuse a layout whose mean power does not fall from bounce to bounce."""
+    def _share_kept(self) -> float:
+        """Roughly the share of power that outlasts a bounce. Refuses a layout where it grows."""
         instant = self._flows._replace(lag=np.zeros_like(self._flows.lag))
         state = np.tile(np.eye(len(self._each)).ravel(), (self._nodes, 1, 1))
         totals = [self._traces(state).reshape(self._runs, -1)]
         while len(totals) <= 60 and 0.99 < totals[-1].max() / len(self._each) < 1e100:
             state = self._hop(state, instant, 1)
             totals.append(self._traces(state).reshape(self._runs, -1))
-        late, early = totals[-1].sum(axis=1), totals[len(totals) // 2].sum(axis=1)
+        late, early = totals[-1].sum(axis=1), totals[(len(totals) - 1) // 2].sum(axis=1)
         if totals[-1].max() / len(self._each) > 0.99 and ((late >= early) & (late > 0)).any():
             raise UnstableGraphError("The mean power does not fall from one bounce to the next.")
+        return float(late.sum() / max(early.sum(), 1e-300)) ** (1 / max(len(totals) // 2, 1))
 
     def _has_faded(self, history: Reals, share: float) -> bool:
         traces = self._traces(history)
@@ -105,7 +112,7 @@ class Marcher:
                 f"The profile runs to {span}, which is over {limits.PROFILE_STEPS:,} steps. {remedy}"
             )
         needed = 16.0 * self._nodes * steps * self._size * min(parallel.thread_count(), 2)
-        limits.require_memory(needed, f"Following {self._nodes:,} scatterers to {span}", remedy)
+        limits.require_memory(needed, f"A profile of {int(steps):,} steps, to {span},", remedy)
         return np.zeros((self._nodes, int(steps), self._size))
 
 

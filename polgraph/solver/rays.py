@@ -88,9 +88,8 @@ def _arriving(piece: Piece, batch: Paths, sources: list[Coupling], ports: int) -
     parallel.checkpoint()
     states = piece.launch(sources, 1, 2 * len(batch), ports)
     epsilon = layout.from_frequencies(permittivities(batch.slabs, piece.frequencies))
-    thickness = np.array([slab.thickness for slab in batch.slabs], dtype=float)
     frames = batch.frames
     edge_kernel.meet_walls(
-        states, piece.lanes, batch.kind, batch.slab, frames.cosine, frames.turns, epsilon, thickness
+        states, piece.lanes, batch.kind, batch.slab, frames.cosine, frames.turns, epsilon, batch.thickness
     )
     return states

@@ -48,8 +48,10 @@ def follow_route(
     for part in parallel.in_turn(
         lambda part: part, parallel.pieces(len(points), _BATCH_BYTES / each), "Route"
     ):
-        solved = ensemble.solve(only, probes=[replace(moved, position=point) for point in points[part]])[0]
+        solved, redraws = ensemble.solve(only, probes=[replace(moved, position=at) for at in points[part]])
         values[part] = solved.reshape(band.points, -1, *shape[2:]).swapaxes(0, 1)
+    if not ensemble.sampler.redraws:
+        ensemble.check_redraws(redraws, 1)
     return Route(
         values,
         distance / speed,
@@ -87,4 +89,4 @@ def _check_places(setting: Setting, ports: Ports) -> None:
     siting.check_separation(Ports.of(setting.scene.transmitters.values()), ports, setting.band)
     if isinstance(setting.model, SurfacesModel):
         siting.check_clear(setting.scene, ports)
-    siting.warn_outside(setting.scene._air, ["The route's point"] * len(ports), ports.positions)
+    siting.check_places(setting.scene._air, ["The route's point"] * len(ports), ports.positions)

@@ -212,3 +212,93 @@ def test_array_elements_get_their_own_paths():
         scene = room(panel[tx])
         scene.update("rx", antennas=panel[rx])
         assert whole[..., rx, tx] == pytest.approx(h(rays(scene))[..., 0, 0])
+
+
+def level_db(scene, tx, rx, bounces=0):
+    """One path's level over that of free space, at 2.5 GHz."""
+    simulation = rays(with_ends(scene.copy(), "isotropic-theta", tx, rx), bounces, pg.Band(2.5e9))
+    (path,) = [each for each in simulation.paths()["tx/0", "rx/0"] if each.bounces == bounces]
+    return db(abs(h(simulation, bounces=bounces).item() / friis(path.delay * C)) ** 2)
+
+
+def boxes(*bounds, material="concrete"):
+    scene = pg.Scene()
+    for low, high in bounds:
+        scene.add_box(np.subtract(high, low), low, material=material)
+    return scene
+
+
+def without_bottom(mesh):
+    return mesh[0], mesh[1][trimesh.Trimesh(*mesh).face_normals[:, 2] > -0.5]
+
+
+def with_a_cracked_seam(mesh):
+    return trimesh.remesh.subdivide(*mesh, face_index=[0])
+
+
+WALL = (4, 0, 0), (4.2, 6, 3)
+ACROSS = (2, 2, 1.5), (6, 3.9, 1.6)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [((4, 0, 0), (4.2, 3, 3)), ((4, 3, 0), (4.2, 6, 3))],
+        [((4, 0, 0), (4.2, 3.02, 3)), ((4, 2.98, 0), (4.2, 6, 3))],
+        [((4, 0, 0), (4.05, 6, 3)), ((4.05, 0, 0), (4.2, 6, 3))],
+        [WALL, ((4.05, 2, 1), (4.15, 4, 2))],
+    ],
+    ids=["abutting", "overlapping", "layered", "nested"],
+)
+def test_a_wall_of_several_boxes_is_one_wall(parts):
+    assert level_db(boxes(*parts), *ACROSS) == pytest.approx(level_db(boxes(WALL), *ACROSS), abs=1e-6)
+
+
+@pytest.mark.parametrize("spoil", [without_bottom, with_a_cracked_seam])
+def test_a_box_that_is_nearly_closed_is_one_wall(spoil):
+    scene = pg.Scene()
+    scene.add_mesh(spoil(block(*WALL)), material="concrete")
+    assert level_db(scene, *ACROSS) == pytest.approx(level_db(boxes(WALL), *ACROSS), abs=1e-6)
+
+
+def test_a_solid_weakens_a_ray_by_the_length_inside_it():
+    ends = (0, 0, 0), (9, 0, 0)
+    thin, thick = (level_db(boxes(((3, -1, -1), (3 + t, 1, 1)), material="brick"), *ends) for t in (1.0, 2.5))
+    per_metre = (
+        20
+        * np.log10(np.e)
+        * 2
+        * np.pi
+        * 2.5e9
+        / C
+        * np.sqrt(pg.Material("brick").relative_permittivity(2.5e9)).imag
+    )
+    assert thick - thin == pytest.approx(1.5 * per_metre, abs=0.02)
+    clipping = (2.19, 8, 1), (6.19, 4, 1)  # Through 1 cm of a corner.
+    sliver = level_db(boxes(((4, 0, 0), (4.01, 9, 3))), *clipping)
+    assert level_db(boxes(WALL), *clipping) == pytest.approx(sliver, abs=0.1)
+
+
+def test_a_wall_reflects_behind_a_board_that_lies_flush_on_it():
+    def level(gap):
+        scene = boxes(
+            ((0.0 + gap, -1, -1), (0.012 + gap, 1, 1)), material=pg.Material("plasterboard", scattering=1)
+        )
+        scene.add_mesh(wall_at(0, (-2, -2), (2, 2)), material="metal")
+        return level_db(scene, (1, -0.5, 0), (2, 0.5, 0), bounces=1)
+
+    assert level(0) == pytest.approx(level(0.001), abs=1e-3)
+
+
+def test_two_materials_in_one_sheet_get_a_warning():
+    scene = around(wall_at(2.5))
+    scene.add_mesh(wall_at(2.5, (1, 0), (2, 2)), material="metal")
+    with pytest.warns(pg.PolgraphWarning, match=r"Faces of .*metal.* at \(2.5, .* lie in one another"):
+        h(rays(scene))
+
+
+def test_solid_needs_a_closed_body():
+    scene = around()
+    scene.add_mesh(wall_at(2.5), material="wood", solid=True)
+    with pytest.raises(pg.PolgraphError, match="no closed body"):
+        h(rays(scene))

@@ -4,6 +4,7 @@ import trimesh
 
 import polgraph as pg
 from polgraph.models.surfaces.tiles import Tiles
+from polgraph.models.surfaces.walls import walls_of
 from polgraph.solver.states import TOLERANCE
 from polgraph.studies.setting import sampler_of
 from tests.models.photons import photon_profile
@@ -35,7 +36,7 @@ def binned(simulation, first=0):
 
 
 def tiles_of(scene, size=0.5):
-    return Tiles(scene._geometry, 2.5e9, size)
+    return Tiles(scene._geometry, walls_of(scene._geometry, 2.5e9), size)
 
 
 def furnished():
@@ -347,3 +348,45 @@ def test_a_rephased_room_has_the_expected_power():
     with pytest.warns(pg.PolgraphWarning, match="new phases"):
         drawn = simulation.run(30).path_gain().values.sum()
     assert db(drawn / simulation.profile("1 ns").path_gain().values.sum()) == pytest.approx(0, abs=0.3)
+
+
+def test_a_wall_of_many_boxes_passes_what_one_box_does():
+    bricks = [block((4.1, y, 0), (4.22, y + 0.5, 2.5)) for y in np.arange(0, 5, 0.5)]
+    one, many = (divided(*wall, material="brick") for wall in ([block((4.1, 0, 0), (4.22, 5, 2.5))], bricks))
+    assert binned(surfaces(many), 1) == pytest.approx(binned(surfaces(one), 1), abs=0.5)
+
+
+def test_a_changed_material_of_ones_own_is_noticed():
+    material = Lossy(2.0)
+    simulation = surfaces(room(BOTH, material), tile_size=1.25)
+    binned(simulation)
+    material.loss = 30.0
+    assert np.array_equal(binned(simulation), binned(surfaces(room(BOTH, Lossy(30.0)), tile_size=1.25)))
+
+
+class Horn:
+    """A lossless beam of about 5° along x."""
+
+    def field(self, k, frequency):
+        across = np.cross(k, [0, 0, 1])
+        size = np.sqrt(2 * 701 * k[:, :1].clip(0) ** 700 / ((across**2).sum(axis=1, keepdims=True) + 1e-30))
+        return size * across
+
+
+@pytest.mark.parametrize("place", [(3, 2, 1.5), (3, 2.25, 1.75)])
+def test_a_narrow_beam_keeps_its_power_and_gets_a_warning(place):
+    simulation = surfaces(room(BOTH, ROUGH, tx=place, rx=(1, 1, 1)), specular_order=0)
+    simulation.scene.update("tx", antennas=Horn())
+    with pytest.warns(pg.PolgraphWarning, match="narrower than the tiles"):
+        launched = pg.blocks(simulation.graph(), ONE).T
+    assert (np.abs(launched) ** 2).sum() == pytest.approx(1, rel=0.05)
+
+
+def test_a_route_says_when_it_is_rephased():
+    with pytest.warns(pg.PolgraphWarning, match="new phases"):
+        surfaces(room(BOTH, Lossy(800.0)), FEW, tile_size=1.7).route([(1, 1, 1), (1.1, 1, 1)])
+
+
+def test_an_endless_profile_asks_for_an_end():
+    with pytest.raises(pg.PolgraphError, match=r"keeps 99\.9\d % .* `until`"):
+        surfaces(room(BOTH, "metal"), tile_size=1.25).profile()

@@ -79,7 +79,7 @@ def test_solids_are_found_however_their_normals_point(seed):
         (block((0, 0, 0), (5, 5, 2.5)), True, True),
         (block((0, 0, 0), (0.5, 0.5, 0.5)), None, False),
         (block((0, 0, 0), (0.2, 5, 2.5)), False, False),
-        (wall_at(1), True, False),
+        (wall_at(1), None, False),
         (joined(wall_at(1), scrambled(wall_at(1))), None, False),
         (joined(block((0, 0, 0), (0.2, 2, 2)), block((0, 2, 0), (0.2, 4, 2))), None, True),
     ],
@@ -142,3 +142,17 @@ def test_bad_scenes(change, message):
     scene.add_transmitter("tx", (0, 0, 0))
     with pytest.raises(pg.PolgraphError, match=message):
         change(scene)
+
+
+def test_the_air_reaches_the_mouths_of_an_open_corridor_but_not_under_the_eaves():
+    vertices, faces = block((0, 0, 0), (10, 2, 2.5))
+    air = scene_of((vertices, faces[np.abs(trimesh.Trimesh(vertices, faces).face_normals[:, 0]) < 0.5]))._air
+    assert air.contains(np.random.default_rng(0).uniform(0.02, (9.98, 1.98, 2.48), (500, 3))).all()
+    house = l_shaped()
+    for z in (-0.3, 2.6):
+        house.add_box((6, 6, 0.2), (0, 0, z))
+    assert house._air.contains(np.array([[1, 1, 1], [4, 4, 1], [5.5, 3.5, 2]])).tolist() == [
+        True,
+        False,
+        False,
+    ]

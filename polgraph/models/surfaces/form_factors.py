@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from polgraph import limits, parallel
+from polgraph import parallel
 from polgraph.arrays import Flags, Indices, Reals, dot, unit
 from polgraph.models.draws import Draws, stream
+from polgraph.models.surfaces.passage import Passage, in_order, passage
 from polgraph.models.surfaces.tiling import Pieces
 from polgraph.models.surfaces.walls import FAINT, Walls
 from polgraph.scene.crossings import Crossings
 from polgraph.scene.geometry import points_on
+from polgraph.scene.rays import Hits
 
 RAYS = 128
 _BATCH = 100
@@ -49,9 +51,6 @@ class Exchange(NamedTuple):
 def exchange(walls: Walls, pieces: Pieces, sides: Indices) -> Exchange:
     """Shoot from `sides`, make both directions agree, and scale each sum to what its rays met."""
     area = np.repeat(np.bincount(pieces.tile, pieces.areas), 2)
-    limits.require_memory(
-        len(area) * RAYS * 500.0, f"A graph of {len(area) // 2:,} tiles", "Use a larger tile_size."
-    )
     shooter = _Shooter(walls, pieces)
     batches = [sides[part] for part in parallel.pieces(len(sides), _BATCH)]
     shots = list(parallel.spread(shooter.shoot, batches, "Joining tiles"))
@@ -120,26 +119,46 @@ class _Shooter:
 
     def _follow(self, origins: Reals, directions: Reals, valid: Flags, luck: Reals) -> tuple[Any, ...]:
         """Where rays land: ray, side, weight and whether walls lay between. Clears `valid` inside solids."""
-        walls, alive = self._walls, valid.copy()
-        power, chance = np.ones(len(origins)), np.ones(len(origins))
-        nothing = np.zeros(0, dtype=np.int64)
-        landings = [(nothing, nothing, np.zeros(0), np.zeros(0, dtype=bool))]
-        reach = np.full(len(origins), 1e30)
+        walls, alive, reach = self._walls, valid.copy(), np.full(len(origins), 1e30)
+        guess, chance = np.ones(len(origins)), np.ones(len(origins))
+        rounds, chances = [], [np.zeros(0)]
         for count, hits in enumerate(walls.crossings.follow(origins, directions, reach, alive)):
             ray, along = hits.ray, directions[hits.ray]
             if count == 0:
                 valid[ray] = walls.crossings.leaving(along, hits.face) <= 0
-            normal = walls.geometry.normals[hits.face]
-            facing = -normal * np.sign(dot(along, normal))[:, None]
-            piece = self._piece_at(origins[ray] + (hits.distance[:, None] - 2 * self._gap) * along, facing)
-            lit = valid[ray] & (piece >= 0)
-            side = 2 * self._pieces.tile[piece] + (dot(facing, self._pieces.front[piece]) < 0)
-            landings.append((ray[lit], side[lit], (power / chance)[ray[lit]], np.full(lit.sum(), count > 0)))
+            rounds.append(hits)
+            chances.append(chance[ray])
             # Few rays go on through a wall, and those carry the power of the others.
-            power[ray] *= walls.passed(along, hits.face)
-            chance[ray] = np.sqrt(power[ray]).clip(0.03, chance[ray])
-            alive[ray] = valid[ray] & (power[ray] > FAINT) & (luck[ray] < chance[ray])
-        return tuple(np.concatenate(column) for column in zip(*landings, strict=True))
+            guess[ray] *= walls.passed(along, hits.face)
+            chance[ray] = np.sqrt(guess[ray]).clip(0.03, chance[ray])
+            alive[ray] = valid[ray] & (guess[ray] > FAINT**2) & (luck[ray] < chance[ray])
+        order = np.argsort(np.concatenate([np.zeros(0), *(each.ray for each in rounds)]), kind="stable")
+        hits = in_order(rounds)
+        power, in_air = self._arriving(hits, origins, directions)
+        lit = np.flatnonzero(valid[hits.ray] & in_air & (power > FAINT))
+        side = self._side_at(Hits(*(values[lit] for values in hits)), origins, directions)
+        lit, side = lit[side >= 0], side[side >= 0]
+        walled = np.diff(hits.ray, prepend=-1) == 0
+        return hits.ray[lit], side, (power / np.concatenate(chances)[order])[lit], walled[lit]
+
+    def _arriving(self, hits: Hits, origins: Reals, directions: Reals) -> tuple[Reals, Flags]:
+        """The share of its ray's power that comes to each hit, and whether it comes through air."""
+        reach = np.zeros(len(origins))
+        reach[hits.ray] = hits.distance
+        found = passage(self._walls.geometry, hits, origins, directions, reach)
+        # Only slabs that lie before some hit of their own ray matter.
+        matter = np.append(hits.ray, -1)[found.place] == found.ray
+        slabs = Passage._make([*(values[matter] for values in found[:-1]), found.in_air])
+        lost = np.cumsum(np.bincount(slabs.place, self._walls.losses(slabs, directions), len(hits.ray)))
+        return np.exp(lost - lost[np.searchsorted(hits.ray, hits.ray)]), found.in_air
+
+    def _side_at(self, hits: Hits, origins: Reals, directions: Reals) -> Indices:
+        """The side that each hit lands on, or −1."""
+        along, normal = directions[hits.ray], self._walls.geometry.normals[hits.face]
+        facing = -normal * np.sign(dot(along, normal))[:, None]
+        piece = self._piece_at(origins[hits.ray] + (hits.distance[:, None] - 2 * self._gap) * along, facing)
+        side = 2 * self._pieces.tile[piece] + (dot(facing, self._pieces.front[piece]) < 0)
+        return np.where(piece >= 0, side, -1)
 
     def _in_slit(self, points: Reals, normal: Reals, piece: Indices) -> Flags:
         """Whether points face another near-lossless surface across a narrow gap, as between steel cabinets.

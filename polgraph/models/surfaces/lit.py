@@ -27,7 +27,7 @@ class LitTiles:
         if not (model.diffuse and walls.slabs):
             return
         from_outside = not walls.planes.within_hull(transmitters.positions)
-        tiles = walls.geometry.derived(Tiles, walls.frequency, model.tile_size, from_outside)
+        tiles = walls.geometry.derived(Tiles, walls, model.tile_size, from_outside)
         exchange = csr_array(tiles.direct + tiles.through)
         port, side, angle = _seen(walls, tiles.sides, transmitters)
         room = connected_components(exchange, directed=False)[1]

@@ -3,21 +3,25 @@
 import numpy as np
 
 from polgraph import parallel
+from polgraph.antennas.beams import directivity
 from polgraph.antennas.rotations import turned_field
 from polgraph.arrays import Indices, Reals, dot, power, unit
+from polgraph.errors import warn
 from polgraph.graph.packed import Ports
 from polgraph.models.surfaces.tiles import Sides
 from polgraph.models.surfaces.walls import Walls
 
-# Solid angles above which a tile's shadow is tested at four spots, and a pattern is integrated over it.
+# The solid angle above which a tile's shadow is tested at four spots.
 _WIDE = 0.01
-_VERY_WIDE = 0.1
+_BEAM_SHARE = 0.4
+_NARROW = 30
 _GRID = np.linspace(0, 1, 13)
 
 
 def seen(walls: Walls, sides: Sides, ports: Ports) -> tuple[Indices, Indices, Reals]:
     """Edges as (port, side, Ω), with Ω weakened by what lies between."""
     sites, site_of = ports.sites
+    directivities = np.array([directivity(pattern, walls.frequency) for pattern in ports.kinds[0]])
 
     def work(part: slice) -> tuple[Indices, Indices, Reals]:
         members = np.flatnonzero((site_of >= part.start) & (site_of < part.stop))
@@ -25,7 +29,13 @@ def seen(walls: Walls, sides: Sides, ports: Ports) -> tuple[Indices, Indices, Re
         free = _solid_angles(local, sides)
         angles = (free * _visible(walls, sides, sites[part], free))[site_of[members] - part.start]
         weights = _pattern_weights(
-            walls.frequency, sides, ports, members, local[site_of[members] - part.start], angles
+            walls.frequency,
+            directivities,
+            sides,
+            ports,
+            members,
+            local[site_of[members] - part.start],
+            angles,
         )
         row, side = np.nonzero(angles)
         return members[row], side, angles[row, side] * weights[row]
@@ -59,12 +69,18 @@ def _visible(walls: Walls, sides: Sides, sites: Reals, free: Reals) -> Reals:
 
 
 def _pattern_weights(
-    frequency: float, sides: Sides, ports: Ports, members: Indices, local: Reals, angles: Reals
+    frequency: float,
+    directivities: Reals,
+    sides: Sides,
+    ports: Ports,
+    members: Indices,
+    local: Reals,
+    angles: Reals,
 ) -> Reals:
     """For each port, the power that truly falls on the tiles over that which their centres suggest.
 
-    An edge samples the pattern at a tile's centre. Close to a wall one tile fills half the sphere,
-    and a null or a peak at its centre would stand for all of that.
+    An edge samples the pattern at a tile's centre. Close to a wall, or in a narrow beam, one tile takes
+    most of the power, and a null or a peak at its centre would stand for all of that.
     """
 
     def gains(row: Indices, directions: Reals) -> Reals:
@@ -77,14 +93,24 @@ def _pattern_weights(
             values[own] = power(field).sum(axis=(-2, -1))
         return values
 
-    row, side = np.nonzero(angles > _VERY_WIDE)
+    # A tile is integrated over once it takes more than a small part of the beam.
+    sharpness = np.maximum(directivities[ports.kinds[1][members]], 4.0)
+    row, side = np.nonzero(angles > _BEAM_SHARE / sharpness[:, None])
     near = np.unique(row)
     suggested = np.zeros(angles.shape)
     suggested[near] = angles[near] * gains(near, unit(sides.centre - ports.positions[members[near], None]))
     directions, shares = _quadrature(local[row, side], sides.half[side], sides.frame[side])
     excess = angles[row, side] * (gains(row, directions) * shares).sum(axis=1) - suggested[row, side]
-    total = suggested.sum(axis=1)
-    return (1 + np.bincount(row, excess, len(members)) / np.where(total > 1e-12, total, np.inf)).clip(0)
+    total, missed, misplaced = (
+        suggested.sum(axis=1),
+        *(np.bincount(row, each, len(members)) for each in (excess, np.abs(excess))),
+    )
+    for port in members[(misplaced > 0.7 * (total + missed)) & (sharpness > _NARROW)][:1]:
+        warn(
+            f"The beam of the antenna {ports.names[port]!r} is narrower than the tiles that it falls on, "
+            "so its diffuse power goes to the wrong ones. Use a smaller tile_size."
+        )
+    return (1 + missed / np.where(total > 1e-100, total, np.inf)).clip(0)
 
 
 def _quadrature(local: Reals, half: Reals, frame: Reals) -> tuple[Reals, Reals]:

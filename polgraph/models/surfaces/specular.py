@@ -8,8 +8,10 @@ from polgraph.arrays import Flags, Indices, Reals, dot, length, unit
 from polgraph.graph.packed import Ports
 from polgraph.graph.paths import NOTHING, Paths, joined
 from polgraph.models.surfaces.images import ImageTree
+from polgraph.models.surfaces.passage import Passage, in_order, passage
 from polgraph.models.surfaces.planes import FLATNESS, Planes
 from polgraph.models.surfaces.walls import Walls
+from polgraph.scene.rays import Hits
 from polgraph.scene.slab import REFLECT
 from polgraph.units import SPEED_OF_LIGHT
 
@@ -33,7 +35,7 @@ class Tracer:
         for source, start in enumerate(starts):
             for target, sequence in self._tree(source).candidates(_nudged(ends)):
                 keep, fields = _trace(self._walls, start, ends[target], sequence)
-                links = np.full(keep.sum(), source), target[keep]
+                links = np.full(len(keep), source), target[keep]
                 sets.append(Paths(starts, ends, start_of, end_of, self._walls.slabs, *links, *fields))
         return joined(sets)
 
@@ -54,35 +56,59 @@ def _nudged(points: Reals) -> Reals:
     return points + _NUDGE * np.sin(dot(points[..., None, :], _JUMBLE) + np.array([1, 2, 4]))
 
 
-def _trace(walls: Walls, start: Reals, ends: Reals, sequence: Indices) -> tuple[Flags, tuple[Any, ...]]:
-    """Which candidates are paths, and their delay, departure, kind, slab, point and normal."""
+def _trace(walls: Walls, start: Reals, ends: Reals, sequence: Indices) -> tuple[Indices, tuple[Any, ...]]:
+    """Which candidates are paths, and their delays, departures and meetings."""
     planes = walls.planes
     nudged, legs, _ = _unfold(planes, _nudged(start), _nudged(ends), sequence)
     faces = _reflecting_faces(walls, nudged, legs, sequence)
     points, legs, distance = _unfold(planes, start, ends, sequence)
-    keep = ((faces >= 0) & _is_steep(dot(legs[:, :-1], planes.normal[sequence]), distance[:, None])).all(
-        axis=1
+    usable = (faces >= 0) & _is_steep(dot(legs[:, :-1], planes.normal[sequence]), distance[:, None])
+    keep = np.flatnonzero(usable.all(axis=1))
+    sequence, nudged, faces, points, legs, distance = (
+        values[keep] for values in (sequence, nudged, faces, points, legs, distance)
     )
-    found = sequence, nudged, faces, points, legs, distance
-    sequence, nudged, faces, points, legs, distance = (values[keep] for values in found)
-
-    meetings = _Meetings(len(sequence))
+    meetings, real = _Meetings(len(keep)), np.ones(len(keep), dtype=bool)
     for leg in range(sequence.shape[1] + 1):
         own = sequence[:, max(leg - 1, 0) : leg + 1]
-        step = nudged[:, leg + 1] - nudged[:, leg]
-        for hits in walls.crossings.between(nudged[:, leg], unit(step), length(step)):
-            plane = planes.of[hits.face]
-            slope = dot(legs[hits.ray, leg], planes.normal[plane])
-            crossed = (plane[:, None] != own[hits.ray]).all(axis=1) & _is_steep(slope, distance[hits.ray])
-            path, face, plane = hits.ray[crossed], hits.face[crossed], plane[crossed]
-            along, origin = legs[path, leg], points[path, leg]
-            travelled = -planes.height(origin, plane) / slope[crossed]
-            point = origin + travelled[:, None] * along
-            meetings.add(path, walls.crossing_kind[face], walls.slab_of[face], point, planes.normal[plane])
+        found = _passage(walls, nudged[:, leg : leg + 2], legs[:, leg], own, distance)
+        point = _onto(planes, points[found.ray, leg], legs[found.ray, leg], found)
+        meetings.add(
+            found.ray, found.kind, *walls.slabs_of(found), point, planes.normal[planes.of[found.face]]
+        )
         if leg < sequence.shape[1]:
-            slab, normal = walls.slab_of[faces[:, leg]], planes.normal[sequence[:, leg]]
-            meetings.add(np.arange(len(slab)), REFLECT, slab, points[:, leg + 1], normal)
-    return keep, (distance / SPEED_OF_LIGHT, legs[:, 0], *meetings.arrays())
+            face, normal = faces[:, leg], planes.normal[sequence[:, leg]]
+            real[_joints(walls, found, face, length(nudged[:, leg + 1] - nudged[:, leg]))] = False
+            slab = walls.slab_of[face]
+            meetings.add(
+                np.arange(len(keep)), REFLECT, slab, walls.thickness[slab], points[:, leg + 1], normal
+            )
+    fields = distance / SPEED_OF_LIGHT, legs[:, 0], *meetings.arrays()
+    return keep[real], tuple(values[real] for values in fields)
+
+
+def _passage(walls: Walls, ends: Reals, directions: Reals, own: Indices, distance: Reals) -> Passage:
+    """The slabs on legs between `ends` (n, 2, 3), which start and stop on the planes `own`."""
+    step = ends[:, 1] - ends[:, 0]
+    line = ends[:, 0], unit(step), length(step)
+    hits = in_order(walls.crossings.between(*line))
+    plane = walls.planes.of[hits.face]
+    slope = dot(directions[hits.ray], walls.planes.normal[plane])
+    crossed = (plane[:, None] != own[hits.ray]).all(axis=1) & _is_steep(slope, distance[hits.ray])
+    return passage(walls.geometry, Hits(*(values[crossed] for values in hits)), *line)
+
+
+def _onto(planes: Planes, starts: Reals, directions: Reals, found: Passage) -> Reals:
+    """Where exact legs meet the faces that were found on nudged ones."""
+    plane, points = planes.of[found.face], starts + found.distance[:, None] * directions
+    height = planes.height(points, plane)
+    height[np.abs(height) > 4 * _NUDGE] = 0
+    return points - (height / dot(directions, planes.normal[plane]))[:, None] * directions
+
+
+def _joints(walls: Walls, found: Passage, face: Indices, reach: Reals) -> Indices:
+    """The legs that end inside a solid at a face of the same material. A joint in a wall reflects nothing."""
+    same = found.material == walls.geometry.material[face[found.ray]]
+    return found.ray[same & (found.distance == reach[found.ray])]
 
 
 def _is_steep(cosine: Reals, distance: Reals) -> Flags:
@@ -121,9 +147,9 @@ def _reflecting_faces(walls: Walls, points: Reals, legs: Reals, sequence: Indice
         origins = above + sidestep @ walls.planes.frame[plane, :2]
         for hits in walls.crossings.follow(origins, into, np.full(len(plane), 2 * height), searching):
             own = walls.planes.of[hits.face] == plane[hits.ray]
+            own &= walls.crossings.leaving(into[hits.ray], hits.face) <= 0
             ray, face = hits.ray[own], hits.face[own]
-            reflects = (walls.crossings.leaving(into[ray], face) <= 0) & (walls.smooth[face] > 0)
-            faces[ray], searching[ray] = np.where(reflects, face, -1), False
+            faces[ray], searching[ray] = np.where(walls.smooth[face] > 0, face, -1), False
     return faces.reshape(sequence.shape)
 
 
@@ -135,12 +161,21 @@ class _Meetings:
         self._added: list[tuple[Any, ...]] = []
 
     def add(self, path: Indices, *values: Any) -> None:
-        self._added.append((path, self._count[path], values))
-        self._count[path] += 1
+        """Meetings on the paths `path`, which is sorted."""
+        self._added.append(
+            (path, self._count[path] + np.arange(len(path)) - np.searchsorted(path, path), values)
+        )
+        self._count += np.bincount(path, minlength=len(self._count))
 
     def arrays(self) -> tuple[Any, ...]:
+        """Kind, slab, thickness, point and normal."""
         shape = len(self._count), self._count.max(initial=0)
-        arrays = np.full(shape, NOTHING), np.zeros(shape, dtype=np.int64), *np.zeros((2, *shape, 3))
+        arrays = (
+            np.full(shape, NOTHING),
+            np.zeros(shape, dtype=np.int64),
+            np.zeros(shape),
+            *np.zeros((2, *shape, 3)),
+        )
         for path, place, values in self._added:
             for array, value in zip(arrays, values, strict=True):
                 array[path, place] = value

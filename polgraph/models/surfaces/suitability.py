@@ -6,7 +6,8 @@ from polgraph import limits
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, located, warn
 from polgraph.models.surfaces.model import SurfacesModel
-from polgraph.models.surfaces.walls import Walls
+from polgraph.models.surfaces.overlaps import overlap
+from polgraph.models.surfaces.walls import Walls, walls_of
 from polgraph.scene.materials import DEFAULT_MATERIAL, permittivity
 from polgraph.scene.scene import Scene
 
@@ -28,7 +29,12 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
                 f"Object {each.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
                 "Choose with `material` or `materials`."
             )
-    walls = scene._geometry.derived(Walls, band.centre)
+    walls = walls_of(scene._geometry, band.centre)
+    if place := scene._geometry.derived(overlap):
+        warn(
+            f"Faces of {place} lie in one another, so waves meet one or the other by chance. "
+            "Cut the one out of the other, or move it 1 mm."
+        )
     if walls.crowded and model.specular_order:
         warn(
             f"The meshes have more than {limits.MIRROR_PLANES:,} planes that could reflect rays, so the "

@@ -51,8 +51,7 @@ class Tiles:
     Unless waves come `from_outside` the scene's hull, the sides that face outward are left out.
     """
 
-    def __init__(self, geometry: Geometry, frequency: float, size: float, from_outside: bool = True) -> None:
-        walls = geometry.derived(Walls, frequency)
+    def __init__(self, geometry: Geometry, walls: Walls, size: float, from_outside: bool = True) -> None:
         self.pieces = cut_into_tiles(walls, size)
         centre, frame, half, flat_area, area, reflectance, smooth = (
             np.repeat(values, 2, axis=0) for values in _measured(walls, self.pieces)

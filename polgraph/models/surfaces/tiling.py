@@ -10,6 +10,7 @@ from polgraph.errors import PolgraphError
 from polgraph.models.surfaces.polygons import clip, fan, widen
 from polgraph.models.surfaces.walls import Walls
 
+_BYTES_PER_TILE = 130_000
 _DIVIDING_AREA = 1.0
 _CUTS = 5
 _COMPASS = np.array([[1, 0.02], [1, 1], [0.02, 1], [-1, 1], [-1, -0.02], [-1, -1], [-0.02, -1], [1, -1]])
@@ -40,6 +41,9 @@ def cut_into_tiles(walls: Walls, size: float) -> Pieces:
             f"tile_size = {size:g} m cuts {geometry.areas.sum():,.0f} m² of surface into about "
             f"{estimate:,.0f} tiles, over the limit of {limits.TILES:,}. Use larger tiles, or check the unit."
         )
+    limits.require_memory(
+        estimate * _BYTES_PER_TILE, f"A graph of {estimate:,.0f} tiles", "Use a larger tile_size."
+    )
     group, frame, front, flat = _groups(walls, size)
     polygons, face, tile = _grid(geometry.triangles, group, frame, flat, size)
     for _ in range(_CUTS):
