@@ -28,6 +28,11 @@ class Graph(nx.DiGraph):
     def __init__(
         self, incoming_graph_data: Any = None, *, mapping: str | None = None, **attributes: Any
     ) -> None:
+        if not isinstance(incoming_graph_data, nx.DiGraph | None):
+            raise PolgraphError(
+                f"pg.Graph was given {incoming_graph_data!r:.60}, but takes another graph or nothing. "
+                'Name a mapping as pg.Graph(mapping="alternative-2").'
+            )
         super().__init__(incoming_graph_data, **attributes)
         self.mapping = self.graph.get("mapping", ALTERNATIVE_1) if mapping is None else mapping
 

@@ -67,8 +67,3 @@ def lift_scale(matrix: Complexes) -> Reals:
     own = entries[..., 0, 0] + entries[..., 0, 1] + entries[..., 1, 0] + entries[..., 1, 1]
     lifted = own + entries[..., 1, 1]
     return 1.5 * np.sqrt(own / np.where(lifted > 0, lifted, 1.0))
-
-
-def mean_power_gain(matrix: Complexes, spatial: Flags) -> Reals:
-    """The power that matrices pass on from an unpolarized wave, over isotropic directions."""
-    return power(matrix).sum(axis=(-2, -1)) / 2 / np.where(spatial, 1.5**2, 1.0)

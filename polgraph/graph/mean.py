@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from polgraph.arrays import Complexes, Flags, Reals
-from polgraph.graph.packed import PackedGraph
+from polgraph.graph.packed import PackedGraph, Scatterers
+from polgraph.graph.transfer import mixed
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,13 @@ def coherency_operator(mixing: Complexes) -> Reals:
     d = mixing.shape[-1]
     moment = np.einsum("n...ik,n...jl->...ijkl", mixing, mixing.conj()) / len(mixing)
     return (moment.real + moment.imag.swapaxes(-1, -2)).reshape(*mixing.shape[1:-2], d * d, d * d)
+
+
+def mean_operator(mapping: str, nodes: Scatterers, by_entry: Flags) -> Reals:
+    """Each scatterer's `coherency_operator` (runs, N, d², d²), over phases on each entry where `by_entry`."""
+    size = nodes.matrix.shape[-1]
+    phases = orthogonal_phases(size**2).reshape(-1, 1, 1, size, size) * by_entry[:, None, None]
+    return coherency_operator(mixed(mapping, nodes.matrix, nodes.spatial, nodes.azimuth, phases))
 
 
 def orthogonal_phases(count: int) -> Reals:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polgraph import checks, limits, parallel, units
+from polgraph.antennas.beams import survey
+from polgraph.antennas.patterns import Pattern
 from polgraph.antennas.spectra import Spectra
 from polgraph.arrays import Reals
 from polgraph.errors import PolgraphError, advised
@@ -18,7 +20,7 @@ from polgraph.solver.march import TAIL, Marcher
 from polgraph.studies.setting import Setting, patterns_of, port_names, sampler_of
 
 _NODES_AT_ONCE = 500
-_PATTERN_SAMPLES = 5
+_PATTERN_ERROR = 0.02
 # Seconds that even a small room's profile lasts, to judge its memory before its length is known.
 _SHORT_TAIL = 40e-9
 _BYTES_PER_VALUE = 32
@@ -42,10 +44,10 @@ class Expectation:
         self.layouts = layouts if self.sampler.layouts > 1 else 1
         self._links = math.prod(map(len, port_names(setting.scene)))
         band = Spectra(setting.band.frequencies)
-        spectra = [band.of(pattern) for pattern in patterns_of(setting.scene)]
-        flat = all(spectrum.is_flat for spectrum in spectra)
-        self._band, self._samples = band, _samples(setting.band.points, 1 if flat else _PATTERN_SAMPLES)
-        self._ray_samples = _samples(setting.band.points, ray_samples)
+        patterns = {id(pattern): pattern for pattern in patterns_of(setting.scene)}.values()
+        count = max(_parts_needed(pattern, band) for pattern in patterns)
+        self._band, self._samples = band, _samples(setting.band.points, count)
+        self._ray_samples = _samples(setting.band.points, max(ray_samples, count))
 
     def chunks(self) -> list[slice]:
         """The layouts, a few at a time."""
@@ -111,6 +113,25 @@ class Expectation:
             (int(part[len(part) // 2]), ((f[part[len(part) // 2]] / f[part]) ** 2).sum() / len(f))
             for part in samples
         ]
+
+
+def _parts_needed(pattern: Pattern, band: Spectra) -> int:
+    """How many parts of the band it takes for their middles to stand for a link of two such antennas."""
+    spectrum, points = band.of(pattern), len(band.frequencies)
+    if spectrum.is_flat:
+        return 1
+    gains = np.linalg.norm(spectrum.expand(survey(pattern, 24, spectrum.knots)), axis=2) ** 2
+    count, link = 1, gains**2
+    while count < points:
+        parts = _samples(points, count)
+        errors = [
+            np.abs(link[:, part[len(part) // 2]] * len(part) - link[:, part].sum(axis=1)) for part in parts
+        ]
+        if np.sum(errors) <= _PATTERN_ERROR * link.sum():
+            break
+        count = 2 * count + 1
+    # A phase that turns with frequency changes the polarization, which the gains do not show.
+    return max(count, 3) if len(spectrum.knots) > 1 else count
 
 
 def _samples(points: int, count: int) -> list[Reals]:

@@ -278,3 +278,37 @@ def test_a_real_room_in_millimetres_runs(samples):
         np.abs(h(random(with_ends(scene, tx=points[0] + 1e-3, rx=points[1] + 1e-3), gain=0.5), 10)).mean()
         > 1e-4
     )
+
+
+def test_an_antenna_inside_a_solid_is_refused():
+    scene = room()
+    scene.add_box((1, 1, 1), (2.6, 3, 0.5))
+    with pytest.raises(pg.PolgraphError, match=r"'rx/0' .* inside a solid body"):
+        random(scene).run()
+
+
+class Resonant:
+    def field(self, k, frequency):
+        return np.cross([0, 0, 1], k) / (1 + 1j * (frequency - 2.4e9) / 40e6)
+
+
+def test_the_expected_profile_follows_a_resonant_antenna():
+    def gain(pattern):
+        return random(room(pattern), band, direct=0).profile("1 ns", layouts=5).path_gain().item()
+
+    band = pg.Band(2e9, 3e9, 101)
+    flat = type("Flat", (), {"field": lambda self, k, f: np.cross([0, 0, 1], k)})()
+    response = 1 / (1 + ((band.frequencies - 2.4e9) / 40e6) ** 2) ** 2
+    assert gain(Resonant()) / gain(flat) == pytest.approx(
+        np.average(response, weights=band.frequencies**-2), rel=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    "mixing", [pg.Leakage(0.05), pg.Fisher(5), np.diag([1, 1j, 2])], ids=["leakage", "fisher", "3x3"]
+)
+def test_reverberation_time_holds_under_alternative_2_in_a_low_room(mixing):
+    model = {"scatterers": 25, "reverberation_time": 25e-9, "mapping": "alternative-2", "mixing": mixing}
+    profile = random(room(size=(12, 8, 3)), **model).profile("1 ns", "250 ns", layouts=8)
+    tail = profile.power.sum(["rx", "tx"]).sel(delay=slice(100e-9, None))
+    assert -1 / np.polyfit(tail.delay, np.log(tail), 1)[0] == pytest.approx(25e-9, rel=0.08)

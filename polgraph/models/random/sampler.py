@@ -11,8 +11,7 @@ from polgraph.arrays import Indices, Reals, length
 from polgraph.band import Band
 from polgraph.errors import PolgraphError
 from polgraph.graph import transfer
-from polgraph.graph.mappings import mean_power_gain
-from polgraph.graph.mean import MeanGraph, coherency_operator, orthogonal_phases
+from polgraph.graph.mean import MeanGraph, mean_operator
 from polgraph.graph.nodes import Scatterer
 from polgraph.graph.packed import Edges, PackedGraph, Scatterers
 from polgraph.models import siting
@@ -90,10 +89,8 @@ class RandomSampler:
                 "expected profile. Leave phases out, or use run() and its power_delay_profile()."
             )
         graph = self.draw(draws, probes)
-        nodes, size = graph.scatterers, graph.scatterers.matrix.shape[-1]
-        phases = orthogonal_phases(size**2).reshape(-1, 1, 1, size, size) * self._by_entry[:, None, None]
-        mixing = transfer.mixed(graph.mapping, nodes.matrix, nodes.spatial, nodes.azimuth, phases)
-        return MeanGraph(graph, coherency_operator(mixing), self._by_entry, np.zeros(self.scatterers))
+        operator = mean_operator(graph.mapping, graph.scatterers, self._by_entry)
+        return MeanGraph(graph, operator, self._by_entry, np.zeros(self.scatterers))
 
     def dress(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
         """A drawn scatterer is a plain one."""
@@ -110,7 +107,7 @@ class RandomSampler:
         if count := len(self._placed):
             gaps = length(self._placed[:, None] - self._placed) + np.eye(count)
             self._refuse_overlap(gaps.min(axis=1), "another scatterer")
-            siting.warn_outside(self._scene._air, [f"The scatterer s{n}" for n in range(count)], self._placed)
+            siting.check_places(self._scene._air, [f"The scatterer s{n}" for n in range(count)], self._placed)
 
     def _refuse_overlap(self, distances: Reals, what: str) -> None:
         if distances[index := distances.argmin()] < 1e-6:
@@ -171,10 +168,7 @@ class RandomSampler:
         clear[:, first, second] = clear[:, second, first] = ~self._scene._geometry.blocked(
             at[:, first], at[:, second]
         )
-        delay = length(at[:, :, None] - at[:, None]) / units.SPEED_OF_LIGHT
-        gain = scatterer_gain(
-            self._model, exists & clear, delay, mean_power_gain(nodes.matrix, nodes.spatial)
-        )
+        gain = scatterer_gain(self._model, exists & clear, nodes, self._by_entry)
         # Sorted by target, so that the kernel's sums stay in the cache.
         target, source = np.nonzero(gain.any(axis=0).T)
         phases = self._phases(key, pair(source, target), source, nodes.matrix.shape[-2:], draws)
