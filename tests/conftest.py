@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 # Before the doctests are collected, or the module `stokes` would hide the function of that name.
 import polgraph.polarization  # noqa: F401
@@ -10,6 +11,8 @@ import polgraph.polarization  # noqa: F401
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("polgraph", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("polgraph")
+# Test processes run side by side, and BLAS threads would only fight over the cores.
+threadpool_limits(1)
 
 ROOT = Path(__file__).parent.parent
 

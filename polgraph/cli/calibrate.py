@@ -76,7 +76,7 @@ def calibrate(
         measurement,
         rx=options.ports(rx),
         tx=options.ports(tx),
-        variable=_names(variable),
+        variable=options.variables(variable),
         frequency=frequency,
         frequency_unit=frequency_unit,
         axes=axes,

@@ -42,7 +42,12 @@ def inspect(
     """Say what is read from a file."""
     given = (
         {"set": set, "unit": unit, "up": up, "quantity": quantity, "slant_deg": slant_deg, "element": element}
-        | {"rx": options.ports(rx), "tx": options.ports(tx), "variable": variable, "frequency": frequency}
+        | {
+            "rx": options.ports(rx),
+            "tx": options.ports(tx),
+            "variable": options.variables(variable),
+            "frequency": frequency,
+        }
         | {"frequency_unit": frequency_unit, "axes": axes}
     )
     about = describe(file, {name: value for name, value in given.items() if value is not None})

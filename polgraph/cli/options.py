@@ -65,3 +65,10 @@ def ports(text: str | None) -> list[int | str] | None:
         return None
     words = [word.strip() for word in text.strip("[] ").split(",")]
     return [int(word) if word.isdecimal() and len(word) < 10 else word for word in words]
+
+
+def variables(text: str | None) -> str | list[list[str]] | None:
+    """One array's name, or a table of them written as "vv,vh;hv,hh"."""
+    if text is None or not {",", ";"} & set(text):
+        return text
+    return [[name.strip() for name in row.split(",")] for row in text.split(";")]
