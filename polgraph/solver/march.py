@@ -15,6 +15,7 @@ from polgraph.solver.march_kernel import STRIDES, Flows
 # Without an end, the march stops once every scatterer's power has fallen to this share of its total.
 TAIL = 1e-6
 _NEARLY_ALL = 0.997
+_NEIGHBOURS = 256
 _BLOCK = STRIDES[-1]
 
 
@@ -46,39 +47,54 @@ class Marcher:
         first = (delay / self.step).astype(np.int64)
         arriving = self._zeros(min(first.max(initial=0) + 1, limit))
         np.add.at(arriving, (node[first < limit], first[first < limit]), fed[first < limit])
-        history = self._diffuse_share(arriving, limit)
-        fed_steps, done = history.shape[1], 0
+        fed_steps = arriving.shape[1] + self._order * self._longest
+        history = self._blocks(limit if until is not None else max(fed_steps + 2 * self._longest, 256))
+        self._feed(history, arriving)
+        done = 0
         while done < limit:
-            if done == history.shape[1] or done == 0:
-                wanted = limit if until is not None else max(1.5 * done, fed_steps + 2 * self._longest, 256)
-                history = self._lengthened(history, wanted)
+            if done == history.shape[1]:
+                history, shorter = self._blocks(1.5 * done), history
+                history[:, :done] = shorter
+                del shorter
             parallel.checkpoint()
             march_kernel.march(history, self._flows, self._operator, done, done + _BLOCK, self._each)
             done += _BLOCK
-            if (
-                done >= fed_steps + self._longest
-                and done % (2 * _BLOCK) == 0
-                and self._has_faded(history[:, :done], TAIL if until is None else 0)
-            ):
+            may_stop = done >= fed_steps + self._longest and done % (2 * _BLOCK) == 0
+            if may_stop and self._has_faded(history[:, :done], TAIL if until is None else 0):
                 break
-        return np.ascontiguousarray(history[:, :done].mT)
+        return self._transposed(history, done)
 
-    def _diffuse_share(self, arriving: Reals, limit: float) -> Reals:
-        """What the graph must carry: each early bounce's rough share, and all that outlasts the rays."""
-        fed = self._zeros(min(arriving.shape[1] + self._order * self._longest, limit))
-        for _ in range(self._order):
-            fed[:, : arriving.shape[1]] += (1 - self._smooth) * arriving
-            steps = min(arriving.shape[1] + self._longest, limit)
-            arriving = self._hop(self._smooth * arriving, self._flows, steps)
-        fed[:, : arriving.shape[1]] += arriving
-        return fed
+    def _feed(self, history: Reals, arriving: Reals) -> None:
+        """Add what the graph must carry: each early bounce's rough share, and all that outlasts the rays."""
+        if not self._order:
+            history[:, : arriving.shape[1]] += arriving
+        for bounce in range(1, self._order + 1):
+            for part in self._few_nodes(arriving):
+                history[part, : arriving.shape[1]] += (1 - self._smooth[part]) * arriving[part]
+            arriving *= self._smooth
+            steps = min(arriving.shape[1] + self._longest, history.shape[1])
+            arriving = self._hop(
+                arriving, self._flows, history if bounce == self._order else self._zeros(steps)
+            )
 
-    def _hop(self, arriving: Reals, flows: Flows, steps: float) -> Reals:
-        out, leaving = self._zeros(steps), arriving @ self._operator.mT
-        for part in parallel.pieces(len(flows.lag), 2**26 / out[0].size):
+    def _hop(self, arriving: Reals, flows: Flows, out: Reals) -> Reals:
+        """Add to `out` what `arriving` brings after one bounce. `arriving` is used up."""
+        for part in self._few_nodes(arriving):
+            arriving[part] = arriving[part] @ self._operator[part if len(self._operator) > 1 else 0].mT
+        for part in parallel.pieces(len(flows.lag), 2**26 / arriving[0].size):
             parallel.checkpoint()
-            march_kernel.flow(out, leaving, flows, part.start, part.stop, self._each)
+            march_kernel.flow(out, arriving, flows, part.start, part.stop, self._each)
         return out
+
+    def _transposed(self, history: Reals, steps: int) -> Reals:
+        """The first steps as (nodes, d², steps), in the memory that `history` had."""
+        result = history.reshape(-1)[: history[:, :steps].size].reshape(self._nodes, self._size, steps)
+        for part in self._few_nodes(history):
+            result[part] = history[part, :steps].mT.copy()
+        return result
+
+    def _few_nodes(self, history: Reals) -> list[slice]:
+        return parallel.pieces(self._nodes, 2**17 / history[0].size)
 
     def _share_kept(self) -> float:
         """Roughly the share of power that outlasts a bounce. Refuses a layout where it grows."""
@@ -86,7 +102,7 @@ class Marcher:
         state = np.tile(np.eye(len(self._each)).ravel(), (self._nodes, 1, 1))
         totals = [self._traces(state).reshape(self._runs, -1)]
         while len(totals) <= 60 and 0.99 < totals[-1].max() / len(self._each) < 1e100:
-            state = self._hop(state, instant, 1)
+            state = self._hop(state, instant, self._zeros(1))
             totals.append(self._traces(state).reshape(self._runs, -1))
         late, early = totals[-1].sum(axis=1), totals[(len(totals) - 1) // 2].sum(axis=1)
         if totals[-1].max() / len(self._each) > 0.99 and ((late >= early) & (late > 0)).any():
@@ -94,16 +110,18 @@ class Marcher:
         return float(late.sum() / max(early.sum(), 1e-300)) ** (1 / max(len(totals) // 2, 1))
 
     def _has_faded(self, history: Reals, share: float) -> bool:
-        traces = self._traces(history)
-        return bool((traces[:, -self._longest :].sum(axis=1) <= share * traces.sum(axis=1)).all())
+        diagonal = history[..., :: len(self._each) + 1]
+        return bool(
+            (
+                np.einsum("nti->n", diagonal[:, -self._longest :]) <= share * np.einsum("nti->n", diagonal)
+            ).all()
+        )
 
     def _traces(self, history: Reals) -> Reals:
-        return history @ np.eye(len(self._each)).ravel()
+        return history[..., :: len(self._each) + 1].sum(axis=-1)
 
-    def _lengthened(self, history: Reals, steps: float) -> Reals:
-        longer = self._zeros(-(-int(steps) // _BLOCK) * _BLOCK)
-        longer[:, : history.shape[1]] = history
-        return longer
+    def _blocks(self, steps: float) -> Reals:
+        return self._zeros(-(-int(steps) // _BLOCK) * _BLOCK)
 
     def _zeros(self, steps: float) -> Reals:
         span, remedy = units.format_seconds(steps * self.step), "Give a shorter `until` or a longer `step`."
@@ -111,7 +129,7 @@ class Marcher:
             raise PolgraphError(
                 f"The profile runs to {span}, which is over {limits.PROFILE_STEPS:,} steps. {remedy}"
             )
-        needed = 16.0 * self._nodes * steps * self._size * min(parallel.thread_count(), 2)
+        needed = 10.0 * self._nodes * steps * self._size * min(parallel.thread_count(), 2)
         limits.require_memory(needed, f"A profile of {int(steps):,} steps, to {span},", remedy)
         return np.zeros((self._nodes, int(steps), self._size))
 
@@ -120,12 +138,18 @@ def _flows(mean: MeanGraph, step: float) -> Flows:
     graph, edges = mean.graph, mean.graph.between
     run, edge = np.nonzero(edges.gain)
     source, target = (run * len(graph.scatterers) + end[edge] for end in (edges.source, edges.target))
-    at = graph.scatterers.position.reshape(-1, 3)
-    delay, direction = transfer.span(at.take(source, 0), at.take(target, 0))
-    lag = np.maximum(np.rint(delay / step), 1).astype(np.int64)
-    level = (np.searchsorted(STRIDES, lag, side="right") - 1).astype(np.int8)
+    power, at = edges.gain[run, edge] ** 2, graph.scatterers.position.reshape(-1, 3)
+    del run, edge
+    lag = np.empty(len(source), dtype=np.int64)
+    direction = np.empty((len(source), 3 if graph.state_size == 3 else 0))
+    for part in parallel.pieces(len(source), 2**15):
+        delay, k = transfer.span(at.take(source[part], 0), at.take(target[part], 0))
+        lag[part], direction[part] = np.maximum(np.rint(delay / step), 1), k[:, : direction.shape[1]]
+    level = np.searchsorted(STRIDES, lag, side="right") - 1
+    starts = np.concatenate([[0], np.cumsum(np.bincount(level, minlength=len(STRIDES)))])
     # Edges from neighbouring sources go together, so that what they read stays in the cache.
-    order = np.argsort(level * np.int64(2**32) + source // 128, kind="stable")
-    starts = np.searchsorted(level[order], np.arange(len(STRIDES) + 1))
-    columns = source, target, lag, edges.gain[run, edge] ** 2, direction
-    return Flows(*(column.take(order, 0) for column in columns), starts)  # type: ignore[call-arg]
+    groups = len(at) // _NEIGHBOURS + 1
+    order = np.argsort((level * groups + source // _NEIGHBOURS).astype(np.uint16), kind="stable")
+    for column in (source, target, lag, power, direction):
+        column[...] = column.take(order, 0)
+    return Flows(source, target, lag, power, direction, starts)

@@ -20,19 +20,9 @@ from polgraph.scene.crossings import Crossings
 from polgraph.scene.geometry import points_on
 from polgraph.scene.rays import Hits
 
-RAYS = 128
 _BATCH = 100
 _SLIT_METRES = 0.15
 _SLIT_ECHO = 0.6
-# A low-discrepancy sequence, shifted anew for each side: piece, place (2), direction (2) and survival.
-_LATTICE = (np.arange(RAYS)[:, None] + 0.5) * [
-    37 / RAYS,
-    0.7548776662,
-    0.5698402910,
-    1 / RAYS,
-    0.6180339887,
-    2**0.5,
-]
 
 
 class Exchange(NamedTuple):
@@ -48,19 +38,31 @@ class Exchange(NamedTuple):
     spots: Reals
 
 
+def _rays_per_side(tiles: int) -> int:
+    """128 for up to 1,000 tiles, falling to 64 at 32,000: with more tiles, each one's noise counts less."""
+    return 8 * round(np.clip(16 * (1000 / tiles) ** 0.2, 8, 16))
+
+
+def _lattice(count: int) -> Reals:
+    """Low-discrepancy numbers for piece, place (2), direction (2) and survival. Each side shifts them."""
+    steps = [37 / count, 0.7548776662, 0.5698402910, 1 / count, 0.6180339887, 2**0.5]
+    return (np.arange(count)[:, None] + 0.5) * steps
+
+
 def exchange(walls: Walls, pieces: Pieces, sides: Indices) -> Exchange:
     """Shoot from `sides`, make both directions agree, and scale each sum to what its rays met."""
     area = np.repeat(np.bincount(pieces.tile, pieces.areas), 2)
-    shooter = _Shooter(walls, pieces)
+    rays = _rays_per_side(len(area) // 2)
+    shooter = _Shooter(walls, pieces, rays)
     batches = [sides[part] for part in parallel.pieces(len(sides), _BATCH)]
     shots = list(parallel.spread(shooter.shoot, batches, "Joining tiles"))
     source, target, weight, walled, *found = (np.concatenate(column) for column in zip(*shots, strict=True))
     exposed, spots = np.zeros(len(area)), np.zeros((len(area), 4, 3))
     exposed[sides], spots[sides] = found
-    met = np.bincount(source[~walled], minlength=len(area)) * area / RAYS
+    met = np.bincount(source[~walled], minlength=len(area)) * area / rays
     usable = (exposed[target] > 0) & (source // 2 != target // 2)
     # Both sides' rays estimate one A·F. Each counts by how densely it samples.
-    weight = weight / (RAYS / area[source] + RAYS / area[target])
+    weight = weight / (rays / area[source] + rays / area[target])
 
     def matrix(which: Flags) -> Any:
         one_way = coo_array(
@@ -88,7 +90,8 @@ def _balanced(matrix: Any, wanted: Reals) -> Any:
 
 
 class _Shooter:
-    def __init__(self, walls: Walls, pieces: Pieces) -> None:
+    def __init__(self, walls: Walls, pieces: Pieces, rays: int) -> None:
+        self._lattice = _lattice(rays)
         self._walls, self._pieces, self._gap = walls, pieces, walls.crossings.gap
         self._solid = np.abs(walls.geometry.air_side[pieces.face])
         self._lookup = Crossings(pieces.triangles, pieces.front, self._solid, self._gap)
@@ -98,10 +101,11 @@ class _Shooter:
         self._starts = np.searchsorted(pieces.tile, np.arange(pieces.tile[-1] + 2))
 
     def shoot(self, sides: Indices) -> tuple[Any, ...]:
+        rays = len(self._lattice)
         shifts = Draws(0, np.zeros(1, dtype=int)).uniform(stream("rays"), sides[:, None], np.arange(6))[0]
-        u = (_LATTICE + shifts[:, None]).reshape(-1, 6)
+        u = (self._lattice + shifts[:, None]).reshape(-1, 6)
         u -= np.floor(u)
-        side = np.repeat(sides, RAYS)
+        side = np.repeat(sides, rays)
         piece = self._piece_by_area(side // 2, u[:, 0])
         normal = self._pieces.front[piece] * (1 - 2 * (side % 2))[:, None]
         points = points_on(self._inset.take(piece, 0), u[:, 1], u[:, 2])
@@ -113,9 +117,9 @@ class _Shooter:
         origins = points + 2 * self._gap * normal
         ray, *landings = self._follow(origins - self._gap * directions, directions, valid, u[:, 5])
         spots = _spread_spots(
-            origins.reshape(-1, RAYS, 3), valid.reshape(-1, RAYS), self._pieces.frame[piece[::RAYS]]
+            origins.reshape(-1, rays, 3), valid.reshape(-1, rays), self._pieces.frame[piece[::rays]]
         )
-        return side[ray], *landings, valid.reshape(-1, RAYS).mean(axis=1), spots
+        return side[ray], *landings, valid.reshape(-1, rays).mean(axis=1), spots
 
     def _follow(self, origins: Reals, directions: Reals, valid: Flags, luck: Reals) -> tuple[Any, ...]:
         """Where rays land: ray, side, weight and whether walls lay between. Clears `valid` inside solids."""
