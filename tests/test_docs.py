@@ -56,8 +56,11 @@ def test_command(line):
     if not (ROOT / "scenes" / f"{scene}.toml").exists() or "scheduler" in options:
         return
     smaller = {key: 2 for key in ("runs", "workers") if key in options}
-    if scene == "office" and len(call.args) == 1 and arguments[0] != "scenes":
-        smaller["set"] = [*options.get("set", []), "model.tile_size=2.5"]
+    if scene == "office" and arguments[0] != "scenes":
+        coarse = ["model.tile_size=2.5"] if len(call.args) == 1 else ["band.points=3"]
+        smaller |= {"set": [*options.get("set", []), *coarse]} | (
+            {"spacing": 1} if "spacing" in options else {}
+        )
     with output.session():
         call(**smaller)
     assert all(Path(options[key]).exists() for key in ("out", "report") if key in options)

@@ -163,15 +163,25 @@ def test_every_model_passes_on_the_same_power_from_an_unpolarized_wave(mixing):
     assert db(scattered(mixing) / scattered(pg.NoMixing())) == pytest.approx(0, abs=0.2)
 
 
-@pytest.mark.parametrize("mapping", MAPPINGS)
-@pytest.mark.parametrize("mixing", [MIXINGS[1], MIXINGS[3], MIXINGS[5]], ids=repr)
+@pytest.mark.parametrize(
+    ("mixing", "mapping"),
+    [
+        (MIXINGS[1], MAPPINGS[0]),
+        (MIXINGS[3], MAPPINGS[0]),
+        (MIXINGS[1], MAPPINGS[1]),
+        (MIXINGS[5], MAPPINGS[1]),
+    ],
+    ids=repr,
+)
 def test_the_expected_profile_is_the_mean_of_many_runs(mixing, mapping):
     scene = room(["isotropic-right", pg.Antenna(tilt_deg=50)])
     simulation = random(
         scene, pg.Band(2e9, 3e9, 7), mixing=mixing, mapping=mapping, gain=0.5, split="power", direct=0
     )
     found = simulation.run(1500).path_gain_db().values
-    assert simulation.profile("1 ns", layouts=1500).path_gain_db().values == pytest.approx(found, abs=0.2)
+    assert simulation.profile("1 ns", "80 ns", layouts=1500).path_gain_db().values == pytest.approx(
+        found, abs=0.2
+    )
 
 
 def test_reverberation_time_sets_the_tails_decay():

@@ -6,6 +6,8 @@ import polgraph as pg
 from polgraph.models.surfaces.tiles import Tiles
 from polgraph.models.surfaces.walls import walls_of
 from polgraph.solver.states import TOLERANCE
+from polgraph.solver.system import sources
+from polgraph.studies.ensemble import Ensemble
 from polgraph.studies.setting import sampler_of
 from tests.models.photons import photon_profile
 from tests.rooms import (
@@ -37,6 +39,15 @@ def binned(simulation, first=0):
 
 def tiles_of(scene, size=0.5):
     return Tiles(scene._geometry, walls_of(scene._geometry, 2.5e9), size)
+
+
+def caught(simulation):
+    """The power that T puts on the tiles."""
+    ensemble = Ensemble(simulation, 0)
+    return sum(
+        (np.abs(each.values(ONE.frequencies, slice(0, 1))) ** 2).sum()
+        for each in sources(ensemble.graph(0), ensemble.spectra)
+    )
 
 
 def furnished():
@@ -92,9 +103,7 @@ def test_a_face_drawn_twice_counts_once():
     ("antenna", "share"), [("isotropic-theta", 1), ("short-dipole", 1), ("unit-dipole", 2 / 3)]
 )
 def test_the_tiles_catch_all_that_an_antenna_sends(place, antenna, share):
-    graph = surfaces(room(antenna, tx=place), tile_size=0.5, specular_order=0)
-    launched = pg.blocks(graph.graph(), ONE).T
-    assert (np.abs(launched) ** 2).sum() == pytest.approx(
+    assert caught(surfaces(room(antenna, tx=place))) == pytest.approx(
         share, rel=1e-9 if antenna == "isotropic-theta" else 0.02
     )
 
@@ -378,8 +387,8 @@ def test_a_narrow_beam_keeps_its_power_and_gets_a_warning(place):
     simulation = surfaces(room(BOTH, ROUGH, tx=place, rx=(1, 1, 1)), specular_order=0)
     simulation.scene.update("tx", antennas=Horn())
     with pytest.warns(pg.PolgraphWarning, match="narrower than the tiles"):
-        launched = pg.blocks(simulation.graph(), ONE).T
-    assert (np.abs(launched) ** 2).sum() == pytest.approx(1, rel=0.05)
+        power = caught(simulation)
+    assert power == pytest.approx(1, rel=0.05)
 
 
 def test_a_route_says_when_it_is_rephased():

@@ -28,7 +28,7 @@ def power_delay_profile(result: Delayed, *, range_db: float = 70.0, ax: Any = No
     """The mean power in dB of every link against delay in ns, down to `range_db` below the peak."""
     common.require(result, Delayed, _EITHER)
     delay, powers = _profile(result)
-    levels, end = decibels(powers), _last_within(powers, checks.positive(range_db, "range_db"))
+    levels, end = decibels(powers), _last_within(powers, checks.positive(range_db, "range_db", 400))
     ax = common.axes(ax)
     # A Profile's empty steps are drawn as falls to the bottom, so that a lone ray shows.
     lowest = levels.max() - 10 * range_db if isinstance(result, Profile) else -np.inf
@@ -55,7 +55,7 @@ def polarization_ratios(
     )
     delay, powers = _profile(result)
     powers = ports.take(powers, rows, columns)
-    end = _last_within(powers, checks.positive(range_db, "range_db"))
+    end = _last_within(powers, checks.positive(range_db, "range_db", 400))
     total = powers.sum(axis=(1, 2))
     # Before the first arrival there is only what the window leaks.
     span = slice(min(int(np.argmax(total >= 1e-2 * total.max())), end), end + 1)

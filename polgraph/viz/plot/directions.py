@@ -44,7 +44,7 @@ def angular_power(
     Each edge and ray is a mark at the azimuth and elevation that it comes from, in the scene's frame.
     The power is relative to that sent by the ports `tx`. `seed`, `run` and `band` are those of `pg.view`.
     """
-    subject, range_db = subject_of(thing, band, seed, run), checks.positive(range_db, "range_db")
+    subject, range_db = subject_of(thing, band, seed, run), checks.positive(range_db, "range_db", 400)
     if (graph := subject.graph) is None:
         raise PolgraphError("A Scene has no waves to plot. Give a pg.Simulation or a pg.Graph.")
     if (
@@ -151,7 +151,7 @@ def pattern_cut(
     no `frequency`. Upright cuts start at z, and the level one at x.
     """
     elements: tuple[Antenna, ...] = as_antennas(antenna)
-    plane, range_db = checks.choice(plane, "plane", _CUTS), checks.positive(range_db, "range_db")
+    plane, range_db = checks.choice(plane, "plane", _CUTS), checks.positive(range_db, "range_db", 400)
     if frequency is None and not all(isinstance(each.pattern, AnalyticPattern) for each in elements):
         raise PolgraphError('This pattern may vary with frequency. Give one, such as "2.4 GHz".')
     at = transfer.REFERENCE_FREQUENCY if frequency is None else units.hertz(frequency, "frequency")

@@ -131,7 +131,8 @@ def tilt_map(result: TiltSweep, *, ax: Any = None) -> Any:
 def calibration(result: Calibration, *, ax: Any = None) -> Any:
     """Each link's measured and fitted profile in dB, over a strip with the residual, measured over fitted.
 
-    The range that was fitted is shaded. The strip is `ax.child_axes[0]`.
+    The range that was fitted is shaded, and the residual is smoothed over a twentieth of it.
+    The strip is `ax.child_axes[0]`.
     """
     common.require(result, Calibration, "a Calibration, as from pg.calibrate")
     delay, ax = 1e9 * result.measured["delay"].values, common.axes(ax)
@@ -140,7 +141,10 @@ def calibration(result: Calibration, *, ax: Any = None) -> Any:
     if not common.makes_room(ax):
         ax.set_position(ax.get_position().shrunk(1, 1 / 1.36).anchored("N", ax.get_position()))
     measured, fitted = (decibels(each.values[seen]) for each in (result.measured, result.fitted))
-    residual, strip = result.residual_db.values[seen], ax.inset_axes((0, -0.36, 1, 0.32), sharex=ax)
+    # One delay step of a few sweeps fades by tens of decibels, so the residual is of running means.
+    width = int(((delay >= start) & (delay <= stop)).sum()) // 40 * 2 + 1
+    means = [each.rolling(delay=width, center=True, min_periods=1).mean() for each in (result.measured, result.fitted)]
+    residual, strip = decibels(means[0] / means[1]).values[seen], ax.inset_axes((0, -0.36, 1, 0.32), sharex=ax)
     for row, column, look in common.links(
         result.measured["rx"].values.tolist(), result.measured["tx"].values.tolist()
     ):
