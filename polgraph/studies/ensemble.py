@@ -78,17 +78,6 @@ class Ensemble:
             return values[0], redraws
         return np.concatenate(values)[np.argsort(np.concatenate(places))], redraws
 
-    def solve_all(self, runs: int, bounces: Bounces = _ALL) -> Iterator[tuple[slice, Complexes, int]]:
-        """Each chunk with its H and redraws, in order, on all cores."""
-        chunks = self.chunks(runs)
-        # Large graphs go one at a time, to bound memory. Their bands are spread over the cores instead.
-        together = self.run_bytes < 8 * _CHUNK_BYTES
-        results = (parallel.spread if together else parallel.in_turn)(
-            lambda c: self.solve(c, bounces), chunks, "Runs"
-        )
-        for chunk, (values, redraws) in zip(chunks, results, strict=True):
-            yield chunk, values, redraws
-
     def graph(self, run: int) -> PackedGraph:
         """The graph that `solve` uses for this run."""
         return next(self.draw(np.array([checks.integer(run, "run", 0, 2**62)]))).graph

@@ -37,9 +37,9 @@ class LitTiles:
         self.numbers, self.pieces = tiles.count, tiles.pieces
         self.launch = _edges(port, np.cumsum(lit)[side] - 1, angle / (4 * np.pi))
         pairs = exchange[np.flatnonzero(lit)][:, np.flatnonzero(lit)].tocoo()
-        apart = length(sides.centre[pairs.row] - sides.centre[pairs.col]) > 1e-9
+        apart = np.flatnonzero(length(sides.centre[pairs.row] - sides.centre[pairs.col]) > 1e-9)
         # Edges from neighbouring sources go together, so that what they read stays in the cache.
-        apart = np.flatnonzero(apart)[np.argsort((pairs.col[apart] // 1024).astype(np.uint16), kind="stable")]
+        apart = apart[np.argsort((pairs.col[apart] // 1024).astype(np.uint16), kind="stable")]
         source, target = pairs.col[apart].astype(np.int64), pairs.row[apart].astype(np.int64)
         self.between = _edges(source, target, (sides.reflectance / sides.area)[source] * pairs.data[apart])
 

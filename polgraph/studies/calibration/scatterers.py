@@ -118,7 +118,9 @@ def loop_excess(predictor: Predictor, decay: float, gamma: float | None, stop: i
         setting.scene, replace(model, direct=0.0), Band(centre - half, centre + half, _LOOP_POINTS)
     )
     try:
-        parts = [predictor.links.of(values) for _, values, _ in Ensemble(narrow, SEED).solve_all(runs)]
+        ensemble = Ensemble(narrow, SEED)
+        chunks = parallel.spread(ensemble.solve, ensemble.chunks(runs), "Runs")
+        parts = [predictor.links.of(values) for values, _ in chunks]
     except UnstableGraphError:
         return 1.0
     solved, last = delay.mean_profile(np.concatenate(parts)), math.ceil(_LOOP_POINTS / 2.5)

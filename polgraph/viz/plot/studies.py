@@ -143,8 +143,14 @@ def calibration(result: Calibration, *, ax: Any = None) -> Any:
     measured, fitted = (decibels(each.values[seen]) for each in (result.measured, result.fitted))
     # One delay step of a few sweeps fades by tens of decibels, so the residual is of running means.
     width = int(((delay >= start) & (delay <= stop)).sum()) // 40 * 2 + 1
-    means = [each.rolling(delay=width, center=True, min_periods=1).mean() for each in (result.measured, result.fitted)]
-    residual, strip = decibels(means[0] / means[1]).values[seen], ax.inset_axes((0, -0.36, 1, 0.32), sharex=ax)
+    means = [
+        each.rolling(delay=width, center=True, min_periods=1).mean()
+        for each in (result.measured, result.fitted)
+    ]
+    residual, strip = (
+        decibels(means[0] / means[1]).values[seen],
+        ax.inset_axes((0, -0.36, 1, 0.32), sharex=ax),
+    )
     for row, column, look in common.links(
         result.measured["rx"].values.tolist(), result.measured["tx"].values.tolist()
     ):
