@@ -11,6 +11,9 @@ Complexes: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[Any]
 Flags: TypeAlias = NDArray[Any]
 
+# The corners of the unit cube, numbered by the bits (x, y, z).
+CUBE_CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
+
 
 def dot(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
     """Dot product of 3-vectors along the last axis, with no conjugate."""
@@ -34,6 +37,11 @@ def bounds(points: Reals, group: Indices, count: int) -> tuple[Reals, Reals]:
     np.minimum.at(low, group, points.min(axis=1))
     np.maximum.at(high, group, points.max(axis=1))
     return low, high
+
+
+def group_starts(group: Indices) -> Indices:
+    """Where each group begins in a sorted list of non-negative group numbers."""
+    return np.flatnonzero(np.diff(group, prepend=-1))
 
 
 def power(values: Complexes) -> Reals:

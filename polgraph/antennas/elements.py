@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from polgraph import checks, limits, units
 from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern, as_pattern
-from polgraph.antennas.rotations import rotation_matrix, turned_field
+from polgraph.antennas.rotations import tilt_matrix, turned_field
 from polgraph.arrays import Complexes, Reals, length, unit
 from polgraph.errors import PolgraphError
 
@@ -39,7 +39,7 @@ class Antenna:
     @property
     def rotation(self) -> Reals:
         """The 3×3 matrix from the pattern's frame to the terminal's."""
-        return rotation_matrix((0.0, 0.0, -self.tilt_deg))
+        return tilt_matrix(self.tilt_deg)
 
     def field(self, directions: ArrayLike, frequency: float) -> Complexes:
         """The tilted field F, shape (..., 3), for outward directions (..., 3) and a frequency in Hz."""

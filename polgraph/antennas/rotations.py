@@ -20,6 +20,11 @@ def rotation_matrix(rotation_deg: Sequence[float]) -> Reals:
     return yaw @ pitch @ roll
 
 
+def tilt_matrix(tilt_deg: float) -> Reals:
+    """A turn about x that takes z toward +y."""
+    return rotation_matrix((0.0, 0.0, -tilt_deg))
+
+
 def turned_field(pattern: Pattern, rotation: Reals, directions: Reals, frequencies: Reals) -> Complexes:
     """The field (..., F, 3) of a pattern turned by `rotation` (..., 3, 3), toward `directions` (..., 3)."""
     own = np.stack([dot(rotation[..., :, axis], directions) for axis in range(3)], axis=-1)

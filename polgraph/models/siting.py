@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polgraph import parallel, units
-from polgraph.arrays import Flags, Indices, Reals, length
+from polgraph.arrays import CUBE_CORNERS, Flags, Indices, Reals, length
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
@@ -13,7 +13,7 @@ from polgraph.scene.air import Air
 from polgraph.scene.scene import Scene
 
 # A point on a surface counts as indoors if the air on either side of it does.
-_ABOUT = 1e-3 * (np.indices((2, 2, 2)).reshape(3, -1).T * 2 - 1) * [1.0, 0.9, 0.8]
+_ABOUT = 1e-3 * (CUBE_CORNERS * 2 - 1) * [1.0, 0.9, 0.8]
 _CLEARANCE = 5e-4
 
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from polgraph import checks, limits
 from polgraph.antennas.rotations import rotation_matrix
+from polgraph.arrays import CUBE_CORNERS
 from polgraph.errors import PolgraphError, located, suggest, warn
 from polgraph.scene.materials import DEFAULT_MATERIAL, MaterialModel, as_material, itu_name
 from polgraph.scene.mesh import Mesh
 
-# Corners are numbered by the bits (x, y, z).
+# Each face by its CUBE_CORNERS.
 _BOX_FACES = {
     "west": (0, 2, 3, 1),
     "east": (4, 5, 7, 6),
@@ -49,7 +50,7 @@ def box_mesh(size: Any) -> Mesh:
         checks.positive(side, "a side in metres", limits.BUILDING_METRES)
         for side in checks.triple(size, "size")
     ]
-    corners = np.indices((2, 2, 2)).reshape(3, -1).T * np.array(sides)
+    corners = CUBE_CORNERS * np.array(sides)
     quads = np.array(list(_BOX_FACES.values()))
     faces = quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     return Mesh(corners, faces, np.repeat(np.arange(6), 2), tuple(_BOX_FACES))

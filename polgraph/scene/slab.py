@@ -14,10 +14,9 @@ REFLECT, CROSS_SHEET, CROSS_FACE = 0, 1, 2
 
 
 class Slab(NamedTuple):
-    """A wall: its material, its thickness in metres and its scattering coefficient."""
+    """What a wall is made of: its material and its scattering coefficient."""
 
     material: MaterialModel
-    thickness: float
     scattering: float
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from polgraph import limits, parallel
-from polgraph.antennas.rotations import rotation_matrix
+from polgraph.antennas.rotations import tilt_matrix
 from polgraph.antennas.spectra import Spectra
 from polgraph.arrays import Complexes, Indices, Reals, power
 from polgraph.errors import UnstableGraphError
@@ -209,7 +209,7 @@ def tilted(graph: PackedGraph, tx_deg: float, rx_deg: float) -> PackedGraph:
     """The graph with these angles added to the tilt of every transmit and of every receive element."""
 
     def turn(ports: Ports, angle_deg: float) -> Ports:
-        return replace(ports, rotations=ports.rotations @ rotation_matrix((0.0, 0.0, -angle_deg)))
+        return replace(ports, rotations=ports.rotations @ tilt_matrix(angle_deg))
 
     return replace(
         graph, transmitters=turn(graph.transmitters, tx_deg), receivers=turn(graph.receivers, rx_deg)

@@ -17,10 +17,11 @@ def sionna_scene(rt, simulation, folder):
         trimesh.Trimesh(corners, np.arange(len(corners)).reshape(-1, 3), process=False).export(
             folder / f"{index}.ply"
         )
+        thickness = walls.thickness[index] / (2 if geometry.air_side[own].any() else 1)
         shapes.append(
             f'<bsdf type="itu-radio-material" id="m{index}">'
             f'<string name="type" value="{material_name(slab.material)}"/>'
-            f'<float name="thickness" value="{slab.thickness / (2 if geometry.air_side[own].any() else 1)}"/>'
+            f'<float name="thickness" value="{thickness}"/>'
             f'<float name="scattering_coefficient" value="{slab.scattering}"/></bsdf>'
             f'<shape type="ply" id="s{index}"><string name="filename" value="{index}.ply"/>'
             f'<boolean name="face_normals" value="true"/><ref id="m{index}" name="bsdf"/></shape>'

@@ -16,7 +16,7 @@ def photon_profile(scene, frequency, edges, count=200_000, radius=0.35, fade=2.5
     """The power between delay `edges` that an isotropic source gives a sphere round the receiver."""
     walls, rng = Walls(scene._geometry, frequency), np.random.default_rng(0)
     epsilon = permittivities(walls.slabs, np.array([frequency]))[:, 0]
-    thickness = np.array([slab.thickness for slab in walls.slabs])
+    thickness = walls.thickness
     at, k = np.tile(scene.transmitters["tx"].position, (count, 1)), unit_vectors(rng, count)
     weight, travelled, total = np.full(count, 1 / count), np.zeros(count), np.zeros(len(edges) - 1)
     for _ in range(60):

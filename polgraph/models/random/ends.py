@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polgraph.arrays import Flags, Reals, length
+from polgraph.arrays import Flags, Reals, group_starts, length
 from polgraph.errors import PolgraphError
 from polgraph.graph.packed import Ports
 from polgraph.models.draws import Draws, stream
@@ -29,18 +29,18 @@ class End:
         sites, site = self.ports.sites
         exists = draws.uniform(self.keys[:, None], np.arange(positions.shape[1])[None], 15) < visibility
         exists &= ~geometry.blocked(sites[:, None], positions[:, None])[:, site]
-        delay = _delays(self.ports.positions, positions)
-        if not (delay.all() and _delays(self._centres, positions).all()):
+        delay, from_centres = _delays(self.ports.positions, positions), _delays(self._centres, positions)
+        if not (delay.all() and from_centres.all()):
             raise PolgraphError(
                 "A drawn scatterer is on top of an antenna. Move the terminal, or change the seed."
             )
-        return exists * antenna_gain(delay, self._norm(delay, exists, positions)[..., None])
+        return exists * antenna_gain(delay, self._norm(delay, exists, from_centres)[..., None])
 
-    def _norm(self, delay: Reals, exists: Flags, positions: Reals) -> Reals:
+    def _norm(self, delay: Reals, exists: Flags, from_centres: Reals) -> Reals:
         if not self._shared:
             return antenna_norm(delay, exists, self._owner * self._apart)
-        seen = np.logical_or.reduceat(exists, np.flatnonzero(np.diff(self._owner, prepend=-1)), axis=1)
-        own = antenna_norm(_delays(self._centres, positions), seen, np.arange(len(self._centres)))
+        seen = np.logical_or.reduceat(exists, group_starts(self._owner), axis=1)
+        own = antenna_norm(from_centres, seen, np.arange(len(self._centres)))
         return own[:, self._owner]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.arrays import Flags, Indices, Reals, dot, length, power, unit
+from polgraph.arrays import Flags, Indices, Reals, dot, group_starts, length, power, unit
 from polgraph.graph.mappings import ALTERNATIVE_1
 from polgraph.graph.mean import mean_operator
 from polgraph.graph.packed import Scatterers
@@ -15,7 +15,7 @@ _SETTLING_BOUNCES = 8
 
 def antenna_norm(delay: Reals, exists: Flags, group: Indices) -> Reals:
     """μ·S for each row of edges (runs, rows, N), over all rows of its `group` (rows,), which is sorted."""
-    starts = np.flatnonzero(np.diff(group, prepend=-1))
+    starts = group_starts(group)
     count, total, inverse_square = (
         np.add.reduceat((exists * values).sum(axis=2), starts, axis=1) for values in (1.0, delay, delay**-2)
     )

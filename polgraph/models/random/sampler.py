@@ -97,9 +97,9 @@ class RandomSampler:
         return plain
 
     def _end(self, terminals: Sequence[Terminal], apart: bool = False) -> End:
-        points = np.array([point for each in terminals for point in (each.position, *each.element_positions)])
         if len(self._placed):
-            distances = siting.nearest_of(self._placed, points)[0]
+            points = [point for each in terminals for point in (each.position, *each.element_positions)]
+            distances = siting.nearest_of(self._placed, np.array(points))[0]
             self._refuse_overlap(distances, "an antenna")
         return End(terminals, self._model.antenna_edges == "shared", apart)
 

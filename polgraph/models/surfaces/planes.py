@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.arrays import Indices, Reals, bounds, dot, length, unit
+from polgraph.arrays import CUBE_CORNERS, Indices, Reals, bounds, dot, length, unit
 from polgraph.compiled import kernel
 from polgraph.scene.geometry import Geometry
 
@@ -38,7 +38,7 @@ class Planes:
     @property
     def hull(self) -> Reals:
         """The corners (8, 3) of a box around the scene that follows its walls."""
-        return np.where(np.indices((2, 2, 2)).reshape(3, -1).T, *self._box) @ self.axes
+        return np.where(CUBE_CORNERS, *self._box) @ self.axes
 
     def within_hull(self, points: Reals) -> bool:
         """Whether all points (n, 3) are in that box."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polgraph.arrays import Indices, Reals, dot, length, unit
+from polgraph.arrays import Indices, Reals, dot, group_starts, length, unit
 from polgraph.models.surfaces.form_factors import exchange
 from polgraph.models.surfaces.planes import FLATNESS
 from polgraph.models.surfaces.tiling import Pieces, cut_into_tiles
@@ -57,7 +57,7 @@ class Tiles:
             np.repeat(values, 2, axis=0) for values in _measured(walls, self.pieces)
         )
         frame[1::2, 1:] *= -1
-        starts = np.flatnonzero(np.diff(self.pieces.tile, prepend=-1))
+        starts = group_starts(self.pieces.tile)
         in_air = np.ones(len(area), dtype=bool)
         in_air[1::2] = geometry.air_side[self.pieces.face[starts]] == 0
         # A side with the whole scene behind it can be lit only from outside.
@@ -75,7 +75,7 @@ class Tiles:
 
 def _measured(walls: Walls, pieces: Pieces) -> tuple[Reals, ...]:
     """Each tile's centre, frame, half sides, projected area, area, reflectance and smooth share."""
-    starts = np.flatnonzero(np.diff(pieces.tile, prepend=-1))
+    starts = group_starts(pieces.tile)
     area = np.add.reduceat(pieces.areas, starts)
 
     def mean(values: Reals) -> Reals:

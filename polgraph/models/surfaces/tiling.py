@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph import limits
-from polgraph.arrays import Indices, Reals, bounds, dot, length, unit
+from polgraph.arrays import Indices, Reals, bounds, dot, group_starts, length, unit
 from polgraph.errors import PolgraphError
 from polgraph.models.surfaces.polygons import clip, fan, widen
 from polgraph.models.surfaces.walls import Walls
@@ -107,7 +107,7 @@ def _dividing_planes(walls: Walls, polygons: Reals, tile: Indices, frame: Reals)
 
     A floor tile that ran on under a partition would carry power from one room into the next.
     """
-    starts = np.flatnonzero(np.diff(tile, prepend=-1))
+    starts = group_starts(tile)
     reach = _COMPASS @ frame[:, :2] @ polygons.mT
     farthest = np.stack([np.lexsort((-row, tile))[starts] for row in reach.max(axis=2).T], axis=1)
     rim = polygons[farthest, reach.argmax(axis=2)[farthest, np.arange(8)]]

@@ -38,9 +38,7 @@ class Walls:
         self._slab_of_material = np.searchsorted(keys.real, np.arange(len(stated)))
         self.slab_of, self.thickness = slab_of.ravel(), keys.imag
         made_of = [geometry.materials[int(index)] for index in keys.real]
-        self.slabs = [
-            Slab(m, t, materials.scattering(m)) for m, t in zip(made_of, keys.imag.tolist(), strict=True)
-        ]
+        self.slabs = [Slab(material, materials.scattering(material)) for material in made_of]
         self._epsilon = permittivities(self.slabs, np.array([frequency]))[:, 0]
 
         self.mirror = self.planes.area >= (SPEED_OF_LIGHT / frequency / 2) ** 2
