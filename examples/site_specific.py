@@ -5,10 +5,11 @@ import numpy as np
 
 import polgraph as pg
 
-simulation = pg.load("two-rooms", set={"model.tile_size": 1.0, "band.stop": "2.3 GHz", "band.points": 1})
+quick = {"model.tile_size": 1.0, "model.rays": 2000, "band.stop": "2.3 GHz", "band.points": 1}
+simulation = pg.load("two-rooms", set=quick)
 start = np.array(simulation.scene.receivers["rx"].position)
 
-coverage = simulation.map(spacing=0.25)
+coverage = simulation.map(spacing=0.4)
 route = simulation.route([start, start - [1.5, 0, 0]], speed=1.0)
 spectrum = route.doppler_spectrum().sum(["rx", "tx"])
 

@@ -53,3 +53,13 @@ def decibels(ratio: Any) -> Any:
     """10·log10 of a power ratio, as an array or a DataArray. Zero gives −inf."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(ratio)
+
+
+def ranges(counts: Indices) -> tuple[Indices, Indices]:
+    """The ranges 0 to count − 1 of all `counts`, end to end: which range each number is in, and the numbers.
+
+    >>> [part.tolist() for part in ranges(np.array([2, 0, 3]))]
+    [[0, 0, 2, 2, 2], [0, 1, 0, 1, 2]]
+    """
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

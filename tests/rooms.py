@@ -33,7 +33,12 @@ def random(scene=None, band=FEW, **model):
     return pg.Simulation(room() if scene is None else scene, pg.RandomModel(**model), band)
 
 
-def surfaces(scene, band=ONE, **model):
+def surfaces(scene, band=ONE, rays=2000, **model):
+    """With few rays, for tests that do not mind their noise."""
+    return accurate(scene, band, rays=rays, **model)
+
+
+def accurate(scene, band=ONE, **model):
     return pg.Simulation(scene, pg.SurfacesModel(**model), band)
 
 

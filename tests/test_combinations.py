@@ -32,7 +32,7 @@ def sampled_dipole():
 
 MODELS = {
     "random": lambda **keys: pg.RandomModel(scatterers=4, gain=0.5, **keys),
-    "surfaces": lambda **keys: pg.SurfacesModel(tile_size=2.0, specular_order=1, **keys),
+    "surfaces": lambda **keys: pg.SurfacesModel(tile_size=2.0, specular_order=1, rays=200, **keys),
 }
 MIXINGS = {
     "none": pg.NoMixing(),

@@ -57,7 +57,7 @@ def test_command(line):
         return
     smaller = {key: 2 for key in ("runs", "workers") if key in options}
     if scene == "office" and arguments[0] != "scenes":
-        coarse = ["model.tile_size=2.5"] if len(call.args) == 1 else ["band.points=3"]
+        coarse = ["model.tile_size=2.5", "model.rays=500"] if len(call.args) == 1 else ["band.points=3"]
         smaller |= {"set": [*options.get("set", []), *coarse]} | (
             {"spacing": 1} if "spacing" in options else {}
         )

@@ -27,6 +27,7 @@ RETURNED = [
     nodes.Scatterer,
     nodes.Tile,
     edges.Edge,
+    edges.TileEdge,
     edges.RayEdge,
     paths.Path,
     Blocks,

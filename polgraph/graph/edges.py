@@ -1,16 +1,20 @@
 """The objects on a graph's edges."""
 
+import math
+from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from polgraph import checks, units
-from polgraph.arrays import Complexes, Reals, dot
+from polgraph.arrays import Complexes, Indices, Reals, dot
 from polgraph.errors import PolgraphError
 from polgraph.graph import transfer
-from polgraph.graph.mappings import carried, mapping_matrix
+from polgraph.graph.mappings import mapping_matrix
 from polgraph.graph.nodes import Editable, Receiver, Scatterer, Transmitter
-from polgraph.graph.paths import Path, angles_deg
+from polgraph.graph.paths import Path, Paths, angles_deg, gathered, members_of
+from polgraph.graph.transfer import Course
 
 KINDS = ("direct", "launch", "between", "arrive")
 
@@ -99,20 +103,34 @@ class Edge(Link):
     def transfer(self, frequency: float | str) -> Complexes:
         """This edge's block of the adjacency matrix: 1×1 in D, d×1 in T, d×d in B, 1×d in R."""
         f = units.hertz(frequency, "frequency")
-        return self.gain(f) * transfer.phasor(f, self.delay) * self._polarization(f)
+        course = self._course()
+        phasors = self.gain(f) * transfer.phasor(f, course.delay)
+        return (phasors[:, None, None] * self._polarization(course, f)).sum(axis=0)
 
-    def _polarization(self, frequency: float) -> Complexes:
-        source, target, mapping, k = self.source, self.target, self._graph.mapping, self.direction
+    def _course(self) -> Course:
+        """The edge's one way, or its several."""
+        return Course.straight(np.array([self.source.position]), np.array([self.target.position]))
+
+    def _polarization(self, course: Course, frequency: float) -> Complexes:
+        """The block of each way, without gain and delay."""
+        source = self.source
+        target = self.target
+        mapping = self._graph.mapping
         phases = phase_grid(self.phases, source, target)
         if self.kind == "direct":
-            return dot(target.field(-k, frequency), source.field(k, frequency)) * transfer.turn(phases)
+            coupling = dot(
+                target.field(-course.arrival, frequency), source.field(course.departure, frequency)
+            )
+            return coupling[:, None, None] * transfer.turn(phases)
         if self.kind == "launch":
-            return transfer.launched(mapping, k, source.field(k[None], frequency), phases).T
+            return transfer.launched(
+                mapping, course, source.field(course.departure[:, None], frequency), phases
+            ).mT
         spatial = np.array(len(source.matrix) == 3)
-        mixing = transfer.mixed(mapping, source.matrix, spatial, np.radians(source.azimuth_deg), phases)
+        mixing = transfer.mixed(mapping, source.matrix, spatial, np.radians(source.azimuth_deg), phases)[None]
         if self.kind == "between":
-            return carried(mapping, k, mixing)
-        return transfer.received(mapping, k, target.field(-k[None], frequency), mixing)
+            return transfer.passed_on(mapping, course, mixing)
+        return transfer.received(mapping, course, target.field(-course.arrival[:, None], frequency), mixing)
 
     def __repr__(self) -> str:
         return (
@@ -121,10 +139,70 @@ class Edge(Link):
         )
 
 
+class TileEdge(Edge):
+    """An edge to or from a tile: the sum over its `paths`, each with its own delay and Jones matrix.
+
+    `amplitude`, `exponent` and `phases` act on all of them, as on an Edge. As the graph is made, the paths'
+    Jones matrices together pass all of an unpolarized wave's power, so the squared gain is the edge's mean
+    one.
+    """
+
+    _checks: ClassVar = Edge._checks | {"paths": lambda value, name: _path_list(value, name, sampled=True)}
+
+    def __init__(
+        self, graph: Any, ends: tuple[Any, Any], amplitude: float, exponent: float, paths: Paths, own: range
+    ) -> None:
+        super().__init__(graph, ends, amplitude, exponent, np.zeros(()))
+        vars(self).update(_all=paths, _own=own)
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        """The chains of reflections and passages between the two nodes, earliest first. It can be changed."""
+        return [Path(vars(self)["_all"], index) for index in vars(self)["_own"]]
+
+    @property
+    def delay(self) -> float:
+        """τ of the earliest path, in seconds."""
+        return min((path.delay for path in self.paths), default=math.nan)
+
+    @property
+    def direction(self) -> Reals:
+        """k, the unit vector from one node to the other, or the normal between two sides of one tile."""
+        if self.source.position == self.target.position:
+            return np.array(self.source.normal)
+        return super().direction
+
+    def _course(self) -> Course:
+        paths = gathered(path_members(self) or [(vars(self)["_all"], np.zeros(0, dtype=np.int64))])
+        return Course.along(paths, np.arange(len(paths)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<TileEdge {self._ends[0]} → {self._ends[1]}: {len(self.paths)} paths from "
+            f"{units.format_seconds(self.delay)}, gain {self.amplitude:.4g} at 1 GHz>"
+        )
+
+
+def path_members(edge: TileEdge) -> list[tuple[Paths, Indices]]:
+    """An edge's paths as `gathered` takes them, without making objects of those that nobody has asked for."""
+    state = vars(edge)
+    if "paths" not in state:
+        return [(state["_all"], np.arange(state["_own"].start, state["_own"].stop))]
+    return members_of(_path_list(edge.paths, "paths", sampled=True))
+
+
+def _path_list(value: Any, name: str, sampled: bool = False) -> list[Path]:
+    paths = list(value) if isinstance(value, Iterable) else [value]
+    for path in paths:
+        if not isinstance(path, Path) or (sampled and not path.sampled):
+            raise PolgraphError(f"{name} holds {path!r:.60}. Give some of the paths that the edge had.")
+    return paths
+
+
 class RayEdge(Link):
     """The direct edge of the surfaces model: all specular `paths` between two elements, earliest first."""
 
-    _checks: ClassVar = {"paths": lambda value, _: list(value)}
+    _checks: ClassVar = {"paths": _path_list}
     paths: list[Path]
 
     def __init__(self, graph: Any, ends: tuple[Any, Any], paths: list[Path]) -> None:
@@ -136,14 +214,15 @@ class RayEdge(Link):
 
     def transfer(self, frequency: float | str) -> Complexes:
         """The sum over the paths, antennas included: a 1×1 block of D."""
-        f, total = units.hertz(frequency, "frequency"), np.zeros((1, 1), dtype=complex)
-        for path in self.paths:
-            leaving, arriving = path._alone.departure[0], path._alone.frames.arrival[0]
-            sent = transfer.jones(leaving, self.source.field(leaving[None], f))
-            sensed = transfer.jones(arriving, self.target.field(-arriving[None], f))
-            spread = transfer.free_space_gain(path.delay) * transfer.rolloff(f, 1)
-            total += spread * transfer.phasor(f, path.delay) * sensed @ path.jones(f) @ sent.T
-        return total
+        f = units.hertz(frequency, "frequency")
+        if not self.paths:
+            return np.zeros((1, 1), dtype=complex)
+        paths = gathered(members_of(self.paths))
+        sent = transfer.jones(paths.departure, self.source.field(paths.departure[:, None], f))
+        sensed = transfer.jones(paths.arrival, self.target.field(-paths.arrival[:, None], f))
+        spreading = transfer.free_space_gain(paths.delay) * transfer.rolloff(f, 1)
+        phasors = spreading * transfer.phasor(f, paths.delay)
+        return (phasors[:, None, None] * sensed @ paths.jones(np.array([f]))[:, 0] @ sent.mT).sum(axis=0)
 
     def __repr__(self) -> str:
         return f"<RayEdge {self._ends[0]} → {self._ends[1]}: {len(self.paths)} paths>"

@@ -15,13 +15,12 @@ class MeanGraph:
 
     `operator` (runs, N, d², d²), which may be one for all, takes the coherency that arrives at a
     scatterer to the one that leaves. `dephased` (N,) marks scatterers whose edge from a transmitter
-    has separate phases for θ and φ. `smooth` (N,) is 1 − S², the share of a bounce that rays carry.
+    has separate phases for θ and φ.
     """
 
     graph: PackedGraph
     operator: Reals
     dephased: Flags
-    smooth: Reals
 
 
 def coherency(vectors: Complexes) -> Reals:

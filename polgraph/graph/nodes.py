@@ -92,8 +92,9 @@ class Scatterer(Editable):
 class Tile(Scatterer):
     """One lit side of a piece of wall, as a scatterer.
 
-    It has an `area` in m², a unit `normal` into the air and a mean `reflectance`. `specular` is
-    the amplitude of a bounce here that the rays already carry.
+    It has an `area` in m², a unit `normal` into the air, and a mean `reflectance`: all that it returns,
+    mirrored or scattered. `specular` is (1 − c)(1 − S²), the share of a smooth wall's reflection that it
+    mirrors. Mirrored waves travel on the edges that pass by, and do not go through the tile's node.
     """
 
     _fixed: ClassVar = ("position", "area", "normal", "reflectance", "specular")

@@ -12,7 +12,8 @@ import numpy as np
 from polgraph.antennas.patterns import Pattern
 from polgraph.arrays import Complexes, Flags, Indices, Reals
 from polgraph.graph.mappings import STATE_SIZE
-from polgraph.graph.paths import Paths
+from polgraph.graph.paths import DirectPaths, Paths
+from polgraph.graph.transfer import Course
 from polgraph.scene.terminal import Terminal
 
 
@@ -57,16 +58,14 @@ class Ports:
 class Scatterers:
     """Positions (runs, N, 3), azimuths (runs, N) in radians, and matrices as `state_matrix` takes them.
 
-    Tiles also have `specular` (runs, N), the amplitude of a bounce that the rays already carry,
-    and a `reflectance` (N,).
+    `are_tiles` says that all of them are pieces of surfaces.
     """
 
     position: Reals
     matrix: Complexes
     spatial: Flags
     azimuth: Reals
-    specular: Complexes | None = None
-    reflectance: Reals | None = None
+    are_tiles: bool = False
 
     def __len__(self) -> int:
         return self.position.shape[1]
@@ -79,6 +78,9 @@ class Edges:
     The gain at f is `gain` (runs, E) times (f / 1 GHz)^−`exponent`, one exponent for all or (E,).
     `phases` (runs, E, a, b) are in radians and broadcast against the source's matrix, or against
     the column (θ, φ) on a transmitter's edge.
+
+    Edges are straight lines, unless they have `paths`. Then each follows the sampled path `path` (E,), and
+    two nodes may be joined by several, whose transfers add.
     """
 
     source: Indices
@@ -86,6 +88,8 @@ class Edges:
     gain: Reals
     phases: Reals
     exponent: Reals | float = 0.0
+    paths: Paths | None = None
+    path: Indices | None = None
 
     @classmethod
     def none(cls, runs: int) -> "Edges":
@@ -95,6 +99,25 @@ class Edges:
 
     def __len__(self) -> int:
         return len(self.source)
+
+    @property
+    def reflections(self) -> Indices:
+        """How many mirror reflections each edge has on its way."""
+        if self.paths is None:
+            return np.zeros(len(self), dtype=np.int64)
+        return self.paths.bounces[self.path]
+
+    def select(self, which: Indices) -> "Edges":
+        """Some of the edges."""
+        return replace(
+            self,
+            source=self.source[which],
+            target=self.target[which],
+            gain=self.gain[:, which],
+            phases=self.phases[:, which],
+            exponent=self.exponent[which] if isinstance(self.exponent, np.ndarray) else self.exponent,
+            path=None if self.path is None else self.path[which],
+        )
 
     def repeated(self, runs: int) -> "Edges":
         """The edges of one run as those of several, without copying."""
@@ -109,7 +132,7 @@ class PackedGraph:
     """One graph for each of several runs.
 
     `direct`, `launch`, `between` and `arrive` are the edges of the blocks D, T, B and R.
-    `rays` add to D, and carry the specular share of up to `specular_order` bounces.
+    `rays` are the purely specular paths, which add to D. Up to `specular_order` reflections, none is missing.
     `rephasing` (runs,) seeds new phases for the tiles at each later bounce, where fixed ones would ring.
     """
 
@@ -121,7 +144,7 @@ class PackedGraph:
     launch: Edges
     between: Edges
     arrive: Edges
-    rays: Paths | None = None
+    rays: DirectPaths | None = None
     specular_order: int = 0
     rephasing: Indices | None = None
 
@@ -134,3 +157,13 @@ class PackedGraph:
     def state_size(self) -> int:
         """d, the number of components in a scatterer's state."""
         return STATE_SIZE[self.mapping]
+
+    def course(self, kind: str, which: Indices | slice) -> Course:
+        """The way that some edges of a `kind` take, on the axes (runs, edges). Runs that agree are one."""
+        edges = getattr(self, kind)
+        if edges.paths is not None:
+            return Course.along(edges.paths, edges.path[None, which])
+        nodes = self.scatterers.position
+        starts = self.transmitters.positions[None] if kind in ("direct", "launch") else nodes
+        ends = self.receivers.positions[None] if kind in ("direct", "arrive") else nodes
+        return Course.straight(starts.take(edges.source[which], 1), ends.take(edges.target[which], 1))

@@ -6,14 +6,15 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from polgraph import checks
+from polgraph import checks, units
+from polgraph.arrays import Indices, Reals
 from polgraph.errors import PolgraphError, located
-from polgraph.graph.edges import KINDS, Edge, RayEdge, edge_kind, phase_grid
+from polgraph.graph.edges import KINDS, Edge, RayEdge, TileEdge, edge_kind, path_members, phase_grid
 from polgraph.graph.graph import names_of
 from polgraph.graph.mappings import STATE_SIZE
 from polgraph.graph.nodes import Receiver, Scatterer, Tile, Transmitter
 from polgraph.graph.packed import Edges, PackedGraph, Ports, Scatterers
-from polgraph.graph.paths import Paths, joined
+from polgraph.graph.paths import DirectPaths, Paths, gathered, members_of, straight_paths
 
 
 def pack(graph: nx.DiGraph) -> PackedGraph:
@@ -37,7 +38,15 @@ def pack(graph: nx.DiGraph) -> PackedGraph:
     rows, rays = _sorted_edges(graph, nodes, index)
     size = scatterers.matrix.shape[-1]
     shapes = {"direct": (1, 1), "launch": (2, 1), "between": (size, size), "arrive": (size, size)}
-    direct, launch, between, arrive = (_edges(rows[kind], shapes[kind]) for kind in KINDS)
+    places = {
+        "direct": (transmitters.positions, receivers.positions),
+        "launch": (transmitters.positions, scatterers.position[0]),
+        "between": (scatterers.position[0], scatterers.position[0]),
+        "arrive": (scatterers.position[0], receivers.positions),
+    }
+    direct, launch, between, arrive = (
+        _with_paths(_edges(rows[kind], shapes[kind]), rows[kind], *places[kind]) for kind in KINDS
+    )
     if np.any(between.exponent):
         raise PolgraphError(
             "An edge between scatterers has an exponent, but their gain is flat. Set it to 0."
@@ -75,14 +84,12 @@ def _scatterers(names: list[Any], nodes: dict[Any, Any]) -> Scatterers:
         size = len(each.matrix)
         matrix[0, place, :size, :size] = checks.complexes(each.matrix, f"The matrix of {name!r}")
     all_tiles = all(isinstance(each, Tile) for each in members)
-    specular = np.array([[getattr(each, "specular", 0) for each in members]], dtype=complex)
     return Scatterers(
         np.array([each.position for each in members]).reshape(1, -1, 3),
         matrix,
         spatial,
         np.radians([[each.azimuth_deg for each in members]]),
-        specular if specular.any() else None,
-        np.array([each.reflectance for each in members]) if all_tiles else None,
+        are_tiles=all_tiles,
     )
 
 
@@ -95,7 +102,7 @@ def _sorted_edges(
         start, end = nodes[source], nodes[target]
         try:
             kind = edge_kind(start, end)
-            if start.position == end.position:
+            if start.position == end.position and not isinstance(edge, TileEdge):
                 raise PolgraphError(f"both ends are at {start.position}. Remove it.")
             if isinstance(edge, RayEdge) and kind == "direct":
                 rays.append((index[source], index[target], edge))
@@ -129,23 +136,48 @@ def _edges(rows: list[Any], shape: tuple[int, int]) -> Edges:
     )
 
 
-def _paths(rays: list[Any], transmitters: Ports, receivers: Ports) -> Paths | None:
-    sets = []
-    for source, target, edge in rays:
-        ends = transmitters.positions[source], receivers.positions[target]
-        for path in edge.paths:
-            if not np.allclose(path.points[[0, -1]], ends, rtol=0, atol=1e-9):
-                raise PolgraphError(
-                    f"A path on the edge {transmitters.names[source]!r} → {receivers.names[target]!r} was "
-                    "traced between other points. Move terminals in the scene, and get the graph again."
-                )
-            sets.append(replace(path._alone, source=np.array([source]), target=np.array([target])))
-    if not sets:
+def _with_paths(edges: Edges, rows: list[Any], starts: Reals, ends: Reals) -> Edges:
+    """Where any edge has paths, one entry for each path. A user's own straight edge is then a path too."""
+    objects = [edge for _, _, edge, _ in rows]
+    if not any(isinstance(edge, TileEdge) for edge in objects):
+        return edges
+    plain = np.flatnonzero([not isinstance(edge, TileEdge) for edge in objects])
+    lines = straight_paths(starts, edges.source[plain], ends, edges.target[plain])
+    line_of = dict(zip(plain.tolist(), np.arange(len(plain))[:, None], strict=True))
+    members: list[tuple[Paths, Indices]] = []
+    owners: list[int] = []
+    for index, edge in enumerate(objects):
+        own = path_members(edge) if isinstance(edge, TileEdge) else [(lines, line_of[index])]
+        members += own
+        owners += [index] * len(own)
+    if not members:
+        return Edges.none(1)
+    edges = edges.select(np.repeat(np.array(owners), [len(indices) for _, indices in members]))
+    paths = _joining(members, starts, edges.source, ends, edges.target)
+    return replace(edges, paths=paths, path=np.arange(len(paths)))
+
+
+def _paths(rays: list[Any], transmitters: Ports, receivers: Ports) -> DirectPaths | None:
+    members = [member for _, _, edge in rays for member in members_of(edge.paths)]
+    if not members:
         return None
-    return replace(
-        joined(sets),
-        starts=transmitters.positions,
-        ends=receivers.positions,
-        start_of=np.arange(len(transmitters)),
-        end_of=np.arange(len(receivers)),
-    )
+    links = np.array([(source, target) for source, target, _ in rays])
+    source, target = np.repeat(links, [len(edge.paths) for _, _, edge in rays], axis=0).T
+    paths = _joining(members, transmitters.positions, source, receivers.positions, target)
+    return DirectPaths.of(paths, np.arange(len(transmitters)), np.arange(len(receivers)))
+
+
+def _joining(
+    members: list[tuple[Paths, Indices]], starts: Reals, source: Indices, ends: Reals, target: Indices
+) -> Paths:
+    """Some paths as one set, once it is checked that each leads from `starts[source]` to `ends[target]`."""
+    paths = gathered(members)
+    traced = np.hstack([paths.starts[paths.source], paths.ends[paths.target]])
+    wanted = np.hstack([starts[source], ends[target]])
+    if len(astray := np.flatnonzero(np.abs(traced - wanted).max(axis=1) > 1e-9)):
+        start, end = map(units.format_point, wanted[astray[0]].reshape(2, 3))
+        raise PolgraphError(
+            f"A path on the edge from {start} to {end} was traced between other points. "
+            "Move terminals in the scene, and get the graph again."
+        )
+    return replace(paths, starts=starts, ends=ends, source=source, target=target)

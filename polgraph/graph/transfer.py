@@ -1,15 +1,46 @@
 """What an edge does to a wave. Each formula stands here once, over arrays of edges."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from polgraph.arrays import Complexes, Flags, Reals, dot, length
-from polgraph.graph.mappings import state_matrix, to_state
+from polgraph.arrays import Complexes, Flags, Indices, Reals, dot, length
+from polgraph.graph.mappings import ALTERNATIVE_1, carried, mapping_matrix, state_matrix, to_state
+from polgraph.graph.paths import Paths
 from polgraph.polarization.bases import basis
 from polgraph.units import SPEED_OF_LIGHT
 
 REFERENCE_FREQUENCY = 1e9
+
+
+class Course(NamedTuple):
+    """The way from one node to the next: its `delay` (...) and the directions of travel (..., 3) at its ends.
+
+    `jones` (..., 2, 2) is what mirrors and walls do on the way. A straight line has None.
+    """
+
+    delay: Reals
+    departure: Reals
+    arrival: Reals
+    jones: Complexes | None
+
+    @classmethod
+    def straight(cls, starts: Reals, ends: Reals) -> "Course":
+        """The lines from `starts` to `ends` (..., 3)."""
+        delay, direction = span(starts, ends)
+        return cls(delay, direction, direction, None)
+
+    @classmethod
+    def along(cls, paths: Paths, index: Indices) -> "Course":
+        """Some sampled paths."""
+        columns = paths.delay, paths.departure, paths.arrival, paths.factor
+        return cls(*(values.take(index, 0) for values in columns))
+
+    def at(self, run: Indices, edge: Indices) -> "Course":
+        """Single edges of single runs, out of a course on the axes (runs, edges)."""
+        index = run % len(self.delay), edge
+        jones = None if self.jones is None else self.jones[index]
+        return Course(self.delay[index], self.departure[index], self.arrival[index], jones)
 
 
 def span(starts: Reals, ends: Reals) -> tuple[Reals, Reals]:
@@ -48,9 +79,26 @@ def jones(directions: Reals, fields: Complexes) -> Complexes:
     return np.stack([dot(frame[..., 0], fields), dot(frame[..., 1], fields)], axis=-1)
 
 
-def launched(mapping: str, directions: Reals, fields: Complexes, phases: Reals) -> Complexes:
-    """Q·Uᵀ·F_t(k), shape (..., K, d), with `phases` (..., 2 or 1, 1) on θ and φ."""
-    return to_state(mapping, directions, jones(directions, fields) * turn(phases[..., None, :, 0]))
+def launched(mapping: str, course: Course, fields: Complexes, phases: Reals) -> Complexes:
+    """Q·J·Uᵀ·F_t(k), shape (..., K, d), with `phases` (..., 2 or 1, 1) on θ and φ."""
+    return delivered(mapping, course, jones(course.departure, fields) * turn(phases[..., None, :, 0]))
+
+
+def delivered(mapping: str, course: Course, sent: Complexes) -> Complexes:
+    """Q·J·sent, shape (..., K, d): the states that Jones vectors (..., K, 2) cause at the far end."""
+    if course.jones is not None:
+        sent = _times(sent, course.jones.mT)
+    return to_state(mapping, course.arrival, sent)
+
+
+def passed_on(mapping: str, course: Course, mixing: Complexes) -> Complexes:
+    """Q·J·Qᵀ·P, shape (..., d, d), where `mixing` is P. Each Q is that of its own end."""
+    if course.jones is None:
+        return carried(mapping, course.departure, mixing)
+    sent = mixing.mT
+    if mapping != ALTERNATIVE_1:
+        sent = _times(sent, mapping_matrix(mapping, course.departure))
+    return delivered(mapping, course, sent).mT
 
 
 def mixed(mapping: str, matrix: Complexes, spatial: Flags, azimuth: Reals, phases: Reals) -> Complexes:
@@ -58,12 +106,19 @@ def mixed(mapping: str, matrix: Complexes, spatial: Flags, azimuth: Reals, phase
     return state_matrix(mapping, matrix * turn(phases), spatial, azimuth)
 
 
-def sensed(mapping: str, directions: Reals, fields: Complexes) -> Complexes:
-    """F_r(−k)ᵀ·U·Qᵀ, shape (..., K, d), where `fields` (..., K, 3) is F_r(−k)."""
-    return to_state(mapping, directions, jones(directions, fields))
+def sensed(mapping: str, course: Course, fields: Complexes) -> Complexes:
+    """F_r(−k)ᵀ·U·J·Qᵀ, shape (..., K, d), where `fields` (..., K, 3) is F_r(−k)."""
+    rows = jones(course.arrival, fields)
+    if course.jones is not None:
+        rows = _times(rows, course.jones)
+    return to_state(mapping, course.departure, rows)
 
 
-def received(mapping: str, directions: Reals, fields: Complexes, mixing: Complexes) -> Complexes:
-    """F_r(−k)ᵀ·U·Qᵀ·P, shape (..., K, d)."""
-    rows = sensed(mapping, directions, fields)
-    return np.asarray(sum(rows[..., i, None] * mixing[..., None, i, :] for i in range(rows.shape[-1])))
+def received(mapping: str, course: Course, fields: Complexes, mixing: Complexes) -> Complexes:
+    """F_r(−k)ᵀ·U·J·Qᵀ·P, shape (..., K, d)."""
+    return _times(sensed(mapping, course, fields), mixing)
+
+
+def _times(rows: Complexes, matrix: Complexes) -> Complexes:
+    """rows (..., K, n) @ matrix (..., n, m). For such small matrices this is faster than matmul."""
+    return np.asarray(sum(rows[..., i, None] * matrix[..., None, i, :] for i in range(rows.shape[-1])))

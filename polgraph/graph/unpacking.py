@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from polgraph import limits
-from polgraph.graph.edges import Edge, RayEdge
+from polgraph.arrays import group_starts
+from polgraph.graph.edges import Edge, RayEdge, TileEdge
 from polgraph.graph.graph import Graph
 from polgraph.graph.nodes import Element, Receiver, Scatterer, Transmitter
 from polgraph.graph.packed import Edges, PackedGraph, Ports
-from polgraph.graph.paths import Path, Paths
+from polgraph.graph.paths import DirectPaths, Path
+from polgraph.graph.transfer import turn
 
 _BYTES_PER_EDGE = 900
 
@@ -55,7 +57,7 @@ def unpack(packed: PackedGraph, dress: Callable[[PackedGraph, int, Scatterer], S
     return graph
 
 
-def paths_by_link(rays: Paths, tx: list[str], rx: list[str]) -> dict[tuple[str, str], list[Path]]:
+def paths_by_link(rays: DirectPaths, tx: list[str], rx: list[str]) -> dict[tuple[str, str], list[Path]]:
     """The paths of each (transmit port, receive port), earliest first."""
     by_sites: dict[tuple[int, int], list[Path]] = {}
     for index in np.argsort(rays.delay, kind="stable").tolist():
@@ -76,6 +78,9 @@ def _elements(role: type[Element], ports: Ports) -> Iterator[tuple[str, dict[str
 def _edges(
     graph: Graph, edges: Edges, sources: list[str], targets: list[str], sizes: list[int]
 ) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    if edges.paths is not None and len(edges):
+        yield from _tile_edges(graph, edges, sources, targets)
+        return
     live = np.flatnonzero(edges.gain[0])
     exponent = np.broadcast_to(edges.exponent, len(edges))
     columns = (values[live].tolist() for values in (edges.source, edges.target, edges.gain[0], exponent))
@@ -83,3 +88,23 @@ def _edges(
         ends = sources[source], targets[target]
         own = phases[: sizes[source], : sizes[source]].squeeze()
         yield *ends, {"edge": Edge(graph, ends, gain, falloff, own)}
+
+
+def _tile_edges(
+    graph: Graph, edges: Edges, sources: list[str], targets: list[str]
+) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """One edge for each pair of nodes. Each path's share of its gain, and its phase, go into its matrix."""
+    ways = edges.paths
+    assert ways is not None
+    pair = edges.source * len(targets) + edges.target
+    order = np.lexsort((ways.delay[edges.path], pair))
+    edges = edges.select(order)
+    starts = group_starts(pair[order])
+    stops = np.append(starts[1:], len(edges))
+    amplitude = np.sqrt(np.add.reduceat(edges.gain[0] ** 2, starts))
+    share = edges.gain[0] / np.repeat(amplitude, stops - starts)
+    paths = ways.select(edges.path).times(share * turn(edges.phases[0, :, 0, 0]))
+    columns = edges.source[starts], edges.target[starts], amplitude, starts, stops
+    for source, target, gain, start, stop in zip(*(values.tolist() for values in columns), strict=True):
+        ends = sources[source], targets[target]
+        yield *ends, {"edge": TileEdge(graph, ends, gain, float(edges.exponent), paths, range(start, stop))}

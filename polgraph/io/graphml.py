@@ -11,7 +11,7 @@ import numpy as np
 
 from polgraph import files, text
 from polgraph.antennas.patterns import AnalyticPattern
-from polgraph.graph.edges import Edge, Link, RayEdge
+from polgraph.graph.edges import Edge, Link, RayEdge, TileEdge
 from polgraph.graph.graph import Graph
 from polgraph.graph.nodes import Element, Receiver, Scatterer, Tile, Transmitter
 from polgraph.version import __version__
@@ -81,6 +81,8 @@ def _edge(edge: Any) -> dict[str, Any]:
     found = {"kind": edge.kind, "delay": edge.delay, "theta_deg": theta, "phi_deg": phi}
     if isinstance(edge, RayEdge):
         return _written(found, path_delays=[path.delay for path in edge.paths])
+    if isinstance(edge, TileEdge):
+        found = _written(found, path_delays=[path.delay for path in edge.paths])
     assert isinstance(edge, Edge)
     return _written(
         found, amplitude=edge.amplitude, exponent=edge.exponent, phases=np.atleast_1d(edge.phases)

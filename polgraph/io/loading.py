@@ -135,4 +135,6 @@ def _from_result(path: Path, contents: Mapping[str, bytes], changes: overrides.O
                 return _near(path, given, is_override)
             raise PolgraphError(f"The file {given!r:.100} is not inside the result. Save the result again.")
 
-        return _built(name, text.decode(contents[EMBEDDED_SCENE], name), changes, find)
+        simulation = _built(name, text.decode(contents[EMBEDDED_SCENE], name), changes, find)
+    simulation.scene._stored_by = results.read_version(path)
+    return simulation

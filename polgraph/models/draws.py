@@ -27,19 +27,32 @@ def pair(first: Any, second: Any) -> Indices:
     return np.asarray(first, dtype=np.int64) << 24 | second
 
 
+def hashed(*numbers: Any) -> Indices:
+    """One 64-bit key for each combination of some integers, which broadcast."""
+    key = np.zeros(1, dtype=np.uint64)
+    for number in numbers:
+        key = scramble((key ^ np.asarray(number).astype(np.uint64)) + _GOLDEN)
+    return key
+
+
+def fraction(keys: Indices) -> Reals:
+    """The number in [0, 1) that each key stands for."""
+    return (keys >> np.uint64(11)).view(np.int64) * 2.0**-53
+
+
 class Draws:
     """The random numbers of some runs, at one attempt."""
 
     def __init__(self, seed: int, runs: Indices, attempt: int = 0) -> None:
         self.seed, self.runs, self.attempt = seed, runs, attempt
-        self._state = _scramble(stream(seed, attempt) + runs.astype(np.uint64) * _GOLDEN)
+        self._state = scramble(stream(seed, attempt) + runs.astype(np.uint64) * _GOLDEN)
 
     def uniform(self, key: Any, counter: Any, slot: Any = 0) -> Reals:
         """Numbers in [0, 1), shape (runs, ...), for keys, counters and slots (under 16) that broadcast."""
         place = (np.array(counter, dtype=np.int64, ndmin=1) * 16 + slot).astype(np.uint64)
         key = np.asarray(key, dtype=np.uint64)
-        start = _scramble(self._state.reshape(-1, *[1] * max(place.ndim, key.ndim)) ^ key)
-        return (_scramble(start + place * _GOLDEN) >> np.uint64(11)).view(np.int64) * 2.0**-53
+        start = scramble(self._state.reshape(-1, *[1] * max(place.ndim, key.ndim)) ^ key)
+        return fraction(scramble(start + place * _GOLDEN))
 
     def phases(self, key: Any, counter: Any, slot: Any = 0) -> Reals:
         """As `uniform`, in [0, 2π)."""
@@ -57,7 +70,7 @@ class Draws:
         return np.stack(drawn)[block, self.runs % together]
 
 
-def _scramble(x: Any) -> Any:
+def scramble(x: Any) -> Any:
     """SplitMix64's output function (Steele, Lea and Flood 2014)."""
     x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)

@@ -32,8 +32,25 @@ class Sampler(Protocol):
         ...
 
     @property
+    def edges_per_port(self) -> int:
+        """Roughly how many edges join an antenna to them."""
+        ...
+
+    @property
     def remedy(self) -> str:
         """What to change when graphs are unstable."""
+        ...
+
+    def prepare_map(self, points: int, probe: Terminal) -> None:
+        """Say that the probes to come are this terminal at so many points, where some noise does no harm."""
+        ...
+
+    def receiver_groups(self) -> list[Sequence[Terminal] | None]:
+        """Probes that stand for the scene's receive ports in turn, or [None] for all of them at once."""
+        ...
+
+    def check_complete(self, until: float | None) -> None:
+        """Refuse a result up to the delay `until`, or to no end, if the graphs would lack part of it."""
         ...
 
     def draw(self, draws: Draws, probes: Sequence[Terminal] | None = None) -> PackedGraph:

@@ -53,7 +53,7 @@ ITU = {
 class MaterialModel(Protocol):
     """What a surface is made of. Any object with this one method will do.
 
-    It may also have `thickness` in metres and `scattering` from 0 to 1, as a Material has.
+    It may also have `thickness` in metres, `scattering` and `clutter`, as a Material has.
     """
 
     def relative_permittivity(self, frequencies: Any) -> Complexes:
@@ -67,7 +67,8 @@ class Material:
 
     `thickness` is in metres. Left out, it is measured on a solid body, and is the material's
     default on a sheet. `scattering` is S: a reflection keeps √(1 − S²) of its amplitude, and
-    the rest of its power is diffuse.
+    the rest of its power is diffuse. `clutter`, from 0 to below 1, is the share of the surface that
+    scatters as rough metal does. Left out, it is the surfaces model's.
     """
 
     itu: str | None = None
@@ -75,6 +76,7 @@ class Material:
     conductivity: float | None = None
     thickness: float | None = None
     scattering: float = DEFAULT_SCATTERING
+    clutter: float | None = None
 
     def __post_init__(self) -> None:
         own = self.permittivity is not None or self.conductivity is not None
@@ -96,6 +98,8 @@ class Material:
         if self.thickness is not None:
             checks.settle(self, thickness=checks.positive(self.thickness, "thickness in metres", 100))
         checks.settle(self, scattering=checks.number(self.scattering, "scattering", 0, 1))
+        if self.clutter is not None:
+            checks.settle(self, clutter=checked_clutter(self.clutter, "clutter"))
 
     def relative_permittivity(self, frequencies: ArrayLike) -> Complexes:
         """ε′ − jσ/(2πfε₀) for frequencies in Hz, in the same shape."""
@@ -160,6 +164,25 @@ def scattering(material: MaterialModel) -> float:
     """The scattering coefficient S of this material."""
     stated = getattr(material, "scattering", DEFAULT_SCATTERING)
     return checks.number(stated, f"the scattering of {material_name(material)}", 0, 1)
+
+
+def clutter(material: MaterialModel, default: float) -> float:
+    """The material's own clutter, or else `default`."""
+    stated = getattr(material, "clutter", None)
+    if stated is None:
+        return default
+    return checked_clutter(stated, f"the clutter of {material_name(material)}")
+
+
+def checked_clutter(value: Any, name: str) -> float:
+    """A share of a surface, from 0 to below 1."""
+    share = checks.number(value, name)
+    if not 0 <= share < 1:
+        raise PolgraphError(
+            f"{name} is {value!r}, but must be a share from 0 to below 1. "
+            "Give 0 for a bare building, or about 0.3 for one in use."
+        )
+    return share
 
 
 def permittivity(material: MaterialModel, frequencies: Any) -> Complexes:

@@ -33,6 +33,9 @@ class Scene:
         self._transmitters: dict[str, Terminal] = {}
         self._receivers: dict[str, Terminal] = {}
         self._merged: Geometry | None = None
+        self._stored_by: str | None = (
+            None  # The version that saved the result which this scene was taken from.
+        )
 
     @classmethod
     def room(
@@ -186,6 +189,7 @@ class Scene:
         other = Scene()
         other._objects, other._scatterers, other._merged = self._objects, self._scatterers, self._geometry
         other._transmitters, other._receivers = dict(self._transmitters), dict(self._receivers)
+        other._stored_by = self._stored_by
         return other
 
     @property

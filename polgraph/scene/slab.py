@@ -14,10 +14,17 @@ REFLECT, CROSS_SHEET, CROSS_FACE = 0, 1, 2
 
 
 class Slab(NamedTuple):
-    """What a wall is made of: its material and its scattering coefficient."""
+    """What a wall is made of: its material, its scattering coefficient S and its clutter c."""
 
     material: MaterialModel
     scattering: float
+    clutter: float
+
+    @property
+    def kept(self) -> tuple[float, float, float]:
+        """The share of a smooth, bare slab's amplitude that each kind of meeting keeps."""
+        bare = 1 - self.clutter
+        return (bare * (1 - self.scattering**2)) ** 0.5, bare**0.5, bare**0.25
 
 
 def coefficients(kind: int, epsilon: Any, cosine: Any, thickness: Any, frequency: Any) -> tuple[Any, Any]:
@@ -45,14 +52,6 @@ def mean_power(kind: int, epsilon: Any, cosine: Any, thickness: Any, frequency: 
     """The share of an unpolarized wave's power that is reflected or passed."""
     te, tm = coefficients(kind, epsilon, cosine, thickness, frequency)
     return (power(te) + power(tm)) / 2
-
-
-def reflectance(epsilon: Complexes, thickness: Reals, frequency: float) -> Reals:
-    """ρ of slabs (n,): reflected power, averaged over TE, TM and cosine-weighted incidence."""
-    cosine = (np.arange(512) + 0.5) / 512
-    return np.mean(
-        2 * cosine * mean_power(REFLECT, epsilon[:, None], cosine, thickness[:, None], frequency), axis=1
-    )
 
 
 def permittivities(slabs: Sequence[Slab], frequencies: Reals) -> Complexes:

@@ -70,7 +70,8 @@ def _bodies(triangles: Reals) -> tuple[Indices, Indices, Flags, Flags]:
     return body, np.where(drawn < flipped, 1, -1), whole, two_sided
 
 
-def _welded(triangles: Reals) -> Indices:
+def welded(triangles: Reals) -> Indices:
+    """A number for each corner (T, 3), the same for corners within a micrometre of each other."""
     points = np.round(triangles.reshape(-1, 3) * 1e6 + 0.137)
     order = np.lexsort(points.T)
     new = np.concatenate([[True], (np.diff(points[order], axis=0) != 0).any(axis=1)])
@@ -81,7 +82,7 @@ def _welded(triangles: Reals) -> Indices:
 
 def _neighbours(triangles: Reals) -> tuple[Indices, Indices, Flags, Flags]:
     """Pairs of triangles that share an edge, whether they wind alike, and the triangles with a free edge."""
-    faces = _welded(triangles)
+    faces = welded(triangles)
     start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     key = np.minimum(start, end) * (faces.max() + 1) + np.maximum(start, end)
     # Where touching boxes share an edge, pairing in the file's order keeps each box to itself.

@@ -1,12 +1,12 @@
 """The blocks of one graph in full, and H from them in plain NumPy: the reference for the kernels."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from polgraph import limits
+from polgraph import limits, parallel
 from polgraph.antennas.spectra import Spectra
 from polgraph.arrays import Complexes, Reals
 from polgraph.errors import UnstableGraphError
@@ -16,13 +16,16 @@ from polgraph.solver import rays, system
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.scattering import scattering
 
+_VALUES_AT_ONCE = 2**20
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """A graph's transfer matrices at each `frequency` (F,) in Hz, as [out, in].
 
     D is (F, rx, tx), T (F, N·d, tx), R (F, rx, N·d) and B (F, N·d, N·d), for N scatterers with
-    d components each, in the order of `graph.scatterers`. In a graph of tiles, D holds the rays.
+    d components each, in the order of `graph.scatterers`. In a graph of tiles, each entry is the sum over
+    the paths of its edge.
     """
 
     frequency: Reals
@@ -45,28 +48,49 @@ class Blocks:
         return a
 
     def transfer(self, bounces: Any = None) -> Complexes:
-        """H = D + R (I − B)⁻¹ T, shape (F, rx, tx), by numpy.linalg.solve. `bounces` is as in `pg.solve`.
-
-        In a graph of tiles, the share of short paths that the rays carry is taken out of the second term.
-        """
+        """H = D + R (I − B)⁻¹ T, shape (F, rx, tx), by numpy.linalg.solve. `bounces` is as in `pg.solve`."""
         wanted = Bounces.of(bounces)
-        first = max(wanted.low, 1)
-        term = np.linalg.matrix_power(self.B, first - 1) @ self.T
+        if wanted.high == math.inf and np.abs(np.linalg.eigvals(self.B)).max(initial=0) >= 1:
+            raise UnstableGraphError(
+                "The spectral radius of B is 1 or more. Lower the gains between scatterers."
+            )
+        return _direct(self._graph, self._spectra, wanted) + self._scattered(wanted)
+
+    def _scattered(self, wanted: Bounces) -> Complexes:
+        """The walks with a number of bounces in a range, where each mirror on an edge is one more."""
+        # Waves with this many bounces or more are all wanted, or none is.
+        enough = max(wanted.low, 1) if wanted.high == math.inf else int(wanted.high) + 1
+        by_mirrors = self._by_mirrors(enough - 1)
+        waves = [np.zeros_like(self.T) for _ in range(enough + 1)]
+        for mirrors, part in by_mirrors.items():
+            waves[mirrors + 1] += part.T
+        for count in range(1, enough):
+            for mirrors, part in by_mirrors.items():
+                waves[min(count + mirrors + 1, enough)] += part.B @ waves[count]
         if wanted.high == math.inf:
-            if np.abs(np.linalg.eigvals(self.B)).max(initial=0) >= 1:
-                raise UnstableGraphError(
-                    "The spectral radius of B is 1 or more. Lower the gains between scatterers."
-                )
-            states = np.linalg.solve(np.eye(self.B.shape[1]) - self.B, term)
-        else:
-            states = np.zeros_like(term)
-            for _ in range(first, int(wanted.high) + 1):
-                states, term = states + term, self.B @ term
-        if (specular := self._graph.scatterers.specular) is not None:
-            term, share = self.T, np.repeat(specular[0], self._graph.state_size)[:, None]
-            for count in range(1, self._graph.specular_order + 1):
-                states, term = states - wanted.include(count) * share * term, self.B @ (share * term)
-        return _direct(self._graph, self._spectra, wanted) + self.R @ states
+            waves[enough] = np.linalg.solve(np.eye(self.B.shape[1]) - self.B, waves[enough])
+        total = np.zeros_like(self.D)
+        for count, wave in enumerate(waves):
+            for mirrors, part in by_mirrors.items():
+                if wanted.include(count + mirrors):
+                    total += part.R @ wave
+        return total
+
+    def _by_mirrors(self, most: int) -> dict[int, "Blocks"]:
+        """The blocks of the edges with each number of mirrors. The `most` stands for all higher ones too."""
+        graph = self._graph
+        kinds = {"launch": graph.launch, "between": graph.between, "arrive": graph.arrive}
+        mirrors = {kind: np.minimum(edges.reflections, most) for kind, edges in kinds.items()}
+        counts = np.unique(np.concatenate(list(mirrors.values()))).tolist()
+        if not any(counts):
+            return {0: self}
+        parts = {}
+        for count in counts:
+            own: dict[str, Any] = {
+                kind: edges.select(np.flatnonzero(mirrors[kind] == count)) for kind, edges in kinds.items()
+            }
+            parts[count] = full_blocks(replace(graph, rays=None, **own), self._spectra)
+        return parts
 
     def __repr__(self) -> str:
         return f"<Blocks: D {self.D.shape}, T {self.T.shape}, R {self.R.shape}, B {self.B.shape}>"
@@ -84,7 +108,9 @@ def full_blocks(graph: PackedGraph, spectra: Spectra) -> Blocks:
     def by_port(couplings: list[system.Coupling], ports: int) -> Complexes:
         full = np.zeros((len(f), ports, nodes, d), dtype=complex)
         for each in couplings:
-            full[:, each.port, each.node] = each.values(f, slice(0, len(f)))[0]
+            for part in parallel.pieces(len(f), _VALUES_AT_ONCE / len(each.port)):
+                entries: Any = part, each.port, each.node
+                np.add.at(full, entries, each.values(f, part)[0])
         return full.reshape(len(f), ports, nodes * d)
 
     t = by_port(system.sources(graph, spectra), len(graph.transmitters)).mT

@@ -27,7 +27,8 @@ def _fill(
         corner = (target[edge] * width + source[edge]) * d
         for i in range(d):
             for j in range(d):
-                store(a, corner + i * width + j, turn * block[edge, i, j])
+                place = corner + i * width + j
+                store(a, place, load(a, place) + turn * block[edge, i, j])
 
 
 @inlined

@@ -10,6 +10,7 @@ import numpy as np
 
 from polgraph.arrays import Complexes, Indices, Reals
 from polgraph.compiled import inlined, kernel
+from polgraph.graph.jones_chain import Frames
 from polgraph.scene.slab import coefficients
 from polgraph.solver import lanes
 from polgraph.solver.lanes import add_product, add_scaled, load, phasor, store, zero
@@ -35,7 +36,7 @@ def launch(
     vector: Complexes,
     weights: Reals,
 ) -> None:
-    """Put the edges of T into `states`."""
+    """Add the edges of T to `states`."""
     runs, blocks, n, ports = states.shape[:4]
     d = vector.shape[3]
     for run in range(runs):
@@ -45,7 +46,8 @@ def launch(
                 turn = phasor(at, delay[run, edge])
                 first = ((run * blocks + part) * n + node[edge] * d) * ports + port[edge]
                 for i in range(d):
-                    store(states, first + i * ports, turn * _across_band(vector, run, edge, i, weights, part))
+                    wave = turn * _across_band(vector, run, edge, i, weights, part)
+                    store(states, first + i * ports, load(states, first + i * ports) + wave)
 
 
 @kernel(lanes)
@@ -132,31 +134,26 @@ def bounce_factored(
 
 
 @kernel(lanes, coefficients)
-def meet_walls(
-    states: Reals, frequencies: Reals, kind: Indices, slab: Indices, cosine: Reals, turns: Reals,
-    epsilon: Reals, thickness: Reals,
-) -> None:  # fmt: skip
+def meet_walls(states: Reals, frequencies: Reals, frames: Frames, epsilon: Reals) -> None:
     """Take each path's wave in `states` (1, blocks, paths·2, ports) through its meetings with walls."""
     blocks, n, ports = states.shape[1:4]
+    turns = frames.turns
     for part in range(blocks):
         at = load(frequencies, part)
         for path in range(n // 2):
-            for step in range(kind.shape[1]):
-                if kind[path, step] < 0:
-                    break
-                wall = slab[path, step]
+            for row in range(frames.bounds[path], frames.bounds[path + 1]):
                 te, tm = _coefficients(
-                    kind[path, step],
-                    load(epsilon, wall * blocks + part),
-                    cosine[path, step],
-                    thickness[path, step],
+                    frames.kind[row],
+                    load(epsilon, frames.slab[row] * blocks + part),
+                    frames.cosine[row],
+                    frames.thickness[row],
                     at,
                 )
                 first = (part * n + path * 2) * ports
                 for t in range(first, first + ports):
                     u, v = load(states, t), load(states, t + ports)
-                    store(states, t, te * (u * turns[path, step, 0, 0] + v * turns[path, step, 0, 1]))
-                    store(states, t + ports, tm * (u * turns[path, step, 1, 0] + v * turns[path, step, 1, 1]))
+                    store(states, t, te * (u * turns[row, 0, 0] + v * turns[row, 0, 1]))
+                    store(states, t + ports, tm * (u * turns[row, 1, 0] + v * turns[row, 1, 1]))
 
 
 @kernel()

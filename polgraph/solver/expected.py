@@ -8,11 +8,11 @@ import numpy as np
 
 from polgraph import parallel
 from polgraph.antennas.spectra import Spectra, Spectrum
-from polgraph.arrays import Indices, Reals, power
+from polgraph.arrays import Complexes, Indices, Reals, power
 from polgraph.graph import transfer
-from polgraph.graph.mappings import to_state
 from polgraph.graph.mean import MeanGraph, coherency, sensitivity
 from polgraph.graph.packed import PackedGraph
+from polgraph.graph.transfer import Course
 from polgraph.solver import march_kernel, rays, system
 from polgraph.solver.march import Marcher
 
@@ -92,14 +92,15 @@ class MeanField:
             part, spectrum, exponent = group
             run, edge = np.nonzero(edges.gain[:, part])
             port, node = port_of[part[edge]], node_of[part[edge]]
-            delay, k = transfer.span(ports.positions[port], graph.scatterers.position[run, node])
-            field = spectrum.expand(system.fields(ports, port, k, spectrum))
+            course = graph.course("launch" if launching else "arrive", part).at(run, edge)
+            outward = course.departure if launching else -course.arrival
+            field = spectrum.expand(system.fields(ports, port, outward, spectrum))
             if launching:
-                values = _launched(graph.mapping, k, transfer.jones(k, field), mean.dephased[node])
+                values = _launched(graph.mapping, course, transfer.jones(outward, field), mean.dephased[node])
             else:
-                values = sensitivity(transfer.sensed(graph.mapping, -k, field)[:, 0])
+                values = sensitivity(transfer.sensed(graph.mapping, course, field)[:, 0])
             gain = edges.gain[run, part[edge]] * transfer.rolloff(self._spectra.frequencies[0], exponent)
-            return _Taps(port, run * len(graph.scatterers) + node, delay, values * gain[:, None] ** 2)
+            return _Taps(port, run * len(graph.scatterers) + node, course.delay, values * gain[:, None] ** 2)
 
         groups = system.groups(ports, port_of, edges.exponent, self._spectra)
         live = [group for group in groups if edges.gain[:, group[0]].any()]
@@ -109,10 +110,11 @@ class MeanField:
         return _Taps(*map(np.concatenate, zip(nothing, *parallel.spread(work, live), strict=True)))
 
 
-def _launched(mapping: str, k: Reals, jones: Reals, dephased: Reals) -> Reals:
+def _launched(mapping: str, course: Course, jones: Complexes, dephased: Reals) -> Reals:
     """The coherency from a transmitter. Averaging over a flip of φ is as good as over its phase."""
     flipped = jones * np.where(dephased[:, None, None], [1, -1], 1)
-    return (coherency(to_state(mapping, k, jones)) + coherency(to_state(mapping, k, flipped)))[:, 0] / 2
+    plain, other = (coherency(transfer.delivered(mapping, course, sent)) for sent in (jones, flipped))
+    return (plain + other)[:, 0] / 2
 
 
 def unscattered(

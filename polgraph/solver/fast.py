@@ -6,13 +6,14 @@ import numpy as np
 
 from polgraph import parallel
 from polgraph.antennas.spectra import Spectra
-from polgraph.arrays import Complexes, Reals
+from polgraph.arrays import Complexes
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver import layout, system
+from polgraph.solver.bounce_range import BounceRange
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.rays import add_rays
 from polgraph.solver.scattering import Scattering
-from polgraph.solver.states import DENSE_ROWS, Piece, scaled
+from polgraph.solver.states import DENSE_ROWS, Piece
 
 # States of about this size stay in a core's cache from one kernel to the next.
 _STATE_BYTES = 2**20
@@ -38,47 +39,15 @@ def transfer_functions(
 def _add_scattered(
     h: Complexes, graph: PackedGraph, b: Scattering, spectra: Spectra, bounces: Bounces
 ) -> None:
-    sources, sinks = system.sources(graph, spectra), system.sinks(graph, spectra)
-    specular = graph.scatterers.specular
+    walks = BounceRange(graph, b, system.sources(graph, spectra), system.sinks(graph, spectra), bounces)
 
     def work(task: tuple[slice, slice]) -> Complexes:
         runs, part = task
-        piece, own = Piece(spectra.frequencies, part), b.select(runs)
-        launched = piece.launch([each.select(runs) for each in sources], len(own.block), b.size, h.shape[3])
-        states = sum_range(piece, own, launched, bounces)
-        if specular is not None:
-            states -= carried_by_rays(piece, own, launched, specular[runs], graph.specular_order, bounces)
-        return piece.collect([each.select(runs) for each in sinks], states, h.shape[2])
+        return walks.transfer(Piece(spectra.frequencies, part), runs)
 
     tasks = _tasks(graph.runs, h.shape[1], b.size, h.shape[3])
     for task, values in zip(tasks, parallel.spread(work, tasks, "Solving"), strict=True):
         h[task] += values
-
-
-def sum_range(piece: Piece, b: Scattering, launched: Reals, bounces: Bounces) -> Reals:
-    """Σ B^(j−1)·T over the bounce counts j ≥ 1 in the range."""
-    term, first = launched, max(bounces.low, 1)
-    for count in range(2, first + 1):
-        term = piece.bounce(b, term, count)
-    if bounces.high == math.inf:
-        return piece.sum_bounces(b, term, first)
-    total = term.copy()
-    for count in range(first + 1, int(bounces.high) + 1):
-        term = piece.bounce(b, term, count)
-        total += term
-    return total
-
-
-def carried_by_rays(
-    piece: Piece, b: Scattering, term: Reals, specular: Complexes, order: int, bounces: Bounces
-) -> Reals:
-    """Σ C (B·C)^(j−1) T up to the specular order: the share of short paths that the graph must not count."""
-    total = np.zeros_like(term)
-    for count in range(1, int(min(order, bounces.high)) + 1):
-        term = scaled(term if count == 1 else piece.bounce(b, term), specular)
-        if bounces.include(count):
-            total += term
-    return total
 
 
 def _tasks(runs: int, points: int, rows: int, ports: int) -> list[tuple[slice, slice]]:

@@ -4,6 +4,7 @@ A short dipole's tilts span two dimensions, and a half-wave dipole's about twelv
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +38,8 @@ def low_rank_transfer(graph: PackedGraph, b: Scattering, spectra: Spectra) -> Co
 def copied(edges: Edges, side: str, origins: Indices) -> Edges:
     """Edges whose port n on the `side` "source" or "target" has those of the old port origins[n]."""
     port, edge = np.nonzero(origins[:, None] == getattr(edges, side))
-    ends = {"source": edges.source[edge], "target": edges.target[edge], side: port}
-    return Edges(ends["source"], ends["target"], edges.gain[:, edge], edges.phases[:, edge], edges.exponent)
+    ends: dict[str, Any] = {side: port}
+    return replace(edges.select(edge), **ends)
 
 
 def _skeleton(graph: PackedGraph, spectra: Spectra) -> tuple[Indices, Complexes]:
@@ -46,25 +47,30 @@ def _skeleton(graph: PackedGraph, spectra: Spectra) -> tuple[Indices, Complexes]
     ports, sources = graph.transmitters, system.sources(graph, spectra)
     # Ports with one place and one pattern share delays and a spectrum, so only their vectors differ.
     family = ports.sites[1] * len(ports) + ports.kinds[1]
+    way = graph.launch.target if graph.launch.path is None else graph.launch.path
     chosen, mixes = [], []
     for members in (np.flatnonzero(family == each) for each in np.unique(family)):
-        kept, own = _interpolation(_columns(sources, members, len(graph.scatterers)))
+        kept, own = _interpolation(_columns(sources, members, way))
         chosen.append(members[kept])
         mixes.append(np.zeros((len(kept), len(ports)), dtype=complex))
         mixes[-1][:, members] = own
     return np.concatenate(chosen), np.concatenate(mixes)
 
 
-def _columns(sources: list[Coupling], members: Indices, nodes: int) -> Complexes:
-    """These ports' vectors as columns. Each scatterer's rows have one size, so a dim one counts as much."""
-    whole = np.zeros((1, 1, len(members), 1, 1), dtype=complex)
-    for each in sources:
-        if (own := np.isin(each.port, members)).any():
-            if not whole.any():
-                whole = np.zeros(
-                    (len(each.vector), nodes, len(members), *each.vector.shape[2:]), dtype=complex
-                )
-            whole[:, each.node[own], np.searchsorted(members, each.port[own])] = each.vector[:, own]
+def _columns(sources: list[Coupling], members: Indices, way: Indices) -> Complexes:
+    """These ports' vectors as columns. Each edge has a `way`, its path or else its scatterer.
+
+    The rows of each way have one size, so that a dim one counts as much as any.
+    """
+    parts = [each.only(np.flatnonzero(np.isin(each.port, members))) for each in sources]
+    parts = [part for part in parts if len(part.port)]
+    if not parts:
+        return np.zeros((1, len(members)), dtype=complex)
+    ways = np.unique(np.concatenate([way[part.edge] for part in parts]))
+    runs, _, *entries = parts[0].vector.shape
+    whole = np.zeros((runs, len(ways), len(members), *entries), dtype=complex)
+    for part in parts:
+        whole[:, np.searchsorted(ways, way[part.edge]), np.searchsorted(members, part.port)] = part.vector
     size = np.abs(whole).max(axis=(2, 4), keepdims=True)
     return np.moveaxis(whole / np.where(size > 0, size, 1.0), 2, -1).reshape(-1, len(members))
 

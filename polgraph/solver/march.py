@@ -7,8 +7,10 @@ import numpy as np
 from polgraph import limits, parallel, units
 from polgraph.arrays import Indices, Reals
 from polgraph.errors import PolgraphError, UnstableGraphError
-from polgraph.graph import transfer
-from polgraph.graph.mean import MeanGraph
+from polgraph.graph.mean import MeanGraph, coherency_operator
+from polgraph.graph.packed import PackedGraph
+from polgraph.graph.transfer import Course
+from polgraph.polarization.bases import basis
 from polgraph.solver import march_kernel
 from polgraph.solver.march_kernel import STRIDES, Flows
 
@@ -16,6 +18,7 @@ from polgraph.solver.march_kernel import STRIDES, Flows
 TAIL = 1e-6
 _NEARLY_ALL = 0.997
 _NEIGHBOURS = 256
+_EDGES_AT_ONCE = 2**15
 _BLOCK = STRIDES[-1]
 
 
@@ -30,8 +33,6 @@ class Marcher:
         self._runs, self._each = graph.runs, (0,) * graph.state_size
         self._size, self._nodes = graph.state_size**2, graph.runs * len(graph.scatterers)
         self._operator = np.ascontiguousarray(mean.operator).reshape(-1, self._size, self._size)
-        self._smooth = np.tile(mean.smooth, graph.runs)[:, None, None]
-        self._order = graph.specular_order if mean.smooth.any() else 0
         self._flows = _flows(mean, step)
         self._longest = int(self._flows.lag.max(initial=1))
         self._kept = self._share_kept()
@@ -47,9 +48,10 @@ class Marcher:
         first = (delay / self.step).astype(np.int64)
         arriving = self._zeros(min(first.max(initial=0) + 1, limit))
         np.add.at(arriving, (node[first < limit], first[first < limit]), fed[first < limit])
-        fed_steps = arriving.shape[1] + self._order * self._longest
+        fed_steps = arriving.shape[1]
         history = self._blocks(limit if until is not None else max(fed_steps + 2 * self._longest, 256))
-        self._feed(history, arriving)
+        history[:, :fed_steps] = arriving
+        del arriving
         done = 0
         while done < limit:
             if done == history.shape[1]:
@@ -63,19 +65,6 @@ class Marcher:
             if may_stop and self._has_faded(history[:, :done], TAIL if until is None else 0):
                 break
         return self._transposed(history, done)
-
-    def _feed(self, history: Reals, arriving: Reals) -> None:
-        """Add what the graph must carry: each early bounce's rough share, and all that outlasts the rays."""
-        if not self._order:
-            history[:, : arriving.shape[1]] += arriving
-        for bounce in range(1, self._order + 1):
-            for part in self._few_nodes(arriving):
-                history[part, : arriving.shape[1]] += (1 - self._smooth[part]) * arriving[part]
-            arriving *= self._smooth
-            steps = min(arriving.shape[1] + self._longest, history.shape[1])
-            arriving = self._hop(
-                arriving, self._flows, history if bounce == self._order else self._zeros(steps)
-            )
 
     def _hop(self, arriving: Reals, flows: Flows, out: Reals) -> Reals:
         """Add to `out` what `arriving` brings after one bounce. `arriving` is used up."""
@@ -135,21 +124,49 @@ class Marcher:
 
 
 def _flows(mean: MeanGraph, step: float) -> Flows:
-    graph, edges = mean.graph, mean.graph.between
+    graph = mean.graph
+    edges = graph.between
     run, edge = np.nonzero(edges.gain)
-    source, target = (run * len(graph.scatterers) + end[edge] for end in (edges.source, edges.target))
-    power, at = edges.gain[run, edge] ** 2, graph.scatterers.position.reshape(-1, 3)
-    del run, edge
-    lag = np.empty(len(source), dtype=np.int64)
-    direction = np.empty((len(source), 3 if graph.state_size == 3 else 0))
-    for part in parallel.pieces(len(source), 2**15):
-        delay, k = transfer.span(at.take(source[part], 0), at.take(target[part], 0))
-        lag[part], direction[part] = np.maximum(np.rint(delay / step), 1), k[:, : direction.shape[1]]
+    lag = np.empty(len(edge), dtype=np.int64)
+    for part in parallel.pieces(len(edge), _EDGES_AT_ONCE):
+        lag[part] = np.maximum(np.rint(_course(graph, run[part], edge[part]).delay / step), 1)
     level = np.searchsorted(STRIDES, lag, side="right") - 1
-    starts = np.concatenate([[0], np.cumsum(np.bincount(level, minlength=len(STRIDES)))])
     # Edges from neighbouring sources go together, so that what they read stays in the cache.
-    groups = len(at) // _NEIGHBOURS + 1
-    order = np.argsort((level * groups + source // _NEIGHBOURS).astype(np.uint16), kind="stable")
-    for column in (source, target, lag, power, direction):
-        column[...] = column.take(order, 0)
-    return Flows(source, target, lag, power, direction, starts)
+    first_node = run * len(graph.scatterers)
+    groups = graph.runs * len(graph.scatterers) // _NEIGHBOURS + 1
+    group = level * groups + (first_node + edges.source[edge]) // _NEIGHBOURS
+    order = np.argsort(group.astype(np.uint16), kind="stable")
+    run, edge, first_node = (column[order] for column in (run, edge, first_node))
+
+    is_spatial = graph.state_size == 3
+    is_mirrored = edges.paths is not None
+    direction = np.empty((len(edge), 3 if is_spatial and not is_mirrored else 0))
+    mappings = np.empty((len(edge) if is_spatial and is_mirrored else 0, 2, 3, 2))
+    walls = np.empty((len(edge) if is_mirrored else 0, 4, 4))
+    power = edges.gain[run, edge] ** 2
+    for part in parallel.pieces(len(edge) if is_spatial or is_mirrored else 0, _EDGES_AT_ONCE):
+        course = _course(graph, run[part], edge[part])
+        direction[part] = course.departure[:, : direction.shape[1]]
+        if course.jones is not None:
+            walls[part] = coherency_operator(course.jones[None]).mT * power[part, None, None]
+        if len(mappings):
+            mappings[part] = basis(np.stack([course.departure, course.arrival], axis=1))
+    return Flows(
+        source=first_node + edges.source[edge],
+        target=first_node + edges.target[edge],
+        lag=lag[order],
+        power=power,
+        direction=direction,
+        walls=walls,
+        mappings=mappings,
+        starts=np.concatenate([[0], np.cumsum(np.bincount(level, minlength=len(STRIDES)))]),
+    )
+
+
+def _course(graph: PackedGraph, run: Indices, edge: Indices) -> Course:
+    """The ways of single edges between the scatterers of single runs."""
+    edges = graph.between
+    if edges.paths is not None and edges.path is not None:
+        return Course.along(edges.paths, edges.path[edge])
+    position = graph.scatterers.position
+    return Course.straight(position[run, edges.source[edge]], position[run, edges.target[edge]])

@@ -9,7 +9,7 @@ from polgraph.antennas.spectra import Spectra
 from polgraph.arrays import Complexes, Indices, Reals
 from polgraph.graph import transfer
 from polgraph.graph.packed import Ports
-from polgraph.graph.paths import Paths
+from polgraph.graph.paths import DirectPaths
 from polgraph.scene.slab import permittivities
 from polgraph.solver import edge_kernel, layout
 from polgraph.solver.states import Piece
@@ -19,10 +19,12 @@ _BATCH = 2048
 _PIECE = 16 * layout.WIDTH
 
 
-def add_rays(out: Complexes, paths: Paths, transmitters: Ports, receivers: Ports, spectra: Spectra) -> None:
+def add_rays(
+    out: Complexes, paths: DirectPaths, transmitters: Ports, receivers: Ports, spectra: Spectra
+) -> None:
     """Add the sum over the paths to `out` (..., F, rx, tx)."""
 
-    def work(batch: Paths) -> tuple[Indices, Indices, Complexes]:
+    def work(batch: DirectPaths) -> tuple[Indices, Indices, Complexes]:
         sources, sinks, tx, rx = _couplings(batch, transmitters, receivers, spectra)
         parts = parallel.pieces(len(spectra.frequencies), _PIECE)
         pieces = (Piece(spectra.frequencies, part) for part in parts)
@@ -36,13 +38,13 @@ def add_rays(out: Complexes, paths: Paths, transmitters: Ports, receivers: Ports
 
 
 def amplitudes(
-    paths: Paths, transmitters: Ports, receivers: Ports, spectra: Spectra
+    paths: DirectPaths, transmitters: Ports, receivers: Ports, spectra: Spectra
 ) -> Iterator[tuple[Indices, Indices, Reals, Complexes]]:
     """In NumPy, path by path: receive port, transmit port, delay and amplitude (n, F) less the phasor."""
     f = spectra.frequencies
     for batch in _batches(paths):
         path, rx = np.nonzero(batch.target[:, None] == batch.end_of)
-        k, delay = batch.frames.arrival[path], batch.delay[path]
+        k, delay = batch.arrival[path], batch.delay[path]
         sensed = transfer.jones(k, fields_across_band(receivers, rx, -k, spectra))
         rows = np.einsum("pfi,pfij->pfj", sensed, batch.jones(f)[path])
         rows *= (transfer.free_space_gain(delay[:, None]) * transfer.rolloff(f, 1))[..., None]
@@ -52,7 +54,7 @@ def amplitudes(
             yield rx, np.full(len(rx), tx), delay, np.einsum("pfj,pfj->pf", rows, sent)
 
 
-def _batches(paths: Paths) -> Iterator[Paths]:
+def _batches(paths: DirectPaths) -> Iterator[DirectPaths]:
     """The paths in batches, each from one transmit site."""
     for site in np.unique(paths.source):
         own = np.flatnonzero(paths.source == site)
@@ -62,7 +64,7 @@ def _batches(paths: Paths) -> Iterator[Paths]:
 
 
 def _couplings(
-    batch: Paths, transmitters: Ports, receivers: Ports, spectra: Spectra
+    batch: DirectPaths, transmitters: Ports, receivers: Ports, spectra: Spectra
 ) -> tuple[list[Coupling], list[Coupling], Indices, Indices]:
     """The edges into and out of a batch's paths, and the ports that their port numbers stand for."""
     tx = np.flatnonzero(batch.start_of == batch.source[0])
@@ -73,23 +75,22 @@ def _couplings(
         k, delay = batch.departure[path[part]], batch.delay[path[part]]
         vector = transfer.jones(k, fields(transmitters, tx[port[part]], k, spectrum))
         vector *= transfer.free_space_gain(delay)[:, None, None]
-        sources.append(Coupling(port[part], path[part], delay[None], vector[None], spectrum, 1.0))
+        sources.append(Coupling(port[part], path[part], delay[None], vector[None], spectrum, 1.0, part))
     path, port = np.nonzero(batch.target[:, None] == batch.end_of[rx])
     for part, spectrum, _ in groups(receivers, rx[port], 0.0, spectra):
-        k = batch.frames.arrival[path[part]]
+        k = batch.arrival[path[part]]
         vector = (
             transfer.jones(k, fields(receivers, rx[port[part]], -k, spectrum)) @ batch.frames.last[path[part]]
         )
-        sinks.append(Coupling(port[part], path[part], np.zeros((1, len(part))), vector[None], spectrum, 0.0))
+        sinks.append(
+            Coupling(port[part], path[part], np.zeros((1, len(part))), vector[None], spectrum, 0.0, part)
+        )
     return sources, sinks, tx, rx
 
 
-def _arriving(piece: Piece, batch: Paths, sources: list[Coupling], ports: int) -> Reals:
+def _arriving(piece: Piece, batch: DirectPaths, sources: list[Coupling], ports: int) -> Reals:
     parallel.checkpoint()
     states = piece.launch(sources, 1, 2 * len(batch), ports)
     epsilon = layout.from_frequencies(permittivities(batch.slabs, piece.frequencies))
-    frames = batch.frames
-    edge_kernel.meet_walls(
-        states, piece.lanes, batch.kind, batch.slab, frames.cosine, frames.turns, epsilon, batch.thickness
-    )
+    edge_kernel.meet_walls(states, piece.lanes, batch.frames, epsilon)
     return states

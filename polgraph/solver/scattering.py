@@ -8,7 +8,7 @@ import numpy as np
 from polgraph import parallel
 from polgraph.arrays import Complexes, Flags, Indices, Reals
 from polgraph.graph import transfer
-from polgraph.graph.mappings import carried, state_matrix
+from polgraph.graph.mappings import state_matrix
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver.system import BATCH, mixing_on
 
@@ -26,7 +26,8 @@ class Factors(NamedTuple):
 class Scattering:
     """B: edges from `source` to `target`, with `delay` (runs, E) and `block` (runs, E, d, d).
 
-    The last three fields are a graph of tiles' own, as the packed graph has them.
+    Edges that join the same two nodes add. `reflections` (E,) counts the mirrors on each, if any has one.
+    `of_tiles` says that all the nodes are tiles, and `rephasing` is the packed graph's.
     """
 
     nodes: int
@@ -35,9 +36,9 @@ class Scattering:
     delay: Reals
     block: Complexes
     factors: Factors | None = None
-    reflectance: Reals | None = None
+    of_tiles: bool = False
     rephasing: Indices | None = None
-    specular_order: int = 0
+    reflections: Indices | None = None
 
     @property
     def state_size(self) -> int:
@@ -69,6 +70,7 @@ class Scattering:
             delay=delay,
             block=block,
             factors=factors,
+            reflections=None if self.reflections is None else self.reflections[edges],
         )
 
     def among(self, kept: Flags) -> "Scattering":
@@ -88,7 +90,8 @@ class Scattering:
         runs, d = len(self.block), self.state_size
         full = np.zeros((runs, len(frequencies), self.nodes, self.nodes, d, d), dtype=complex)
         phasors = transfer.phasor(frequencies[:, None], self.delay[:, None])
-        full[:, :, self.target, self.source] = phasors[..., None, None] * self.block[:, None]
+        everywhere: Any = slice(None), slice(None), self.target, self.source
+        np.add.at(full, everywhere, phasors[..., None, None] * self.block[:, None])
         return full.swapaxes(3, 4).reshape(runs, len(frequencies), self.size, self.size)
 
     def sparse(self, frequency: float) -> Any:
@@ -103,24 +106,42 @@ class Scattering:
 
 def scattering(graph: PackedGraph) -> Scattering:
     """The graph's B."""
-    edges, nodes, d = graph.between, graph.scatterers, graph.state_size
-    delay, k = np.empty(edges.gain.shape), np.empty((*edges.gain.shape, 3))
-    block, factors = np.empty((*edges.gain.shape, d, d), dtype=complex), None
-    if edges.phases.shape[-1] == 1:
-        mixing = state_matrix(graph.mapping, nodes.matrix, nodes.spatial, nodes.azimuth)
-        factors = Factors(np.empty(edges.gain.shape, dtype=complex), k, np.ascontiguousarray(mixing))
+    edges = graph.between
+    nodes = graph.scatterers
+    delay = np.empty(edges.gain.shape)
+    block = np.empty((*edges.gain.shape, graph.state_size, graph.state_size), dtype=complex)
+    factors = None
+    if edges.phases.shape[-1] == 1 and edges.paths is None:
+        factors = Factors(
+            scalar=np.empty(edges.gain.shape, dtype=complex),
+            direction=np.empty((*edges.gain.shape, 3)),
+            mixing=np.ascontiguousarray(
+                state_matrix(graph.mapping, nodes.matrix, nodes.spatial, nodes.azimuth)
+            ),
+        )
 
     def fill(part: slice) -> None:
-        source, gain = edges.source[part], edges.gain[:, part]
-        ends = nodes.position.take(source, 1), nodes.position.take(edges.target[part], 1)
-        delay[:, part], k[:, part] = transfer.span(*ends)
+        course = graph.course("between", part)
+        delay[:, part] = course.delay
+        gain = edges.gain[:, part]
         if factors is None:
-            own = mixing_on(graph, edges, part)
+            mixing = mixing_on(graph, edges, part)
         else:
-            own, gain = factors.mixing.take(source, 1), gain * transfer.turn(edges.phases[:, part, 0, 0])
+            mixing = factors.mixing.take(edges.source[part], 1)
+            gain = gain * transfer.turn(edges.phases[:, part, 0, 0])
             factors.scalar[:, part] = gain
-        block[:, part] = carried(graph.mapping, k[:, part], own) * gain[..., None, None]
+            factors.direction[:, part] = course.departure
+        block[:, part] = transfer.passed_on(graph.mapping, course, mixing) * gain[..., None, None]
 
     list(parallel.spread(fill, parallel.pieces(len(edges), BATCH / graph.runs)))
-    of_tiles = nodes.reflectance, graph.rephasing, graph.specular_order
-    return Scattering(len(nodes), edges.source, edges.target, delay, block, factors, *of_tiles)
+    return Scattering(
+        nodes=len(nodes),
+        source=edges.source,
+        target=edges.target,
+        delay=delay,
+        block=block,
+        factors=factors,
+        of_tiles=nodes.are_tiles,
+        rephasing=graph.rephasing,
+        reflections=None if edges.paths is None else edges.reflections,
+    )

@@ -5,6 +5,7 @@ import numpy as np
 from polgraph import limits, parallel
 from polgraph.arrays import Complexes, Flags, Reals
 from polgraph.errors import UnstableGraphError
+from polgraph.graph.packed import PackedGraph
 from polgraph.solver import dense_kernel, edge_kernel, layout
 from polgraph.solver.scattering import Scattering
 from polgraph.solver.states import DENSE_ROWS, Piece
@@ -14,23 +15,34 @@ _FLOOR = 1e-4
 _PROBE_BOUNCES = 400
 _EIGENVALUE_ROWS = 600
 _GROWN = 1e8
-_SHINY = 0.6
-_RINGING_RADIUS = 0.95
 
 
 def stable(b: Scattering, frequencies: Reals) -> Flags:
     """For each run, whether the graph may be solved.
 
-    Tiles must keep a margin, since they would ring just short of instability. They only come near it where
-    near-lossless ones face each other. Any other trouble in a large graph stops its iteration.
+    A large graph of tiles is only searched for local loops. Any other trouble in it stops its iteration.
     """
     if b.rephasing is not None or not b.nodes:
         return np.ones(len(b.block), dtype=bool)
-    if b.reflectance is None:
+    if not b.of_tiles or b.size <= DENSE_ROWS:
         return _radius_under_one(b, frequencies)
-    if b.size > DENSE_ROWS and _radius_under_one(b.among(b.reflectance > _SHINY).times(2), frequencies).all():
-        return np.ones(len(b.block), dtype=bool)
-    return _radius_under_one(b.times(1 / _RINGING_RADIUS), frequencies)
+    # Imported here to keep scipy.sparse out of the random model's start-up time.
+    from polgraph.solver.ringing import rings
+
+    return np.array([not rings(b.select(run), frequencies) for run in parallel.pieces(len(b.block), 1)])
+
+
+def stabilised(
+    graph: PackedGraph, b: Scattering, frequencies: Reals
+) -> tuple[PackedGraph, Scattering, Flags]:
+    """Drawn graphs, with any tiles that would ring calmed, and for each run whether it may be solved."""
+    if not b.of_tiles or b.rephasing is not None or not b.nodes:
+        return graph, b, stable(b, frequencies)
+    from polgraph.solver.ringing import calmed
+
+    graph, b, is_calm = calmed(graph, b, frequencies)
+    # Elimination would not notice what the search for local loops has missed.
+    return graph, b, is_calm & stable(b, frequencies) if b.size <= DENSE_ROWS else is_calm
 
 
 def _radius_under_one(b: Scattering, frequencies: Reals) -> Flags:

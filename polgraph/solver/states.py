@@ -7,6 +7,7 @@ from polgraph.arrays import Complexes, Reals
 from polgraph.errors import UnstableGraphError
 from polgraph.graph import transfer
 from polgraph.solver import dense_kernel, edge_kernel, layout
+from polgraph.solver.relaxation import relaxed
 from polgraph.solver.scattering import Scattering
 from polgraph.solver.system import Coupling
 
@@ -41,7 +42,7 @@ class Piece:
         return layout.to_frequencies(out, len(self.frequencies))
 
     def bounce(self, b: Scattering, states: Reals, count: int = 0) -> Reals:
-        """B·states, which are then the waves of `count` bounces."""
+        """B·states, which are then the waves that have met `count` scatterers."""
         parallel.checkpoint()
         out = layout.zeros(*states.shape[:-1])
         common, each = (out, states, self.lanes, b.source, b.target, b.delay), (0,) * b.state_size
@@ -49,10 +50,10 @@ class Piece:
             edge_kernel.bounce(*common, b.block, each)
         else:
             edge_kernel.bounce_factored(*common, *b.factors, layout.zeros(*states.shape[2:4]), each)
-        if b.rephasing is None or count <= b.specular_order:
+        if b.rephasing is None:
             return out
         phases = [np.random.default_rng([key, count]).uniform(0, 2 * np.pi, b.nodes) for key in b.rephasing]
-        return scaled(out, transfer.turn(np.array(phases)))
+        return _scaled(out, transfer.turn(np.array(phases)))
 
     def sum_bounces(self, b: Scattering, states: Reals, count: int = 1) -> Reals:
         """(I − B)⁻¹·states, from waves of `count` bounces: by elimination if small, else by iteration."""
@@ -78,6 +79,10 @@ class Piece:
 
         Testing each scatterer keeps a far, quiet room as exact as the transmitter's own.
         """
+        if b.of_tiles and b.rephasing is None:
+            settled = relaxed(b, self.lanes, term, TOLERANCE)
+            if settled is not None:
+                return settled
         total = layout.zeros(*term.shape[:-1])
         total += term
         history = [float(_node_power(term, b).sum())]
@@ -104,7 +109,7 @@ class Piece:
         return coupling.port, coupling.node, delay, vector, layout.from_frequencies(weights)
 
 
-def scaled(states: Reals, factors: Complexes) -> Reals:
+def _scaled(states: Reals, factors: Complexes) -> Reals:
     """States times one complex factor (runs, N) for each scatterer."""
     runs, blocks, rows, ports, _ = states.shape
     factor = np.repeat(factors, rows // factors.shape[1], axis=1)[:, None, :, None, None]

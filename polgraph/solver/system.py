@@ -11,6 +11,7 @@ from polgraph.antennas.rotations import turned_field
 from polgraph.antennas.spectra import Spectra, Spectrum
 from polgraph.arrays import Complexes, Indices, Reals, dot
 from polgraph.graph import transfer
+from polgraph.graph.mappings import state_matrix
 from polgraph.graph.packed import Edges, PackedGraph, Ports
 
 # Edges are worked through in batches, so that temporaries stay small and in the cache.
@@ -22,7 +23,8 @@ class Coupling:
     """Edges between ports and nodes whose ports share one pattern.
 
     `delay` is (runs, E), and `vector` (runs, E, K, d) holds the column of T or the row of R at
-    the reference frequency's gain, for each of the spectrum's K knots.
+    the reference frequency's gain, for each of the spectrum's K knots. `edge` (E,) is each one's place among
+    the graph's edges. Edges that join the same port and node add.
     """
 
     port: Indices
@@ -31,10 +33,22 @@ class Coupling:
     vector: Complexes
     spectrum: Spectrum
     exponent: float
+    edge: Indices
 
     def select(self, runs: Any) -> "Coupling":
         """Some of the runs."""
         return replace(self, delay=self.delay[runs], vector=self.vector[runs])
+
+    def only(self, edges: Indices) -> "Coupling":
+        """Some of the edges."""
+        return replace(
+            self,
+            port=self.port[edges],
+            node=self.node[edges],
+            delay=self.delay[:, edges],
+            vector=self.vector[:, edges],
+            edge=self.edge[edges],
+        )
 
     def piece(self, frequencies: Reals, part: slice) -> tuple[Complexes, Complexes]:
         """The vectors that matter in a part of the band, and their weights (K, F) there."""
@@ -55,12 +69,12 @@ def sources(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
     def couple(group: tuple[Indices, Spectrum, float]) -> Coupling:
         part, spectrum, exponent = group
         port, node = edges.source[part], edges.target[part]
-        delay, k = transfer.span(ports.positions[port], graph.scatterers.position.take(node, 1))
-        vector = transfer.launched(
-            graph.mapping, k, fields(ports, port, k, spectrum), edges.phases.take(part, 1)
-        )
+        course = graph.course("launch", part)
+        sent = fields(ports, port, course.departure, spectrum)
+        vector = transfer.launched(graph.mapping, course, sent, edges.phases.take(part, 1))
+        vector = vector * edges.gain.take(part, 1)[..., None, None]
         return Coupling(
-            port, node, delay, vector * edges.gain.take(part, 1)[..., None, None], spectrum, exponent
+            port, node, np.broadcast_to(course.delay, vector.shape[:2]), vector, spectrum, exponent, part
         )
 
     return list(parallel.spread(couple, list(groups(ports, edges.source, edges.exponent, spectra))))
@@ -73,12 +87,12 @@ def sinks(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
     def couple(group: tuple[Indices, Spectrum, float]) -> Coupling:
         part, spectrum, exponent = group
         port, node = edges.target[part], edges.source[part]
-        delay, k = transfer.span(graph.scatterers.position.take(node, 1), ports.positions[port])
-        vector = transfer.received(
-            graph.mapping, k, fields(ports, port, -k, spectrum), mixing_on(graph, edges, part)
-        )
+        course = graph.course("arrive", part)
+        sensed = fields(ports, port, -course.arrival, spectrum)
+        vector = transfer.received(graph.mapping, course, sensed, mixing_on(graph, edges, part))
+        vector = vector * edges.gain.take(part, 1)[..., None, None]
         return Coupling(
-            port, node, delay, vector * edges.gain.take(part, 1)[..., None, None], spectrum, exponent
+            port, node, np.broadcast_to(course.delay, vector.shape[:2]), vector, spectrum, exponent, part
         )
 
     return list(parallel.spread(couple, list(groups(ports, edges.target, edges.exponent, spectra))))
@@ -132,5 +146,9 @@ def fields_across_band(ports: Ports, port: Indices, directions: Reals, spectra: 
 def mixing_on(graph: PackedGraph, edges: Edges, part: Any) -> Complexes:
     """P, shape (runs, E, d, d), on some of the edges that leave scatterers."""
     nodes, source = graph.scatterers, edges.source[part]
+    if edges.paths is not None and edges.phases.shape[-1] == 1:
+        # Paths far outnumber tiles, so each tile's matrix is lifted once.
+        lifted = state_matrix(graph.mapping, nodes.matrix, nodes.spatial, nodes.azimuth)
+        return lifted.take(source, 1) * transfer.turn(edges.phases[:, part])
     matrix, azimuth = nodes.matrix.take(source, 1), nodes.azimuth.take(source, 1)
     return transfer.mixed(graph.mapping, matrix, nodes.spatial[source], azimuth, edges.phases[:, part])

@@ -52,6 +52,7 @@ class Coverage:
             )
         alone = with_only(setting, replace(self._probe, position=self._points[0]))
         self._expectation = Expectation(alone, seed, layouts, _RAY_SAMPLES)
+        self._expectation.sampler.prepare_map(len(self._points), self._probe)
         if layouts is None:
             self._expectation.layouts = -(-self._expectation.layouts // 5)
         self._marched: tuple[slice, Fields] | None = None
@@ -59,7 +60,7 @@ class Coverage:
     def tasks(self) -> list[tuple[slice, slice]]:
         """Pairs of some layouts and some points, the layouts changing slowest."""
         chunks = self._expectation.chunks()
-        edges = max(self._expectation.sampler.scatterers, 1) * chunks[0].stop * len(self._probe.antennas)
+        edges = max(self._expectation.sampler.edges_per_port, 1) * chunks[0].stop * len(self._probe.antennas)
         batches = parallel.pieces(len(self._points), min(_POINTS_AT_ONCE, _EDGES_AT_ONCE / edges))
         return [(chunk, batch) for chunk in chunks for batch in batches]
 

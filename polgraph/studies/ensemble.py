@@ -1,5 +1,6 @@
 """Drawing and solving the runs of a simulation, a chunk at a time."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from polgraph import checks, limits, parallel
 from polgraph.antennas.spectra import Spectra
-from polgraph.arrays import Complexes, Indices
+from polgraph.arrays import Complexes, Flags, Indices
 from polgraph.errors import UnstableGraphError, advised, warn
 from polgraph.graph.packed import PackedGraph
 from polgraph.models.draws import Draws
@@ -45,7 +46,8 @@ class Ensemble:
         self.sampler, self.spectra = sampler_of(setting), Spectra(setting.band.frequencies)
         self.rx, self.tx = port_names(setting.scene)
         self._knots = max(len(self.spectra.of(pattern).knots) for pattern in patterns_of(setting.scene))
-        self.run_bytes = self.bytes_per_run(len(self.rx))
+        self._groups = self.sampler.receiver_groups()
+        self.run_bytes = self.bytes_per_run(len(self._groups[0] or self.rx))
         limits.require_memory(
             self.run_bytes,
             f"One run of {self.sampler.scatterers:,} scatterers, {len(self.rx):,} × {len(self.tx):,} "
@@ -57,7 +59,7 @@ class Ensemble:
     def bytes_per_run(self, rx: int) -> int:
         """Roughly the memory that solving one run takes, with this many receive ports."""
         points, tx, nodes = len(self.spectra.frequencies), len(self.tx), self.sampler.scatterers
-        antenna_edges = nodes * (rx + tx) * (150 + 100 * self._knots)
+        antenna_edges = self.sampler.edges_per_port * (rx + tx) * (150 + 100 * self._knots)
         return 200 * self.sampler.edges_between + antenna_edges + 160 * points * rx * tx + 3000 * nodes * tx
 
     def chunks(self, runs: int) -> list[slice]:
@@ -68,6 +70,11 @@ class Ensemble:
         self, chunk: slice, bounces: Bounces = _ALL, probes: Sequence[Terminal] | None = None
     ) -> tuple[Complexes, int]:
         """H of some runs, and how many graphs had to be drawn again."""
+        if bounces.high == math.inf:
+            self.sampler.check_complete(None)
+        if probes is None and len(self._groups) > 1:
+            groups = [self.solve(chunk, bounces, group) for group in self._groups]
+            return np.concatenate([transfer for transfer, _ in groups], axis=2), groups[0][1]
         places, values, redraws = [], [], 0
         for drawn in self.draw(np.arange(chunk.start, chunk.stop), probes):
             with advised(self.sampler.remedy):
@@ -86,8 +93,7 @@ class Ensemble:
         """Stable graphs for all of `runs`: first those that were stable at once, then those drawn again."""
         waiting, failures = np.arange(len(runs)), 0
         for attempt in range(_ATTEMPTS):
-            drawn = self._attempt(runs, waiting, attempt, probes)
-            good = stability.stable(drawn.b, self.spectra.frequencies)
+            drawn, good = self._attempt(runs, waiting, attempt, probes)
             if good.all():
                 yield drawn
                 return
@@ -95,7 +101,7 @@ class Ensemble:
             if failures > 2 * len(runs) + _ATTEMPTS:
                 break
             if good.any():
-                yield self._attempt(runs, waiting[good], attempt, probes)
+                yield self._attempt(runs, waiting[good], attempt, probes)[0]
             waiting = waiting[~good]
         raise self._too_many(failures, failures + len(runs) - len(waiting) + int(good.sum()))
 
@@ -113,9 +119,11 @@ class Ensemble:
 
     def _attempt(
         self, runs: Indices, places: Indices, attempt: int, probes: Sequence[Terminal] | None
-    ) -> Drawn:
+    ) -> tuple[Drawn, Flags]:
+        """The graphs of some of the runs, and which of them are stable."""
         graph = self.sampler.draw(Draws(self.seed, runs[places], attempt), probes)
-        return Drawn(places, attempt, graph, scattering(graph))
+        graph, b, is_stable = stability.stabilised(graph, scattering(graph), self.spectra.frequencies)
+        return Drawn(places, attempt, graph, b), is_stable
 
     def _too_many(self, failures: int, draws: int) -> UnstableGraphError:
         return UnstableGraphError(

@@ -53,10 +53,13 @@ class Expectation:
         """The layouts, a few at a time."""
         return parallel.pieces(self.layouts, _NODES_AT_ONCE / max(self.sampler.scatterers, 1))
 
-    def fields(self, chunk: slice, step: float, until: float | None) -> Fields:
-        """March the layouts of one chunk."""
+    def fields(
+        self, chunk: slice, step: float, until: float | None, probes: Sequence[Terminal] | None = None
+    ) -> Fields:
+        """March the layouts of one chunk. Their `mean` graph leads to the `probes`, if there are any."""
+        self.sampler.check_complete(until)
         draws = Draws(self._seed, np.arange(chunk.start, chunk.stop))
-        mean = self.sampler.mean(draws)
+        mean = self.sampler.mean(draws, probes)
         if not len(mean.graph.launch):
             return Fields(draws, mean, [])
         with advised(self.sampler.remedy):
@@ -75,8 +78,9 @@ class Expectation:
         )
         finer = math.ceil(step / self.sampler.time_step - 1e-9)
 
-        def work(chunk: slice) -> Reals:
-            _, mean, weighted = self.fields(chunk, step / finer, None if count is None else count * step)
+        end = None if count is None else count * step
+
+        def heard(mean: MeanGraph, weighted: list[tuple[float, MeanField]]) -> Reals:
             total = np.zeros((1, len(mean.graph.receivers), len(mean.graph.transmitters)))
             for weight, field in weighted:
                 power = field.profile(mean)
@@ -86,6 +90,14 @@ class Expectation:
                 total = _added(total, np.zeros((place.max(initial=0) + 1, 1, 1)))
                 np.add.at(total, (place, rx, tx), power)
             return total
+
+        def work(chunk: slice) -> Reals:
+            first, *others = self.sampler.receiver_groups()
+            draws, mean, weighted = self.fields(chunk, step / finer, end, first)
+            groups = [heard(mean, weighted)]
+            groups += [heard(self.sampler.mean(draws, probes), weighted) for probes in others]
+            longest = np.zeros((max(map(len, groups)), 1, 1))
+            return np.concatenate([_added(group, longest) for group in groups], axis=1)
 
         total = np.zeros((count or 1, 1, 1))
         for part in parallel.spread(work, self.chunks(), "Layouts"):

@@ -80,6 +80,7 @@ class _Describer:
             values = materials.permittivity(thing, self._spectra.frequencies)
             yield _rounded(values.real), _rounded(values.imag), materials.scattering(thing)
             yield getattr(thing, "thickness", None), getattr(thing, "itu", None)
+            yield getattr(thing, "clutter", None)
 
 
 def _rounded(values: Any) -> str:

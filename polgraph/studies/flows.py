@@ -14,11 +14,9 @@ from polgraph.errors import UnstableGraphError
 from polgraph.graph import transfer
 from polgraph.graph.mappings import mapping_matrix
 from polgraph.graph.packed import PackedGraph, Ports
-from polgraph.graph.paths import NOTHING, Paths
+from polgraph.graph.paths import Paths
 from polgraph.polarization.bases import basis
 from polgraph.solver import layout, rays, stability, system
-from polgraph.solver.bounces import Bounces
-from polgraph.solver.fast import carried_by_rays
 from polgraph.solver.scattering import Scattering, scattering
 from polgraph.solver.states import DENSE_ROWS, Piece
 
@@ -90,7 +88,7 @@ class Flows:
         graph = self.graph
         h = self._direct()
         if len(graph.arrive):
-            h += self._piece.collect(system.sinks(graph, self._spectra), self._diffuse, h.shape[2])
+            h += self._piece.collect(system.sinks(graph, self._spectra), self._states, h.shape[2])
         if graph.rays is not None:
             rays.add_rays(h, graph.rays, graph.transmitters, graph.receivers, self._spectra)
         return power(h[0]).mean(axis=0)
@@ -103,13 +101,15 @@ class Flows:
 
     @cached_property
     def arrive(self) -> Reals:
-        """The power that each scatterer's edge delivers to its port, less what the rays carry."""
-        edges, waves = self.graph.arrive, self._by_node(self._diffuse)[..., self.tx]
-        found = np.zeros((len(self.graph.receivers), self._b.nodes))
-        for each in system.sinks(self.graph, self._spectra):
-            signal = np.einsum("fed,fedt->fet", each.values(self.frequencies, _WHOLE)[0], waves[:, each.node])
-            found[each.port, each.node] = power(signal).mean(axis=(0, 2))
-        return found[edges.target, edges.source]
+        """The power that each edge from a scatterer delivers to its port."""
+        waves = self._by_node(self._states)[..., self.tx]
+        found = np.zeros(len(self.graph.arrive))
+        for coupling in system.sinks(self.graph, self._spectra):
+            rows = coupling.values(self.frequencies, _WHOLE)[0]
+            found[coupling.edge] = power(np.einsum("fed,fedt->fet", rows, waves[:, coupling.node])).mean(
+                axis=(0, 2)
+            )
+        return found
 
     @cached_property
     def rays(self) -> Reals:
@@ -123,12 +123,10 @@ class Flows:
         """
         graph = self.graph
         if kind == "rays":
-            return -graph.rays.frames.arrival if graph.rays else np.zeros((0, 3)), self._by_rays(rx)
+            return -graph.rays.arrival if graph.rays else np.zeros((0, 3)), self._by_rays(rx)
         edges = getattr(graph, kind)
-        own = np.isin(edges.target, rx) & (edges.gain[0] != 0)
-        origins = graph.transmitters.positions if kind == "direct" else graph.scatterers.position[0]
-        k = transfer.span(graph.receivers.positions[edges.target[own]], origins[edges.source[own]])[1]
-        return k, getattr(self, kind)[own]
+        own = np.flatnonzero(np.isin(edges.target, rx) & (edges.gain[0] != 0))
+        return -graph.course(kind, own).arrival[0], getattr(self, kind)[own]
 
     def sent(self, directions: Reals) -> Complexes:
         """The Jones vectors (n, 2) that the first of the ports `tx` sends along `directions` (n, 3)."""
@@ -136,41 +134,45 @@ class Flows:
         fields = system.fields_across_band(self.graph.transmitters, port, directions, at)
         return transfer.jones(directions, fields)[:, 0]
 
-    def fields(self, kind: str, which: Indices, directions: Reals) -> Complexes:
-        """The fields (n, 3) on some edges of a kind, before the edges' own gain and delay.
+    def fields(self, kind: str, which: Indices) -> Complexes:
+        """The Jones vectors (n, 2) with which some edges of a kind, or some "rays", leave their sources.
 
-        They are those that the first of the ports `tx` causes at `frequency`.
+        They are those that the first of the ports `tx` causes at `frequency`, before gain and delay.
         """
-        edges, nodes, mapping = getattr(self.graph, kind), self.graph.scatterers, self.graph.mapping
-        source, phases = edges.source[which], edges.phases[0, which]
+        graph = self.graph
+        if kind == "rays":
+            assert graph.rays is not None
+            is_own = graph.rays.source[which] == graph.rays.start_of[self.tx[0]]
+            return self.sent(graph.rays.departure[which]) * is_own[:, None]
+        edges = getattr(graph, kind)
+        source = edges.source[which]
+        phases = edges.phases[0, which]
+        directions = graph.course(kind, which).departure[0]
         if kind in ("direct", "launch"):
-            jones = self.sent(directions) * transfer.turn(phases[..., 0]) * (source == self.tx[0])[:, None]
-        else:
-            states = self._by_node(self._diffuse if kind == "arrive" else self._states)
-            wave = states[len(states) // 2, source, :, self.tx[0]]
-            matrix, azimuth = nodes.matrix[0, source], nodes.azimuth[0, source]
-            mixing = transfer.mixed(mapping, matrix, nodes.spatial[source], azimuth, phases)
-            jones = np.einsum("edj,edc,ec->ej", mapping_matrix(mapping, directions), mixing, wave)
-        return np.einsum("exj,ej->ex", basis(directions), jones)
+            return self.sent(directions) * transfer.turn(phases[..., 0]) * (source == self.tx[0])[:, None]
+        nodes = graph.scatterers
+        states = self._by_node(self._states)
+        wave = states[len(states) // 2, source, :, self.tx[0]]
+        matrix, azimuth = nodes.matrix[0, source], nodes.azimuth[0, source]
+        mixing = transfer.mixed(graph.mapping, matrix, nodes.spatial[source], azimuth, phases)
+        return np.einsum("edj,edc,ec->ej", mapping_matrix(graph.mapping, directions), mixing, wave)
 
-    def ray_fields(self, paths: Paths, meetings: int) -> Complexes:
-        """As `fields`, on specular paths after they have met this many surfaces."""
-        so_far = replace(paths, kind=np.where(np.arange(paths.kind.shape[1]) < meetings, paths.kind, NOTHING))
+    def fields_along(self, paths: Paths, sent: Complexes, meetings: int) -> Complexes:
+        """The fields (n, 3) that the Jones vectors `sent` become, once paths have met this many surfaces."""
+        so_far = paths.cut_after(meetings)
         chain = so_far.jones(np.array([self.frequency]))[:, 0]
-        sent = self.sent(paths.departure) * (paths.source == paths.start_of[self.tx[0]])[:, None]
-        return np.einsum("pxi,pij,pj->px", basis(so_far.frames.arrival), chain, sent)
+        return np.einsum("pxi,pij,pj->px", basis(so_far.arrival), chain, sent)
 
     def _solve(self) -> None:
         """Find the waves, and the power on `launch` and `between` edges and into the `scatterers`."""
         graph, b, piece = self.graph, self._b, self._piece
         sources = system.sources(graph, self._spectra)
         launched = piece.launch(sources, 1, b.size, len(graph.transmitters))
-        self._states = self._diffuse = piece.sum_bounces(b, launched) if b.size else launched
-        if (specular := graph.scatterers.specular) is not None:
-            by_rays = carried_by_rays(piece, b, launched, specular, graph.specular_order, Bounces())
-            self._diffuse = self._states - by_rays
-        first = power(self._by_node(launched)).sum(axis=2).mean(axis=0) * self._share
-        self.launch = first[graph.launch.target, graph.launch.source]
+        self._states = piece.sum_bounces(b, launched) if b.size else launched
+        self.launch = np.zeros(len(graph.launch))
+        for coupling in sources:
+            sent = power(coupling.values(self.frequencies, _WHOLE)[0]).sum(axis=2).mean(axis=0)
+            self.launch[coupling.edge] = sent * self._share[coupling.port]
         waves = self._by_node(self._states)[..., self.tx]
         coherency = np.einsum("fnit,fnjt->nij", waves, waves.conj()) / (len(waves) * len(self.tx))
         self.scatterers = np.einsum("nii->n", coherency).real
@@ -179,6 +181,10 @@ class Flows:
             block = b.block[0, part]
             carried = np.einsum("eij,ejk,eik->e", block, coherency[b.source[part]], block.conj())
             self.between[part] = carried.real.clip(0)
+        if b.of_tiles:
+            # A tile is one point that stands for a whole area, over which the arriving waves add in power.
+            self.scatterers = np.bincount(graph.launch.target, self.launch, b.nodes)
+            self.scatterers = self.scatterers + np.bincount(b.target, self.between, b.nodes)
 
     def _by_rays(self, heard: Indices) -> Reals:
         graph, paths = self.graph, self.graph.rays

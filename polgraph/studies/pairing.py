@@ -12,6 +12,8 @@ def unpaired_because(one: Setting, other: Setting) -> str | None:
     """Why run n of one is not the same draw as run n of the other; None if it is."""
     first, second = one.model, other.model
     if isinstance(first, SurfacesModel) and isinstance(second, SurfacesModel):
+        if first.rays != second.rays:
+            return "it has another number of rays"
         same = first.tile_size == second.tile_size and _same_surfaces(one.scene, other.scene)
         return None if same else "its tiles are others"
     if not (isinstance(first, RandomModel) and isinstance(second, RandomModel)):

@@ -49,7 +49,7 @@ def _check_keys(scene: Scene, changes: Changes) -> None:
             [f"s{n}" for n in range(len(scene.scatterers))],
             ("position", "mixing", "azimuth_deg"),
         ),
-        *_keys("material", sorted(used - {None}, key=str), ("itu", "thickness", "scattering")),
+        *_keys("material", sorted(used - {None}, key=str), ("itu", "thickness", "scattering", "clutter")),
     ]
     for each in scene.objects.values():
         parts = [f"materials.{part}" for part in each.mesh.part_names if part]

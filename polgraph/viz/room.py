@@ -89,12 +89,12 @@ class Room:
 
     def tiles(self, tiling: Tiling, levels_db: Reals, scale: Scale) -> Layer:
         """Each lit side, just off its surface, coloured by its level in `levels_db` (one a scatterer)."""
-        pieces, known = tiling.tiles.pieces, np.flatnonzero(tiling.side >= 0)
-        owner = np.full(tiling.tiles.numbers, -1)
-        owner[tiling.tiles.sides.number[tiling.side[known]]] = known
-        piece, back = np.nonzero(owner.reshape(-1, 2)[pieces.tile] >= 0)
-        node, face = owner[2 * pieces.tile[piece] + back], pieces.face[piece]
-        normal, triangles = pieces.front[piece] * (1 - 2 * back)[:, None], pieces.triangles[piece]
+        known = np.flatnonzero(tiling.side >= 0)
+        scatterer = np.full(len(tiling.tiles), -1)
+        scatterer[tiling.side[known]] = known
+        facets = tiling.tiles.facets()
+        triangles, normal, face, side = (values[scatterer[facets.node] >= 0] for values in facets)
+        node = scatterer[side]
         winding = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
         triangles = _facing(triangles, dot(winding, normal) < 0) + self._lift * normal[:, None]
         indoors = self.drawn[face] & (dot(normal, self._geometry.normals[face]) * self.side[face] >= 0)
@@ -166,7 +166,15 @@ class Room:
 
 def tile_levels_db(tiling: Tiling, power: Reals) -> Reals:
     """The power that falls on each scatterer, per square metre; NaN where it is no tile."""
-    return decibels(power / np.where(tiling.side >= 0, tiling.tiles.sides.area[tiling.side], np.nan))
+    known = np.flatnonzero(tiling.side >= 0)
+    # The parts of a divided tile are shown as one.
+    group = tiling.tiles.group[tiling.side[known]]
+    density = np.full(len(power), np.nan)
+    density[known] = (
+        np.bincount(group, power[known])[group]
+        / np.bincount(group, tiling.tiles.area[tiling.side[known]])[group]
+    )
+    return decibels(density)
 
 
 def coverage_layer(plane: Plane) -> Layer:

@@ -108,7 +108,7 @@ def _drawn(setting: Setting, seed: int, run: int) -> Subject:
         return sampler_of(other).draw(Draws(ensemble.seed, runs, attempt))
 
     tiles = getattr(ensemble.sampler, "tiles", None)
-    tiling = Tiling(tiles, np.arange(len(tiles.sides))) if tiles and len(tiles.sides) else None
+    tiling = Tiling(tiles, np.arange(len(tiles))) if tiles else None
     names, origin = tuple(scatterer_names(graph)), f"Run {run} of seed {seed}."
     return Subject(setting.scene.copy(), setting.band, graph, names, tiling, origin, under)
 
@@ -120,8 +120,8 @@ def _held(graph: nx.DiGraph, band: Band | None) -> Subject:
     nodes, tiling = [graph.nodes[name]["node"] for name in names], None
     if any(isinstance(node, Tile) for node in nodes):
         sampler: Any = sampler_of(setting)
-        sides = sampler.tiles.sides
-        places = {tuple(row): side for side, row in enumerate(np.hstack([sides.centre, sides.frame[:, 2]]))}
+        rows = np.hstack([sampler.tiles.centre, sampler.tiles.normal])
+        places = {tuple(row): side for side, row in enumerate(rows)}
         found = [places.get((*node.position, *getattr(node, "normal", ())), -1) for node in nodes]
         tiling = Tiling(sampler.tiles, np.array(found))
     return Subject(setting.scene, band or setting.band, packed, tuple(map(str, names)), tiling)

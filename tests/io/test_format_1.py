@@ -1,6 +1,7 @@
 """Files of format 1, which every later version must open. Never make them again.
 
 result.nc is `pg.save(pg.load("scene.toml").run(2, seed=7), "result.nc")` of version 0.1.0.
+surfaces.nc is one run of the surfaces model in a box room, of the same version.
 """
 
 from pathlib import Path
@@ -68,3 +69,16 @@ def test_the_result_keeps_its_values():
     assert channel.transfer.values[1, 4, 0, 0] == 0.003534138252778869 - 0.004577932256828843j
     assert channel.path_gain_db().values[1] == pytest.approx([-47.2056, -51.62, -45.6509, -50.3692], abs=1e-4)
     assert channel.simulation.model.scatterers == 6
+
+
+def test_an_old_result_of_the_surfaces_model_opens_and_says_that_it_is_not_repeated(tmp_path):
+    channel = pg.load_channel(FIXTURES / "surfaces.nc")
+    assert (channel.seed, channel.transfer.shape) == (7, (1, 5, 1, 1))
+    for simulation in (channel.simulation, pg.load(FIXTURES / "surfaces.nc")):
+        with pytest.warns(
+            pg.PolgraphWarning, match=r"result of polgraph 0\.1\.0.*does not repeat that result"
+        ):
+            again = simulation.run(seed=7)
+    pg.save(again, tmp_path / "new.nc")
+    assert np.array_equal(pg.load(tmp_path / "new.nc").run(seed=7).transfer, again.transfer)
+    pg.load(FIXTURES / "surfaces.nc", set={"model.diffuse": False}).run()

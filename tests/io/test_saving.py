@@ -29,7 +29,9 @@ def furnished(tmp_path_factory):
     sampled = pg.SampledPattern(theta, phi, np.sin(np.radians(theta))[:, None] * (1 + 2j), 0, quantity=None)
     scene.add_transmitter("tx", (1, 1, 2), pg.array(pg.dipoles((45, -45), sampled), 2, 0.061))
     scene.add_receiver("rx.1 ☃", (3, 2, 1), ["short-dipole", sampled], rotation_deg=(10, 20, 30))
-    return pg.Simulation(scene, pg.SurfacesModel(tile_size=1.5, specular_order=1), pg.Band(2.4e9 + 1 / 3))
+    return pg.Simulation(
+        scene, pg.SurfacesModel(tile_size=1.5, specular_order=1, rays=500), pg.Band(2.4e9 + 1 / 3)
+    )
 
 
 @pytest.fixture
@@ -158,10 +160,13 @@ def test_graphml_is_read_by_networkx(paper, tmp_path):
 
 def test_graphml_of_tiles_and_rays(furnished, tmp_path):
     scene = pg.load("adeogun-2018").scene
-    pg.save(replace(furnished, scene=scene).graph(), tmp_path / "a.graphml")
+    simulation = replace(furnished, scene=scene)
+    pg.save(simulation.graph(), tmp_path / "a.graphml")
     read = nx.read_graphml(tmp_path / "a.graphml")
     assert sum(area for _, area in read.nodes(data="area", default=0)) == pytest.approx(100)
-    assert len(json.loads(read.edges["tx/0", "rx/0"]["path_delays"])) == 7
+    delays = [path.delay for path in simulation.paths()["tx/0", "rx/0"]]
+    assert json.loads(read.edges["tx/0", "rx/0"]["path_delays"]) == delays
+    assert json.loads(read.edges["tx/0", "s0"]["path_delays"])[0] == read.edges["tx/0", "s0"]["delay"]
 
 
 def test_labelled_results_keep_their_simulation(paper, tmp_path):

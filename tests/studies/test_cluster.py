@@ -13,7 +13,7 @@ from tests.studies.rooms import Beam, Doubtful, Rotator, room
 
 distributed = pytest.importorskip("distributed")
 
-TILES = pg.SurfacesModel(tile_size=0.9)
+TILES = pg.SurfacesModel(tile_size=0.9, rays=500)
 
 
 @pytest.fixture(scope="module")

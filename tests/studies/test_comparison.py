@@ -81,7 +81,7 @@ def test_redraws_that_break_the_pairing_are_counted():
 
 
 def test_variants_of_other_kinds_bands_and_names_still_line_up():
-    other = room(pg.SurfacesModel(tile_size=2.5), antennas=pg.dipoles(0), band=pg.Band(2e9))
+    other = room(pg.SurfacesModel(tile_size=2.5, rays=500), antennas=pg.dipoles(0), band=pg.Band(2e9))
     other.scene.remove("rx")
     other.scene.add_receiver("phone", (3, 3, 1))
     result = pg.compare({"random": room(band=WIDE), "surfaces": other}, runs=3)
@@ -183,7 +183,7 @@ def test_keys_change_together_and_leave_the_original_alone():
 
 
 def test_a_new_material_is_not_served_from_the_old_ones_tiles():
-    simulation = room(pg.SurfacesModel(tile_size=2.5))
+    simulation = room(pg.SurfacesModel(tile_size=2.5, rays=500))
     found = pg.compare(simulation, vary={"room.material": ("concrete", "glass")}, runs=2).dataset
     scene = pg.Scene.room((5, 5, 2.5), material="glass")
     for add, end in ((scene.add_transmitter, "transmitters"), (scene.add_receiver, "receivers")):

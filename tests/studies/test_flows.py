@@ -44,14 +44,12 @@ def test_every_edge_carries_what_the_edge_objects_say(mapping, seed, tx):
         np.testing.assert_allclose(getattr(flows, kind), expected, rtol=1e-9, atol=1e-25)
         if kind in ("launch", "between") and pairs:
             objects = [graph.edges[pair]["edge"] for pair in pairs]
-            k = np.array([edge.direction for edge in objects])
             scalars = [edge.gain(f) * np.exp(-2j * np.pi * f * edge.delay) for edge in objects]
             jones = [
                 edge.mapping.T @ wave[:, 0] / a
                 for edge, wave, a in zip(objects, carried, scalars, strict=True)
             ]
-            fields = np.einsum("exj,ej->ex", pg.polarization.basis(k), jones)
-            np.testing.assert_allclose(flows.fields(kind, np.arange(len(k)), k), fields, atol=1e-12)
+            np.testing.assert_allclose(flows.fields(kind, np.arange(len(pairs))), jones, atol=1e-12)
     np.testing.assert_allclose(
         flows.scatterers, [np.sum(np.abs(waves[name]) ** 2) / len(tx) for name in names]
     )
@@ -68,11 +66,9 @@ def test_gains_are_those_of_the_channel(kind, mapping, monkeypatch):
 
 def test_the_field_on_an_arriving_edge_gives_its_power():
     flows = flows_of(rooms.random(rooms.room(rooms.BOTH), rooms.ONE, mapping="alternative-2"), tx=[0])
-    graph, edges = flows.graph, flows.graph.arrive
-    step = graph.receivers.positions[edges.target] - graph.scatterers.position[0, edges.source]
-    k = step / np.linalg.norm(step, axis=1, keepdims=True)
-    parts = np.einsum("ex,exj->ej", flows.fields("arrive", np.arange(len(k)), k), pg.polarization.basis(k))
-    heard = np.abs(parts[np.arange(len(k)), edges.target] * edges.gain[0] / 2.5**edges.exponent) ** 2
+    edges = flows.graph.arrive
+    parts = flows.fields("arrive", np.arange(len(edges)))
+    heard = np.abs(parts[np.arange(len(edges)), edges.target] * edges.gain[0] / 2.5**edges.exponent) ** 2
     np.testing.assert_allclose(flows.arrive, heard, rtol=1e-9)
 
 
@@ -96,18 +92,19 @@ def test_a_metal_floor_reverses_the_hand_of_a_circular_wave():
     scene.add_mesh(rooms.quad((-9, -9, 0), (9, -9, 0), (9, 9, 0), (-9, 9, 0)), material="metal")
     flows = flows_of(rooms.surfaces(rooms.with_ends(scene, "isotropic-right"), diffuse=False))
     bounced = flows.graph.rays.select(flows.graph.rays.bounces == 1)
-    for met, k, hand in ((0, bounced.departure[0], 1), (1, bounced.frames.arrival[0], -1)):
-        stokes = pg.polarization.stokes(flows.ray_fields(bounced, met)[0] @ pg.polarization.basis(k))
+    for met, k, hand in ((0, bounced.departure[0], 1), (1, bounced.arrival[0], -1)):
+        field = flows.fields_along(bounced, flows.sent(bounced.departure), met)[0]
+        stokes = pg.polarization.stokes(field @ pg.polarization.basis(k))
         assert stokes[3] / stokes[0] == pytest.approx(hand, abs=1e-4)
 
 
-def test_smooth_walls_leave_first_bounces_to_the_rays():
+def test_what_the_tiles_deliver_follows_their_roughness():
     def arriving(scattering):
         scene = rooms.room(material=pg.Material("concrete", scattering=scattering))
         return flows_of(rooms.surfaces(scene, rooms.FEW, tile_size=1.0)).arrive.sum()
 
-    # With rays of two bounces, a share of about ρ² = 0.04 is left.
-    assert 0.01 < arriving(0) / arriving(1) < 0.1
+    assert arriving(0) == 0
+    assert arriving(0.2) / arriving(0.1) == pytest.approx(4, rel=0.1)
 
 
 def test_turning_receivers_solves_nothing_and_equals_a_new_scene(monkeypatch):

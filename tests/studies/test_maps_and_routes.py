@@ -70,9 +70,10 @@ def test_the_diffuse_field_is_continuous_and_decorrelates_over_a_wavelength():
     scene = room(material=pg.Material("concrete", scattering=1))
     scene.update("tx", antennas=pg.dipoles(90))
     scene.update("rx", antennas=pg.dipoles(0))
-    field = surfaces(scene).route([(0.3, 2, 2), (1.4, 2, 2)], spacing=0.001).transfer.values.ravel()
-    assert np.abs(np.diff(field)).max() < 0.12 * np.abs(field).std() * 2
-    assert abs(np.vdot(field[:-300], field[300:])) < 0.6 * np.vdot(field, field).real
+    field = surfaces(scene).route([(0.3, 2, 2), (1.4, 2, 2)], spacing=0.004).transfer.values.ravel()
+    # A wave changes by 2π·step/λ = 0.21 of its amplitude in a step, at the most.
+    assert np.abs(np.diff(field)).max() < 0.21 * np.abs(field).max()
+    assert abs(np.vdot(field[:-75], field[75:])) < 0.6 * np.vdot(field, field).real
 
 
 def test_doppler_is_positive_on_approach_and_bounded_by_the_speed():

@@ -11,7 +11,7 @@ from tests.studies.rooms import WIDE, Beam, room
 
 TX, RX = (-35.0, 0.0, 90.0), (10.0, 60.0)
 MIXED = [pg.Antenna(Beam(), 15, (0, 0.05, 0)), pg.Antenna("3gpp-element", 100, (0.02, 0, 0.03))]
-TILES = pg.SurfacesModel(tile_size=0.9, specular_order=1)
+TILES = pg.SurfacesModel(tile_size=0.9, specular_order=1, rays=500)
 
 
 def separately(simulation, metric, runs, tx_tilts=TX, rx_tilts=RX):

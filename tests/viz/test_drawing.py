@@ -151,8 +151,8 @@ def test_a_huge_mesh_is_cut_short_and_says_so(monkeypatch):
 
 
 def test_tiles_cover_the_room_and_show_the_inverse_square_law():
-    scene = rooms.room("isotropic-theta", pg.Material(permittivity=1.01, thickness=0.1))
-    tiles = meshes(drawn(rooms.surfaces(scene, tile_size=0.5)))["tiles"]
+    scene = rooms.room("isotropic-theta", pg.Material(permittivity=1.0, thickness=0.1, clutter=0.01))
+    tiles = meshes(drawn(rooms.surfaces(scene, tile_size=0.5, rays=400_000)))["tiles"]
     facing, centres = normals(tiles)
     areas = np.linalg.norm(facing, axis=1) / 2
     assert areas.sum() == pytest.approx(100)

@@ -57,6 +57,14 @@ def read_scene_files(path: files.PathLike) -> dict[str, bytes]:
         return {str(content.attrs["file_name"]): content.values.tobytes() for content in contents}
 
 
+def read_version(path: files.PathLike) -> str:
+    """The version of polgraph that saved a .nc result."""
+    path = files.existing(path, "The result", limit=stored.LARGEST_FILE)
+    with errors.located(str(path)), stored.parsing("netCDF-4"), hdf5.opened(path) as file:
+        version = stored.scalar(file.attrs, "polgraph_version")
+    return version.decode() if isinstance(version, bytes) else str(version)
+
+
 def _write_group(data: xr.Dataset, path: Path, mode: Any, group: str | None) -> None:
     encoding = {
         name: {"fletcher32": True, "chunksizes": _chunks(array.shape), "zlib": group is not None}

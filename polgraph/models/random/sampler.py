@@ -38,6 +38,7 @@ class RandomSampler:
         self._scene, self._model = scene, model
         self.scatterers = count = len(scene.scatterers) + model.scatterers
         self.edges_between = count * (count - 1)
+        self.edges_per_port = count
         self.layouts = int(np.clip(10_000 // max(count, 1), 4, 1000))
         limits.require_memory(
             self.edges_between * _BYTES_PER_EDGE, f"A graph of {count:,} scatterers", "Use fewer scatterers."
@@ -90,7 +91,17 @@ class RandomSampler:
             )
         graph = self.draw(draws, probes)
         operator = mean_operator(graph.mapping, graph.scatterers, self._by_entry)
-        return MeanGraph(graph, operator, self._by_entry, np.zeros(self.scatterers))
+        return MeanGraph(graph, operator, self._by_entry)
+
+    def prepare_map(self, points: int, probe: Terminal) -> None:
+        """A map's points are receivers like any other."""
+
+    def receiver_groups(self) -> list[Sequence[Terminal] | None]:
+        """All receivers at once, since their edges may depend on each other."""
+        return [None]
+
+    def check_complete(self, until: float | None) -> None:
+        """A random graph lacks nothing at any delay."""
 
     def dress(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
         """A drawn scatterer is a plain one."""

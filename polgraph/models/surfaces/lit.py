@@ -1,64 +1,121 @@
-"""The tiles that a scene's transmitters light, and the gains of their edges."""
+"""The nodes that a scene's transmitters light, and the gains of their edges."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from polgraph import limits, units
-from polgraph.arrays import Indices, Reals, length
-from polgraph.graph.packed import Edges, Ports
+from polgraph import units
+from polgraph.arrays import Indices, Reals
+from polgraph.graph.packed import Edges
+from polgraph.graph.paths import Paths, joined
 from polgraph.graph.transfer import REFERENCE_FREQUENCY
-from polgraph.models.surfaces.model import SurfacesModel
-from polgraph.models.surfaces.solid_angles import seen
-from polgraph.models.surfaces.tiles import Sides, Tiles
-from polgraph.models.surfaces.walls import Walls
+from polgraph.models.surfaces.facets import Facets, facets_of
+from polgraph.models.surfaces.landings import PortPaths
+from polgraph.models.surfaces.network import Network
+from polgraph.models.surfaces.tiles import NO_NODE
 
-_BYTES_PER_EDGE = 250
+
+class KeyedEdges(NamedTuple):
+    """`edges` of one run with no phases yet, and the `key` of the random phase of each of their paths."""
+
+    edges: Edges
+    key: Indices
 
 
 class LitTiles:
-    """`sides` with the edges into and between them. All sides, lit or not, have numbers under `numbers`."""
+    """The scatterers of a graph: those nodes of `tiles` that scattered power can reach.
 
-    def __init__(self, walls: Walls, model: SurfacesModel, transmitters: Ports) -> None:
-        self._walls, self.numbers, self.pieces = walls, 0, None
-        self.sides, self.launch, self.between = Sides.none(), Edges.none(1), Edges.none(1)
-        if not (model.diffuse and walls.slabs):
-            return
-        from_outside = not walls.planes.within_hull(transmitters.positions)
-        tiles = walls.geometry.derived(Tiles, walls, model.tile_size, from_outside)
-        exchange = csr_array(tiles.direct + tiles.through)
-        port, side, angle = _seen(walls, tiles.sides, transmitters)
-        room = connected_components(exchange, directed=False)[1]
-        lit = np.isin(room, room[side])
-        reflectance = (1 - model.absorption_scale * (1 - tiles.sides.reflectance)).clip(0)
-        self.sides = sides = replace(tiles.sides, reflectance=reflectance).select(lit)
-        self.numbers, self.pieces = tiles.count, tiles.pieces
-        self.launch = _edges(port, np.cumsum(lit)[side] - 1, angle / (4 * np.pi))
-        pairs = exchange[np.flatnonzero(lit)][:, np.flatnonzero(lit)].tocoo()
-        apart = np.flatnonzero(length(sides.centre[pairs.row] - sides.centre[pairs.col]) > 1e-9)
-        # Edges from neighbouring sources go together, so that what they read stays in the cache.
-        apart = apart[np.argsort((pairs.col[apart] // 1024).astype(np.uint16), kind="stable")]
-        source, target = pairs.col[apart].astype(np.int64), pairs.row[apart].astype(np.int64)
-        self.between = _edges(source, target, (sides.reflectance / sides.area)[source] * pairs.data[apart])
+    `number` gives each node's place among them, or NO_NODE. Each scatterer has a `centre`, a `normal`, an
+    `area`, a `key`, a `group`, and the `albedo`, `reflectance` and `specular` share of its faces.
 
-    def arrive(self, receivers: Ports) -> Edges:
-        """The edges to receivers, with the power ρ·Ω/(πA)·λ²/(4π)."""
-        port, side, angle = _seen(self._walls, self.sides, receivers)
-        aperture = (units.SPEED_OF_LIGHT / REFERENCE_FREQUENCY) ** 2 / (4 * np.pi)
-        radiance = self.sides.reflectance / (np.pi * self.sides.area)
-        return _edges(side, port, radiance[side] * angle * aperture, exponent=1.0)
+    A scatterer's state is the wave that falls on it. With P a landing's power and A·F a form factor, the
+    power gains are P from a transmitter, albedo·A·F/A to another tile, and albedo·P·λ²/(πA) to a receiver.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.tiles = tiles = network.exchange.tiles
+        law = network.law
+        paths = network.exchange.paths
+        albedo = tiles.mean(law.albedo[tiles.spots.face])
+        form_factors = network.exchange.form_factors(law, albedo)
+
+        live = np.flatnonzero(form_factors > 0)
+        links = coo_array(
+            (form_factors[live], (paths.source[live], paths.target[live])), shape=(len(tiles),) * 2
+        )
+        room = connected_components(links, directed=False)[1]
+        is_lit = np.isin(room, room[network.launch.landings.paths.target[network.launch.path]])
+        self.number = np.where(is_lit, np.cumsum(is_lit) - 1, NO_NODE)
+        self.centre = tiles.centre[is_lit]
+        self.normal = tiles.normal[is_lit]
+        self.area = tiles.area[is_lit]
+        self.group = tiles.group[is_lit]
+        self.key = tiles.key[is_lit]
+        self.albedo = albedo[is_lit]
+        self.reflectance = tiles.mean(law.reflectance[tiles.spots.face])[is_lit]
+        self.specular = tiles.mean(law.specular[tiles.spots.face])[is_lit]
+
+        sent = self._on_lit(network.launch)
+        node = sent.landings.paths.target[sent.path]
+        self.launch = KeyedEdges(
+            _edges(sent.port, node, sent.power, sent.landings.paths, sent.path), sent.landings.key
+        )
+
+        live = live[is_lit[paths.source[live]]]
+        self.between = self._both_ways(paths.select(live), form_factors[live], network.exchange.key[live])
+
+    def __len__(self) -> int:
+        return len(self.area)
+
+    def arrive(self, landings: PortPaths) -> KeyedEdges:
+        """The edges to receivers, which are their own landings travelled backward."""
+        heard = self._on_lit(landings)
+        paths = heard.landings.paths
+        node = paths.target[heard.path]
+        wavelength = units.SPEED_OF_LIGHT / REFERENCE_FREQUENCY
+        power = heard.power * (self.albedo * wavelength**2 / (np.pi * self.area))[node]
+        edges = _edges(node, heard.port, power, paths.reversed(), heard.path)
+        return KeyedEdges(replace(edges, exponent=1.0), heard.landings.key)
+
+    def facets(self) -> Facets:
+        """The scatterers as triangles, for drawing."""
+        facets = facets_of(self.tiles)
+        number = self.number[facets.node]
+        return Facets(*(values[number != NO_NODE] for values in facets._replace(node=number)))
+
+    def _on_lit(self, found: PortPaths) -> PortPaths:
+        """Those of the landings that are on scatterers, by their numbers."""
+        paths = found.landings.paths
+        paths = replace(paths, ends=self.centre, target=self.number[paths.target])
+        is_lit = paths.target[found.path] != NO_NODE
+        return PortPaths(
+            landings=found.landings._replace(paths=paths),
+            port=found.port[is_lit],
+            path=found.path[is_lit],
+            power=found.power[is_lit],
+        )
+
+    def _both_ways(self, paths: Paths, form_factors: Reals, key: Indices) -> KeyedEdges:
+        """The edges between scatterers. A path has one phase in both directions, which makes H reciprocal."""
+        paths = replace(
+            paths,
+            starts=self.centre,
+            ends=self.centre,
+            source=self.number[paths.source],
+            target=self.number[paths.target],
+        )
+        paths = joined([paths, paths.reversed()])
+        # Edges from one source go together, so that what they read stays in the cache.
+        order = np.argsort(paths.source, kind="stable")
+        paths = paths.select(order)
+        power = (self.albedo / self.area)[paths.source] * np.tile(form_factors, 2)[order]
+        edges = _edges(paths.source, paths.target, power, paths, np.arange(len(paths)))
+        return KeyedEdges(edges, np.tile(key, 2)[order])
 
 
-def _seen(walls: Walls, sides: Sides, ports: Ports) -> tuple[Indices, Indices, Reals]:
-    limits.require_memory(
-        len(sides) * len(ports) * _BYTES_PER_EDGE,
-        f"Joining {len(ports):,} antennas to {len(sides):,} tiles",
-        "Use fewer antennas at a time, or a larger tile_size.",
-    )
-    return seen(walls, sides, ports)
-
-
-def _edges(source: Indices, target: Indices, power: Reals, exponent: float = 0.0) -> Edges:
-    return Edges(source, target, np.sqrt(power)[None], np.zeros((1, len(source), 1, 1)), exponent)
+def _edges(source: Indices, target: Indices, power: Reals, paths: Paths, path: Indices) -> Edges:
+    no_phases = np.broadcast_to(0.0, (1, len(source), 1, 1))
+    return Edges(source, target, np.sqrt(power)[None], no_phases, paths=paths, path=path)

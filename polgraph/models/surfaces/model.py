@@ -6,20 +6,43 @@ from typing import Any, ClassVar
 from polgraph import checks, limits
 from polgraph.graph.mappings import ALTERNATIVE_1, STATE_SIZE
 from polgraph.polarization.mixing import Leakage, as_mixing
+from polgraph.scene.materials import checked_clutter
 
+DEFAULT_RAYS = 16_000
 _MIXING = Leakage(0.1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SurfacesModel:
-    """The channel of a given building: exact specular rays, and a graph of wall tiles for the rest.
+    """The channel of a given building, from its meshes and materials.
 
-    tile_size: the side of a tile in metres, roughly.
-    specular_order: rays have up to this many reflections.
-    diffuse: False leaves out the tiles, and so all power that the rays do not carry.
-    absorption_scale: multiplies each tile's loss 1 − ρ. Calibration sets it; the rays keep their own loss.
-    mixing: the tiles' mixing model. The default, a leakage of 0.1, is an assumption.
-    mapping: "alternative-1" (θ stays θ) or "alternative-2" (through x, y, z).
+    Surfaces are cut into tiles, which scatter. The edges between antennas and tiles carry every chain of
+    mirror reflections and passages through walls.
+
+    Parameters
+    ----------
+    tile_size : float
+        The side of a tile in metres, roughly.
+    specular_order : int
+        Specular paths with up to this many reflections are searched for in full. Rays find the longer ones.
+    diffuse : bool
+        False keeps only the specular paths up to `specular_order`: no tiles, and no longer paths.
+    absorption_scale : float
+        Multiplies each tile's loss 1 − ρ, by changing what it scatters. Mirrors keep their own loss.
+    mixing : MixingModel
+        How a tile depolarizes. The default, a leakage of 0.1, is an assumption.
+    mapping : str
+        "alternative-1" (θ stays θ at a tile) or "alternative-2" (through x, y, z).
+    clutter : float
+        The share of each surface, from 0 to below 1, that scatters as rough metal does. It stands for what a
+        drawing leaves out. 0 is the bare building, and 0.3 suits one in use. A material's own value wins.
+    rays : int
+        Rays from each antenna. Those from each tile follow in proportion. Four times as many halve the noise.
+
+    Examples
+    --------
+    >>> SurfacesModel(clutter=0.3, mixing=Leakage(0.3)).rays
+    16000
     """
 
     kind: ClassVar[str] = "surfaces"
@@ -30,6 +53,8 @@ class SurfacesModel:
     absorption_scale: float = 1.0
     mixing: Any = _MIXING
     mapping: str = ALTERNATIVE_1
+    clutter: float = 0.0
+    rays: int = DEFAULT_RAYS
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -40,4 +65,6 @@ class SurfacesModel:
             absorption_scale=checks.positive(self.absorption_scale, "absorption_scale", 1000),
             mixing=as_mixing(self.mixing),
             mapping=checks.choice(self.mapping, "mapping", STATE_SIZE),
+            clutter=checked_clutter(self.clutter, "clutter"),
+            rays=checks.integer(self.rays, "rays", limits.FEWEST_RAYS, limits.RAYS),
         )

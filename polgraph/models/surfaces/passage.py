@@ -5,7 +5,6 @@ boxes it was modelled with: half of it where the ray goes in and half where it c
 as the stretch is deep behind that face.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,38 +20,25 @@ _TOUCHING = 3e-4
 
 
 class Passage(NamedTuple):
-    """Slabs in order along each ray. Each is at a `face`, after the first `place` of the sorted hits.
-
-    `depth` is a solid's own thickness there. `in_air` says for each hit if the ray came through air.
-    """
+    """Slabs in order along each ray. Each is at a `face`, and `depth` is a solid's own thickness there."""
 
     ray: Indices
-    place: Indices
     kind: Indices
     face: Indices
     material: Indices
     distance: Reals
     depth: Reals
-    in_air: Flags
-
-
-def in_order(rounds: Iterable[Hits]) -> Hits:
-    """Each ray's hits together, nearest first."""
-    nothing = Hits(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
-    ray, face, distance = map(np.concatenate, zip(nothing, *rounds, strict=True))
-    order = np.argsort(ray, kind="stable")
-    return Hits(ray[order], face[order], distance[order])
 
 
 def passage(geometry: Geometry, hits: Hits, origins: Reals, directions: Reals, reach: Reals) -> Passage:
-    """The slabs along rays whose `hits` are `in_order`. A ray may start or end inside a solid."""
+    """The slabs along rays whose `hits` are in order, ray by ray. A ray may start or end inside a solid."""
     normal, along = geometry.normals.take(hits.face, 0), directions.take(hits.ray, 0)
     slope, material = dot(along, normal), geometry.material[hits.face]
     leaving, count = np.sign(slope) * geometry.air_side[hits.face], len(hits.ray)
     if not leaving.any():
         sheets = np.full(count, CROSS_SHEET), hits.face, material, hits.distance, np.zeros(count)
-        return Passage(hits.ray, np.arange(1, count + 1), *sheets, np.ones(count, dtype=bool))
-    # In double precision, since a thickness sets a phase.
+        return Passage(hits.ray, *sheets)
+    # From the faces themselves, since a thickness sets a phase and flush faces share one distance.
     height = dot(geometry.triangles[hits.face, 0] - origins.take(hits.ray, 0), normal)
     distance = np.divide(height, slope, out=hits.distance.copy(), where=np.abs(slope) > 1e-6)
     first, last = np.diff(hits.ray, prepend=-1) != 0, np.diff(hits.ray, append=-1) != 0
@@ -70,13 +56,11 @@ def passage(geometry: Geometry, hits: Hits, origins: Reals, directions: Reals, r
     depth[slot != 2] = np.repeat(np.diff(at[slot != 2].reshape(-1, 2)).clip(0), 2)
     return Passage(
         hits.ray[hit],
-        hit + (slot >= 2),
         np.where(slot == 2, CROSS_SHEET, CROSS_FACE),
         hits.face[hit],
         np.select([slot < 2, slot == 2], [before[hit], material[hit]], after[hit]),
         at,
         depth * np.abs(slope[hit]),
-        before == _AIR,
     )
 
 

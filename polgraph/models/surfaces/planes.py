@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from polgraph.arrays import CUBE_CORNERS, Indices, Reals, bounds, dot, length, unit
+from polgraph.arrays import Indices, Reals, bounds, dot, length, unit
 from polgraph.compiled import kernel
 from polgraph.scene.geometry import Geometry
 
 # Enough for the rounding in single-precision and four-decimal files.
 FLATNESS = 2e-4
 _NEAR_PARALLEL = 0.03
+# The scene's x axis lies from this far (radians) clockwise of the world's. No building is likely to be there.
+_LEAST_YAW = 0.5712
 
 
 class Planes:
@@ -25,8 +27,6 @@ class Planes:
         self.of, self.normal, self.offset = _merge(triangles, normals, areas, key[by_key], by_key, by_area)
         self.area = np.bincount(self.of, areas, len(self.normal))
         self.axes = self._scene_axes()
-        local = triangles.reshape(-1, 3) @ self.axes.T
-        self._box = local.min(axis=0, initial=np.inf), local.max(axis=0, initial=-np.inf)
         across = np.cross([0.0, 0.0, 1.0], self.normal)
         u = np.where(length(across)[:, None] > 1e-3, across, np.cross(self.axes[1], self.normal))
         self.frame = np.stack([unit(u), np.cross(self.normal, unit(u)), self.normal], axis=1)
@@ -34,16 +34,6 @@ class Planes:
 
     def __len__(self) -> int:
         return len(self.normal)
-
-    @property
-    def hull(self) -> Reals:
-        """The corners (8, 3) of a box around the scene that follows its walls."""
-        return np.where(CUBE_CORNERS, *self._box) @ self.axes
-
-    def within_hull(self, points: Reals) -> bool:
-        """Whether all points (n, 3) are in that box."""
-        local = points @ self.axes.T
-        return bool(((local > self._box[0]) & (local < self._box[1])).all())
 
     def corners(self, which: Indices) -> Reals:
         """The corners (n, 4, 3) of the rectangles around some planes."""
@@ -60,9 +50,11 @@ class Planes:
         return dot(points, self.normal[which]) - self.offset[which]
 
     def _scene_axes(self) -> Reals:
+        """Axes along the largest wall. Any wall that is square to it gives the same ones."""
         upright = np.round(self.area * (np.abs(self.normal[:, 2]) < 0.5), 6)
-        x = unit(self.normal[upright.argmax()] * [1, 1, 0]) if upright.any() else np.array([1.0, 0.0, 0.0])
-        return np.array([x, [-x[1], x[0], 0.0], [0.0, 0.0, 1.0]])
+        x, y, _ = self.normal[upright.argmax()] if upright.any() else (1.0, 0.0, 0.0)
+        yaw = (np.arctan2(y, x) + _LEAST_YAW) % (np.pi / 2) - _LEAST_YAW
+        return np.array([[np.cos(yaw), np.sin(yaw), 0.0], [-np.sin(yaw), np.cos(yaw), 0.0], [0.0, 0.0, 1.0]])
 
 
 @kernel()

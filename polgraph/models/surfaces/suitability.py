@@ -10,6 +10,10 @@ from polgraph.models.surfaces.overlaps import overlap
 from polgraph.models.surfaces.walls import Walls, walls_of
 from polgraph.scene.materials import DEFAULT_MATERIAL, permittivity
 from polgraph.scene.scene import Scene
+from polgraph.version import __version__
+
+# Versions that start so had another surfaces model.
+_OLD_PHYSICS = "0.1."
 
 
 def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
@@ -18,6 +22,12 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
         raise PolgraphError(
             f"The scene places {len(scene.scatterers)} scatterers by hand, but the surfaces model takes "
             "its own from the meshes. Remove them, model them as objects, or use the random model."
+        )
+    if model.diffuse and (scene._stored_by or "").startswith(_OLD_PHYSICS):
+        warn(
+            f"This scene is from a result of polgraph {scene._stored_by}, where every surface turned "
+            f"Lambertian after `specular_order` reflections. Version {__version__} keeps mirrors at every "
+            "bounce, so it does not repeat that result. The new numbers are the better ones."
         )
     for each in scene.objects.values():
         with located(f"Object {each.name!r}"):
@@ -29,13 +39,13 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
                 f"Object {each.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
                 "Choose with `material` or `materials`."
             )
-    walls = walls_of(scene._geometry, band.centre)
+    walls = walls_of(scene._geometry, band.centre, model.clutter)
     if place := scene._geometry.derived(overlap):
         warn(
             f"Faces of {place} lie in one another, so waves meet one or the other by chance. "
             "Cut the one out of the other, or move it 1 mm."
         )
-    if walls.crowded and model.specular_order:
+    if walls.crowded and (model.specular_order or model.diffuse):
         warn(
             f"The meshes have more than {limits.MIRROR_PLANES:,} planes that could reflect rays, so the "
             f"smallest {walls.crowded:,} count as fully rough. Simplify curved objects to avoid this."

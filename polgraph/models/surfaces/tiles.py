@@ -1,91 +1,112 @@
-"""The lit sides of tiles, and how they exchange power."""
+"""The scatterers of the surfaces model. Each node is a group of open spots on one side of a tile."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from polgraph.arrays import Indices, Reals, dot, group_starts, length, unit
-from polgraph.models.surfaces.form_factors import exchange
-from polgraph.models.surfaces.planes import FLATNESS
-from polgraph.models.surfaces.tiling import Pieces, cut_into_tiles
-from polgraph.models.surfaces.walls import Walls
-from polgraph.scene.geometry import Geometry
+from polgraph.arrays import Indices, Reals, bounds, ranges, unit
+from polgraph.models.draws import hashed
+from polgraph.models.surfaces.hierarchy import NO_FACE
+from polgraph.models.surfaces.ray_walk import landing_points
+from polgraph.models.surfaces.sides import NO_SPOT, Sides
+
+NO_NODE = -1
+_FEWEST_SPOTS_IN_A_PART = 3
+# Further rays from one spot step through the directions by these irrational shares.
+_FURTHER_RAY_STEPS = np.array([0.7548776662, 0.5698402910, 0.4142135624])
 
 
-@dataclass(frozen=True)
-class Sides:
-    """Sides of tiles. `number` stays with a side whichever others are left out.
+class Spots(NamedTuple):
+    """Where rays start: a `point` on a `face` with its `normal`, on a `node`.
 
-    For solid angles a side is a rectangle about `centre`, with the axes u, v and the normal in the
-    rows of `frame` and the half sides `half`, of which the side fills the share `fill`.
+    `uniform` (n, 3) holds stratified numbers for the ray's direction and its choices, and `key` names it.
     """
 
-    number: Indices
-    centre: Reals
-    frame: Reals
-    half: Reals
-    fill: Reals
-    area: Reals
-    reflectance: Reals
-    smooth: Reals
-    spots: Reals
-
-    @classmethod
-    def none(cls) -> "Sides":
-        """No sides at all."""
-        shapes = (3,), (3, 3), (2,), (), (), (), (), (4, 3)
-        return cls(np.zeros(0, dtype=np.int64), *(np.zeros((0, *shape)) for shape in shapes))
-
-    def __len__(self) -> int:
-        return len(self.number)
-
-    def select(self, which: Any) -> "Sides":
-        """Some of the sides."""
-        return Sides(*(getattr(self, field.name)[which] for field in fields(self)))
+    node: Indices
+    point: Reals
+    normal: Reals
+    face: Indices
+    uniform: Reals
+    key: Indices
 
 
 class Tiles:
-    """All sides that touch the air. `direct` and `through` (walls) hold A_n·F_nm between them.
+    """N nodes, each with a `centre`, a `normal` and an `area`, and the `spots` of their rays.
 
-    Unless waves come `from_outside` the scene's hull, the sides that face outward are left out.
+    `side` (N,) is the place among `sides` of the side that a node is part of, and `density` its rays for each
+    square metre. The parts of one group of spots have one `group`. `key` depends on a node's place alone, and
+    its random phases on that.
     """
 
-    def __init__(self, geometry: Geometry, walls: Walls, size: float, from_outside: bool = True) -> None:
-        self.pieces = cut_into_tiles(walls, size)
-        centre, frame, half, flat_area, area, reflectance, smooth = (
-            np.repeat(values, 2, axis=0) for values in _measured(walls, self.pieces)
+    def __init__(self, sides: Sides, parts: Indices | None = None) -> None:
+        """One node for each group of spots, or that many `parts` of it, each with as many rays as it had."""
+        self.sides = sides
+        spots_per_side = sides.leader.shape[1]
+        side, number = np.nonzero(sides.leader != NO_SPOT)
+        point = sides.point[side, number]
+        group = np.unique(side * spots_per_side + sides.leader[side, number], return_inverse=True)[1]
+        in_group = np.bincount(group)
+        parts = np.ones_like(in_group) if parts is None else parts
+        parts = np.minimum(parts, in_group // _FEWEST_SPOTS_IN_A_PART).clip(1)
+        node = (np.cumsum(parts) - parts)[group] + _rank_across(group, point) * parts[group] // in_group[
+            group
+        ]
+        # One more entry, so that NO_SPOT leads to NO_NODE.
+        self._node_of_spot = np.full(sides.leader.size + 1, NO_NODE)
+        self._node_of_spot[side * spots_per_side + number] = node
+
+        spot, further = ranges(parts[group])
+        at = side[spot], number[spot]
+        self.spots = Spots(
+            node=node[spot],
+            point=point[spot],
+            normal=sides.normal[at],
+            face=sides.face[at],
+            uniform=(sides.uniform[at] + further[:, None] * _FURTHER_RAY_STEPS) % 1,
+            key=hashed(sides.key[at[0]], at[1], further),
         )
-        frame[1::2, 1:] *= -1
-        starts = group_starts(self.pieces.tile)
-        in_air = np.ones(len(area), dtype=bool)
-        in_air[1::2] = geometry.air_side[self.pieces.face[starts]] == 0
-        # A side with the whole scene behind it can be lit only from outside.
-        ahead = (frame[:, 2] @ walls.planes.hull.T).max(axis=1) - dot(frame[:, 2], centre)
-        wanted = np.flatnonzero(in_air & (from_outside | (ahead > FLATNESS)))
-        direct, through, exposed, spots = exchange(walls, self.pieces, wanted)
-        fill = exposed * flat_area / (4 * half.prod(axis=1))
-        every = Sides(
-            np.arange(len(area)), centre, frame, half, fill, exposed * area, reflectance, smooth, spots
+
+        self.group = np.repeat(np.arange(len(parts)), parts)
+        self.side = np.zeros(parts.sum(), dtype=np.int64)
+        self.side[node] = side
+        share_of_side = np.bincount(node) / spots_per_side
+        self.area = share_of_side * sides.area[self.side]
+        self.density = np.bincount(self.spots.node) / self.area
+        self.normal = unit(self.mean(self.spots.normal))
+        self.centre = np.where(
+            share_of_side[:, None] == 1, sides.centre[self.side], self.mean(self.spots.point)
         )
-        kept = np.flatnonzero(exposed > 0)
-        self.count, self.sides = len(every), every.select(kept)
-        self.direct, self.through = (matrix[kept][:, kept] for matrix in (direct, through))
+        rank_in_side = np.arange(len(self.side)) - np.searchsorted(self.side, self.side)
+        self.key = hashed(sides.key[self.side], rank_in_side)
+
+    def __len__(self) -> int:
+        return len(self.area)
+
+    def mean(self, values: Reals) -> Reals:
+        """The mean over each node of values (spots, ...)."""
+        count = np.bincount(self.spots.node)
+        total = np.zeros((len(count), *values.shape[1:]))
+        np.add.at(total, self.spots.node, values)
+        return (total.T / count).T
+
+    def landed_on(self, legs: np.ndarray) -> Indices:
+        """The node that each leg of a ray ends on, or NO_NODE."""
+        node = np.full(len(legs), NO_NODE)
+        hit = np.flatnonzero(legs["face"] != NO_FACE)
+        legs = legs.take(hit)
+        node[hit] = self.node_at(legs["face"], landing_points(legs), -legs["direction"], legs["length"])
+        return node
+
+    def node_at(self, face: Indices, points: Reals, outward: Reals, free: Reals | float) -> Indices:
+        """The node at points on faces, or NO_NODE. The arguments are those of `Sides.spot_at`."""
+        return self._node_of_spot[self.sides.spot_at(face, points, outward, free)]
 
 
-def _measured(walls: Walls, pieces: Pieces) -> tuple[Reals, ...]:
-    """Each tile's centre, frame, half sides, projected area, area, reflectance and smooth share."""
-    starts = group_starts(pieces.tile)
-    area = np.add.reduceat(pieces.areas, starts)
-
-    def mean(values: Reals) -> Reals:
-        return (np.add.reduceat(values.T * pieces.areas, starts, axis=-1) / area).T
-
-    centre, facing = mean(pieces.triangles.mean(axis=1)), mean(pieces.front)
-    normal = unit(facing)
-    u = unit(np.cross(pieces.frame[starts, 1], normal))
-    frame = np.stack([u, np.cross(normal, u), normal], axis=1)
-    local = dot((pieces.triangles - centre[pieces.tile, None])[:, :, None], frame[pieces.tile, None, :2])
-    half = np.sqrt(3 * mean(((local**2).sum(axis=1) + local.sum(axis=1) ** 2) / 12)).clip(1e-7)
-    reflectance, smooth = mean(walls.reflectance[pieces.face]), mean(walls.smooth[pieces.face]).clip(0, 1)
-    return centre, frame, half, area * length(facing), area, reflectance, smooth
+def _rank_across(group: Indices, points: Reals) -> Indices:
+    """Each point's rank in its group, along the axis on which that group is longest."""
+    low, high = bounds(points[:, None], group, group.max(initial=-1) + 1)
+    axis = (high - low).argmax(axis=1)[group]
+    order = np.lexsort((points[np.arange(len(points)), axis], group))
+    rank = np.empty(len(points), dtype=np.int64)
+    rank[order] = np.arange(len(points)) - np.searchsorted(group[order], group[order])
+    return rank

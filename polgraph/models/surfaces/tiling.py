@@ -1,158 +1,155 @@
-"""Cutting surfaces into tiles whose count follows area, not triangles."""
+"""Cutting surfaces into tiles whose count follows area, not triangles.
+
+Each flat patch has a grid of its own, and small or curved faces are pooled in a lattice that is fixed in
+space. So a change to one object leaves the tiles of all others as they are.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from polgraph import limits
-from polgraph.arrays import Indices, Reals, bounds, dot, group_starts, length, unit
+from polgraph.arrays import Flags, Indices, Reals, bounds, dot, length, ranges
 from polgraph.errors import PolgraphError
-from polgraph.models.surfaces.polygons import clip, fan, widen
-from polgraph.models.surfaces.walls import Walls
+from polgraph.models.surfaces.planes import Planes
+from polgraph.models.surfaces.polygons import clip, fan
+from polgraph.scene.geometry import Geometry
+from polgraph.scene.solids import welded
 
-_BYTES_PER_TILE = 130_000
-_DIVIDING_AREA = 1.0
-_CUTS = 5
-_COMPASS = np.array([[1, 0.02], [1, 1], [0.02, 1], [-1, 1], [-1, -0.02], [-1, -1], [-0.02, -1], [1, -1]])
-_CHORDS = np.array([(n, (n + 2) % 8) for n in range(8)] + [(n, n + 4) for n in range(4)])
+NO_TILE = -1
+_BYTES_PER_POLYGON = 2500
+# The pooling lattice is shifted by this share of a cell, so that faces at round places lie inside cells.
+_LATTICE_SHIFT = 0.1371
 
 
 class Pieces(NamedTuple):
-    """Triangles that each lie in one `tile` and on one `face` of the geometry, sorted by tile.
-
-    `front` is the normal on the tile's front. That is the air's side of a solid, whose back is
-    never lit. `frame` has rows u, v and the rough normal.
-    """
+    """Triangles (n, 3, 3) that each lie in one `tile` and on one `face` of the geometry, sorted by tile."""
 
     triangles: Reals
     areas: Reals
     face: Indices
     tile: Indices
-    front: Reals
-    frame: Reals
 
 
-def cut_into_tiles(walls: Walls, size: float) -> Pieces:
-    """Large planes get a grid of their own. Small and curved faces are pooled by place and direction."""
-    geometry = walls.geometry
+class Tiling:
+    """The tiles of a geometry, as `pieces`.
+
+    For each face, `front` is the normal on its tile's front: the air's side of a solid, whose back is never
+    lit. `frame` has the rows u, v and the rough normal of the grid that the face is cut by.
+    """
+
+    def __init__(self, geometry: Geometry, size: float) -> None:
+        planes = geometry.derived(Planes)
+        patch = _patches(geometry, planes)
+        is_flat = np.bincount(patch, geometry.areas)[patch] >= size**2
+        # A face at 45° has two nearest axes, so the later one is favoured a little.
+        axis = np.abs(geometry.normals @ planes.axes.T * [1.0, 1.001, 1.002]).argmax(axis=1)
+        pooled_frame = planes.axes[(axis[:, None] + [1, 2, 3]) % 3]
+        self.frame = np.where(is_flat[:, None, None], planes.frame[planes.of], pooled_frame)
+        facing = np.where(dot(geometry.normals, self.frame[:, 2]) < 0, -1, 1)
+        self.front = geometry.normals * np.where(geometry.air_side == 0, facing, geometry.air_side)[:, None]
+
+        group = _numbered(
+            np.where(is_flat, patch + 3, axis), geometry.material, facing * geometry.air_side + 1
+        )
+        self._lay_out_grids(geometry.triangles, group, is_flat, size)
+        polygons, face, cell = self._clipped(geometry.triangles)
+        self._codes, tile = np.unique(self._code(face, cell), return_inverse=True)
+        order = np.argsort(tile, kind="stable")
+        triangles, areas, owner = fan(polygons[order])
+        self.pieces = Pieces(triangles, areas, face[order][owner], tile[order][owner])
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    def tile_at(self, face: Indices, points: Reals) -> Indices:
+        """The tile at points (n, 3) on faces, or NO_TILE on a sliver that has none."""
+        place = (dot(self.frame.take(face, 0), points[:, None]) - self._low.take(face, 0)) / self._step.take(
+            face, 0
+        )
+        cell = np.minimum(place.astype(np.int64), self._cells.take(face, 0) - 1)
+        code = self._code(face, cell)
+        tile = np.searchsorted(self._codes, code).clip(max=len(self) - 1)
+        return np.where(self._codes[tile] == code, tile, NO_TILE)
+
+    def _lay_out_grids(self, triangles: Reals, group: Indices, is_flat: Flags, size: float) -> None:
+        """For each face, its grid's least corner, step and number of cells, along the axes of its frame."""
+        low, high = (values[group] for values in bounds(triangles @ self.frame.mT, group, group.max() + 1))
+        cells = np.maximum(np.round((high - low) / size + 1e-6), 1)
+        cells[:, 2] = 1
+        lattice_low = (np.floor(low / size - _LATTICE_SHIFT) + _LATTICE_SHIFT) * size
+        lattice_cells = np.floor((high - lattice_low) / size) + 1
+        flat = is_flat[:, None]
+        self._low = np.where(flat, low, lattice_low)
+        self._step = np.where(flat, np.maximum(high - low, 1e-9) / cells, size)
+        self._cells = np.where(flat, cells, lattice_cells).astype(np.int64)
+        in_group = np.zeros(group.max() + 1, dtype=np.int64)
+        in_group[group] = self._cells.prod(axis=1)
+        self._first_code = (np.cumsum(in_group) - in_group)[group]
+
+    def _code(self, face: Indices, cell: Indices) -> Indices:
+        """One number for each cell (n, 3) of each grid."""
+        cells = self._cells.take(face, 0)
+        return self._first_code[face] + (cell[:, 0] * cells[:, 1] + cell[:, 1]) * cells[:, 2] + cell[:, 2]
+
+    def _clipped(self, triangles: Reals) -> tuple[Reals, Indices, Indices]:
+        """The triangles clipped to their grids, without slivers: polygons, their faces and their cells."""
+        polygons = triangles
+        face = np.arange(len(triangles))
+        cell = np.zeros((len(triangles), 3), dtype=np.int64)
+        for axis in range(3):
+            low = self._low[face, axis]
+            step = self._step[face, axis]
+            normal = self.frame[face, axis]
+            last_cell = self._cells[face, axis] - 1
+            place = (dot(polygons, normal[:, None]) - low[:, None]) / step[:, None]
+            first = np.floor(place.min(axis=1) + 1e-7).clip(0, last_cell).astype(np.int64)
+            last = np.floor(place.max(axis=1) - 1e-7).clip(first, last_cell).astype(np.int64)
+            limits.require_memory(
+                _BYTES_PER_POLYGON * float((last - first + 1).sum()),
+                "Cutting the meshes into tiles",
+                "Use a larger tile_size.",
+            )
+            copy, later = ranges(last - first + 1)
+            index = first[copy] + later
+            edge = low[copy] + index * step[copy]
+            polygons = clip(polygons[copy], -normal[copy], np.where(later > 0, -edge, 1e30))
+            polygons = clip(polygons, normal[copy], np.where(index < last[copy], edge + step[copy], 1e30))
+
+            _, areas, owner = fan(polygons)
+            girth = length(np.ptp(polygons, axis=1))
+            kept = np.flatnonzero(np.bincount(owner, areas, len(polygons)) > 1e-6 * girth)
+            polygons = polygons[kept]
+            face = face[copy[kept]]
+            cell = cell[copy[kept]]
+            cell[:, axis] = index[kept]
+        return polygons, face, cell
+
+
+def check_tile_count(geometry: Geometry, size: float) -> None:
+    """Refuse a tile size that would give too many tiles."""
     estimate = geometry.areas.sum() / size**2
     if estimate > limits.TILES:
         raise PolgraphError(
             f"tile_size = {size:g} m cuts {geometry.areas.sum():,.0f} m² of surface into about "
             f"{estimate:,.0f} tiles, over the limit of {limits.TILES:,}. Use larger tiles, or check the unit."
         )
-    limits.require_memory(
-        estimate * _BYTES_PER_TILE, f"A graph of {estimate:,.0f} tiles", "Use a larger tile_size."
+
+
+def _patches(geometry: Geometry, planes: Planes) -> Indices:
+    """Each triangle's patch: those that hang together in one plane, of one material and facing one way."""
+    count = len(geometry.triangles)
+    facing = np.sign(dot(geometry.normals, planes.normal[planes.of])).astype(np.int64) * geometry.air_side
+    layer = _numbered(planes.of, geometry.material, facing + 1)
+    corner = _numbered(np.repeat(layer, 3), welded(geometry.triangles).ravel())
+    # Triangles and their corners are the nodes of a graph, whose components are the patches.
+    size = count + corner.max() + 1
+    links = coo_array(
+        (np.ones(3 * count), (np.repeat(np.arange(count), 3), count + corner)), shape=(size, size)
     )
-    group, frame, front, flat = _groups(walls, size)
-    polygons, face, tile = _grid(geometry.triangles, group, frame, flat, size)
-    for _ in range(_CUTS):
-        plane = _dividing_planes(walls, polygons, tile, frame[face])
-        if (plane < 0).all():
-            break
-        polygons, face, tile = _divide(walls, polygons, face, tile, plane[tile])
-    triangles, areas, owner = fan(polygons)
-    face = face[owner]
-    return Pieces(triangles, areas, face, tile[owner], front[face], frame[face])
-
-
-def _groups(walls: Walls, size: float) -> tuple[Indices, Reals, Reals, Indices]:
-    """For each triangle: the group whose grid it shares, the grid's frame, its front, and if it is flat."""
-    geometry, planes = walls.geometry, walls.planes
-    flat = planes.area[planes.of] >= size**2
-    axis = np.abs(geometry.normals @ planes.axes.T * [1.0, 1.001, 1.002]).argmax(axis=1)
-    pooled = planes.axes[(axis[:, None] + [1, 2, 3]) % 3]
-    frame = np.where(flat[:, None, None], planes.frame[planes.of], pooled)
-    facing = np.where(dot(geometry.normals, frame[:, 2]) < 0, -1, 1)
-    front = geometry.normals * np.where(geometry.air_side == 0, facing, geometry.air_side)[:, None]
-    group = _numbered(np.where(flat, planes.of + 3, axis), geometry.material, facing * geometry.air_side + 1)
-    return group, frame, front, flat
-
-
-def _grid(
-    triangles: Reals, group: Indices, frame: Reals, flat: Indices, size: float
-) -> tuple[Reals, Indices, Indices]:
-    """The triangles clipped to their groups' cells: polygons, faces and tiles."""
-    local = triangles @ frame.mT
-    low, high = (values[group] for values in bounds(local, group, group.max() + 1))
-    cells = np.maximum(np.round((high - low) / size + 1e-6), 1).astype(np.int64)
-    cells[flat, 2] = 1
-    step = np.maximum(high - low, 1e-9) / cells
-    polygons, face, tile = triangles, np.arange(len(triangles)), group
-    for axis in range(3):
-        start, width, last, normal = (
-            low[face, axis],
-            step[face, axis],
-            cells[face, axis] - 1,
-            frame[face, axis],
-        )
-        place = (dot(polygons, normal[:, None]) - start[:, None]) / width[:, None]
-        first = np.floor(place.min(axis=1) + 1e-7).clip(0, last).astype(np.int64)
-        final = np.floor(place.max(axis=1) - 1e-7).clip(first, last).astype(np.int64)
-        counts = final - first + 1
-        limits.require_memory(
-            2500.0 * counts.sum(), "Cutting the meshes into tiles", "Use a larger tile_size."
-        )
-        copy = np.repeat(np.arange(len(face)), counts)
-        cell = first[copy] + np.arange(len(copy)) - np.repeat(np.cumsum(counts) - counts, counts)
-        edge = start[copy] + cell * width[copy]
-        polygons = clip(polygons[copy], -normal[copy], np.where(cell > first[copy], -edge, 1e30))
-        polygons = clip(polygons, normal[copy], np.where(cell < final[copy], edge + width[copy], 1e30))
-        polygons, face, tile = _tidied(polygons, face[copy], tile[copy], cell)
-    return polygons, face, tile
-
-
-def _dividing_planes(walls: Walls, polygons: Reals, tile: Indices, frame: Reals) -> Indices:
-    """For each tile, a large plane that stands on it, or −1.
-
-    A floor tile that ran on under a partition would carry power from one room into the next.
-    """
-    starts = group_starts(tile)
-    reach = _COMPASS @ frame[:, :2] @ polygons.mT
-    farthest = np.stack([np.lexsort((-row, tile))[starts] for row in reach.max(axis=2).T], axis=1)
-    rim = polygons[farthest, reach.argmax(axis=2)[farthest, np.arange(8)]]
-    rim += 5 * walls.crossings.gap * unit(rim.mean(axis=1, keepdims=True) - rim)
-    ends = (
-        rim[:, None, _CHORDS]
-        + np.array([2e-3, -2e-3])[:, None, None, None] * frame[starts, 2][:, None, None, None]
-    )
-    origins, step = ends[..., 0, :].reshape(-1, 3), (ends[..., 1, :] - ends[..., 0, :]).reshape(-1, 3)
-    plane = np.full(len(starts), -1)
-    for hits in walls.crossings.between(origins, unit(step), length(step)):
-        met, owner = walls.planes.of[hits.face], hits.ray // (2 * len(_CHORDS))
-        heights = dot(rim[owner], walls.planes.normal[met, None]) - walls.planes.offset[met, None]
-        divides = (
-            (walls.planes.area[met] >= _DIVIDING_AREA)
-            & (heights.min(axis=1) < -1e-4)
-            & (heights.max(axis=1) > 1e-4)
-        )
-        np.maximum.at(plane, owner[divides], met[divides])
-    return plane
-
-
-def _divide(
-    walls: Walls, polygons: Reals, face: Indices, tile: Indices, plane: Indices
-) -> tuple[Reals, Indices, Indices]:
-    cut = plane >= 0
-    normal, offset = walls.planes.normal[plane], walls.planes.offset[plane] + 1e-9
-    halves = (
-        clip(polygons, normal, np.where(cut, offset, 1e30)),
-        clip(polygons[cut], -normal[cut], -offset[cut]),
-    )
-    width = max(half.shape[1] for half in halves)
-    origin = np.concatenate([np.arange(len(face)), np.flatnonzero(cut)])
-    both = np.concatenate([widen(half, width) for half in halves])
-    return _tidied(both, face[origin], tile[origin], np.arange(len(origin)) >= len(face))
-
-
-def _tidied(polygons: Reals, face: Indices, tile: Indices, part: Indices) -> tuple[Reals, Indices, Indices]:
-    """Without slivers, with each `part` of a tile a tile of its own, and sorted by tile."""
-    _, areas, owner = fan(polygons)
-    girth = length(np.ptp(polygons, axis=1))
-    kept = np.flatnonzero(np.bincount(owner, areas, len(face)) > 1e-6 * girth)
-    tile = _numbered(tile[kept], part[kept])
-    order = np.argsort(tile, kind="stable")
-    return polygons[kept[order]], face[kept[order]], tile[order]
+    return connected_components(links, directed=False)[1][:count]
 
 
 def _numbered(*keys: Indices) -> Indices:

@@ -8,16 +8,19 @@ import numpy as np
 from scipy import signal
 
 from polgraph import parallel
+from polgraph.antennas.spectra import Spectra
 from polgraph.arrays import Complexes, Reals, power
 from polgraph.band import Band
 from polgraph.channel import delay
+from polgraph.graph.packed import Ports
 from polgraph.models.random.model import RandomModel
 from polgraph.polarization.mixing import Leakage
 from polgraph.solver.bounces import Bounces
+from polgraph.solver.rays import add_rays
 from polgraph.studies.calibration.links import Links
 from polgraph.studies.ensemble import Ensemble
 from polgraph.studies.expectation import Expectation
-from polgraph.studies.setting import Setting
+from polgraph.studies.setting import Setting, sampler_of
 
 # The model's own draws stay apart from those of a test measurement made with a small seed.
 SEED = 2018_0001
@@ -118,9 +121,14 @@ class Predictor:
 
 
 def unscattered(setting: Setting, links: Links) -> Reals:
-    """The profile of the surfaces model's rays, or of the random model's direct path were it certain."""
+    """The profile of the specular paths, or of the random model's direct path were it certain."""
     if setting.model.kind == "surfaces":
-        return delay.mean_profile(_solved(setting, links, 1, Bounces(), diffuse=False))
+        sampler: Any = sampler_of(setting)
+        transmitters = Ports.of(setting.scene.transmitters.values())
+        receivers = Ports.of(setting.scene.receivers.values())
+        transfer = np.zeros((1, setting.band.points, len(receivers), len(transmitters)), dtype=complex)
+        add_rays(transfer, sampler.rays, transmitters, receivers, Spectra(setting.band.frequencies))
+        return delay.mean_profile(links.of(transfer))
     changes = {"scatterers": 0, "direct": 1.0, "gain": 0.0, "reverberation_time": None}
     return delay.mean_profile(_solved(setting, links, 1, Bounces(0, 0), **changes))
 

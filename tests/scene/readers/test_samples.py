@@ -68,4 +68,4 @@ def test_materials(samples):
 
 def test_no_other_sample_passes_for_a_mesh(samples):
     suffixes = {path.suffix for path in samples.rglob("*") if is_mesh_file(path)}
-    assert suffixes == {".obj", ".stl", ".ply", ".gltf", ".glb", ".xml"}
+    assert suffixes == {".obj", ".stl", ".ply", ".gltf", ".glb", ".xml", ".ifc"}

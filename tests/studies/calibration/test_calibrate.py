@@ -158,7 +158,7 @@ def test_a_long_tail_gets_enough_scatterers():
 
 
 def test_surfaces_model_gives_back_its_absorption():
-    model = pg.SurfacesModel(tile_size=1.3)
+    model = pg.SurfacesModel(tile_size=1.3, rays=4000)
     truth = replace(model, absorption_scale=0.8, mixing=pg.Leakage(0.15))
     clean = sweeps(pg.Simulation(room("small"), truth, pg.Band(3e9, 3.6e9, 65)), 24, seed=1)
     fit = pg.calibrate(measured(clean, cable=9e-9), pg.Simulation(room("small"), model, ELSEWHERE))
