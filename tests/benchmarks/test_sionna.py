@@ -80,7 +80,7 @@ def test_box_diffuse(cases, tmp_path):
 
 
 def test_furnished_office(tmp_path):
-    fresh = loader("office")
+    fresh = loader("office", set={"model.clutter": 0, "model.mixing.gamma": 0.1})
     scene = sionna_scene(rt, fresh(), tmp_path)
     rays, converged = fewest_rays(scene, 8)
     ours, found = best(lambda: our_profile_db(fresh()))

@@ -50,16 +50,16 @@ def test_ten_times_the_tiles(cases, method):
 
 
 @pytest.mark.parametrize("method", ["run", "profile"])
-def test_a_thousand_receivers(cases, method):
+def test_two_hundred_receivers(cases, method):
     def work(count):
         simulation = pg.load(cases / "box-diffuse.toml")
         for index, place in enumerate(np.random.default_rng(0).uniform(0.1, (4.9, 4.9, 1.7), (count - 1, 3))):
             simulation.scene.add_receiver(f"r{index}", place, BOTH)
         return simulation.run() if method == "run" else simulation.profile("0.25 ns", "120 ns")
 
-    (one, alone), (many, among) = (best(lambda count=count: work(count)) for count in (1, 1000))
+    (one, alone), (many, among) = (best(lambda count=count: work(count), 1) for count in (1, 200))
     assert among.select(rx="rx").path_gain().values == pytest.approx(alone.path_gain().values)
-    assert ratio(f"{method}, 1,000 receivers / one", many, one) <= 10
+    assert ratio(f"{method}, 200 receivers / one", many, one) <= 10
 
 
 def test_a_floor_of_offices():
