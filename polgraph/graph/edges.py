@@ -142,17 +142,24 @@ class Edge(Link):
 class TileEdge(Edge):
     """An edge to or from a tile: the sum over its `paths`, each with its own delay and Jones matrix.
 
-    `amplitude`, `exponent` and `phases` act on all of them, as on an Edge. As the graph is made, the paths'
-    Jones matrices together pass all of an unpolarized wave's power, so the squared gain is the edge's mean
-    one.
+    `amplitude`, `exponent` and `phases` act on all of them, as on an Edge. As the graph is made, the squared
+    gain is the edge's mean power gain and `phases` is the earliest path's random phase. Each path's Jones
+    matrix has its share of that gain, and its own random phase relative to that one.
     """
 
     _checks: ClassVar = Edge._checks | {"paths": lambda value, name: _path_list(value, name, sampled=True)}
 
     def __init__(
-        self, graph: Any, ends: tuple[Any, Any], amplitude: float, exponent: float, paths: Paths, own: range
+        self,
+        graph: Any,
+        ends: tuple[Any, Any],
+        amplitude: float,
+        exponent: float,
+        phase: float,
+        paths: Paths,
+        own: range,
     ) -> None:
-        super().__init__(graph, ends, amplitude, exponent, np.zeros(()))
+        super().__init__(graph, ends, amplitude, exponent, np.array(phase))
         vars(self).update(_all=paths, _own=own)
 
     @cached_property
@@ -177,9 +184,10 @@ class TileEdge(Edge):
         return Course.along(paths, np.arange(len(paths)))
 
     def __repr__(self) -> str:
+        earliest = f" from {units.format_seconds(self.delay)}" if self.paths else ""
         return (
-            f"<TileEdge {self._ends[0]} → {self._ends[1]}: {len(self.paths)} paths from "
-            f"{units.format_seconds(self.delay)}, gain {self.amplitude:.4g} at 1 GHz>"
+            f"<TileEdge {self._ends[0]} → {self._ends[1]}: {len(self.paths)} paths{earliest}, "
+            f"gain {self.amplitude:.4g} at 1 GHz>"
         )
 
 

@@ -38,7 +38,6 @@ _PER_PATH = (
     "sampled",
     "factor",
 )
-_PATHS_AT_ONCE = 2**14
 # U(−k) = U(k)·diag(1, −1), so the cross terms change sign when a path is reversed.
 _REVERSAL_SIGNS = np.array([[1, -1], [-1, 1]])
 
@@ -114,14 +113,6 @@ class Paths:
     def times(self, amplitude: Complexes) -> "Paths":
         """With each Jones matrix multiplied by one number (P,)."""
         return replace(self, factor=self.factor * amplitude[:, None, None])
-
-    def sampled_at(self, frequency: float) -> "Paths":
-        """As sampled paths, which keep the Jones matrices that these have at one frequency."""
-        factor = np.empty_like(self.factor)
-        for start in range(0, len(self), _PATHS_AT_ONCE):
-            part = slice(start, start + _PATHS_AT_ONCE)
-            factor[part] = self.select(part).jones(np.array([frequency]))[:, 0]
-        return replace(self, factor=factor, sampled=np.ones(len(self), dtype=bool))
 
     def cut_after(self, meetings: int) -> "Paths":
         """The beginnings of the paths, up to this many meetings, as exact paths. Their delays stay whole."""

@@ -103,8 +103,12 @@ def _tile_edges(
     stops = np.append(starts[1:], len(edges))
     amplitude = np.sqrt(np.add.reduceat(edges.gain[0] ** 2, starts))
     share = edges.gain[0] / np.repeat(amplitude, stops - starts)
-    paths = ways.select(edges.path).times(share * turn(edges.phases[0, :, 0, 0]))
-    columns = edges.source[starts], edges.target[starts], amplitude, starts, stops
-    for source, target, gain, start, stop in zip(*(values.tolist() for values in columns), strict=True):
+    phases = edges.phases[0, :, 0, 0]
+    paths = ways.select(edges.path).times(share * turn(phases - np.repeat(phases[starts], stops - starts)))
+    exponent = float(edges.exponent)
+    columns = edges.source[starts], edges.target[starts], amplitude, phases[starts], starts, stops
+    for source, target, gain, phase, start, stop in zip(
+        *(values.tolist() for values in columns), strict=True
+    ):
         ends = sources[source], targets[target]
-        yield *ends, {"edge": TileEdge(graph, ends, gain, float(edges.exponent), paths, range(start, stop))}
+        yield *ends, {"edge": TileEdge(graph, ends, gain, exponent, phase, paths, range(start, stop))}

@@ -17,6 +17,7 @@ TOLERANCE = 1e-6
 # Mean squared size of the factors, per row, at which elimination without pivoting has lost three digits.
 _GROWTH = 1e3
 _PATIENCE = 40
+_REPHASING_HERTZ = 7.3e9
 
 
 class Piece:
@@ -45,7 +46,10 @@ class Piece:
         """B·states, which are then the waves that have met `count` scatterers."""
         parallel.checkpoint()
         out = layout.zeros(*states.shape[:-1])
-        common, each = (out, states, self.lanes, b.source, b.target, b.delay), (0,) * b.state_size
+        # Rephasing must also part the paths of one edge, or their fixed sum could still gain. They differ in
+        # delay, so taking B at a far frequency does that.
+        lanes = self.lanes if b.rephasing is None else self.lanes + count * _REPHASING_HERTZ
+        common, each = (out, states, lanes, b.source, b.target, b.delay), (0,) * b.state_size
         if b.factors is None:
             edge_kernel.bounce(*common, b.block, each)
         else:
@@ -91,7 +95,8 @@ class Piece:
             total += term
             left = _node_power(term, b)
             history.append(float(left.sum()))
-            past = history[-_PATIENCE - 1 :]
+            # Under new phases the power wanders, but its mean rate is the same from the start.
+            past = history[-_PATIENCE - 1 :] if b.rephasing is None else history
             rate = (past[-1] / past[0]) ** (0.5 / (len(past) - 1))
             if rate < 1 and (left <= (TOLERANCE * (1 - rate)) ** 2 * _node_power(total, b)).all():
                 break

@@ -17,9 +17,9 @@ with warnings.catch_warnings():
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 
-def loader(source):
+def loader(source, **options):
     """A function that gives the simulation with nothing computed yet."""
-    simulation = pg.load(source)
+    simulation = pg.load(source, **options)
     for name in [*simulation.scene.transmitters, *simulation.scene.receivers]:
         simulation.scene.update(name, antennas=BOTH, rotation_deg=(0, 0, 0))
 

@@ -65,7 +65,9 @@ def test_an_edge_is_the_sum_of_its_paths():
     edge = graph.edges[two_tile_walk(graph)[1:3]]["edge"]
     paths = edge.paths
     matrix = sum(np.exp(-2j * np.pi * F * path.delay) * path.jones(F) for path in paths)
-    assert edge.transfer(F) == pytest.approx(edge.gain(F) * matrix @ edge.source.matrix)
+    assert edge.transfer(F) == pytest.approx(
+        edge.gain(F) * np.exp(1j * edge.phases) * matrix @ edge.source.matrix
+    )
     assert sum(np.linalg.norm(path.jones(F)) ** 2 for path in paths) == pytest.approx(2)
     assert edge.delay == paths[0].delay <= paths[1].delay
     assert f"{len(paths)} paths" in repr(edge)
@@ -124,11 +126,12 @@ def test_edits_act_on_all_of_an_edges_paths_and_leave_the_original_alone():
     edited = graph.copy()
     edge = edited.edges[walk[1:3]]["edge"]
     edge.amplitude *= 0.5
-    edge.phases = np.pi / 2
+    edge.phases += np.pi / 2
     assert solved(edited) == pytest.approx(0.5j * before)
     edge.paths = []
     assert not solved(edited).any()
     assert not edge.transfer(F).any()
+    assert ": 0 paths, gain" in repr(edge)
     assert np.array_equal(solved(graph), before)
 
 

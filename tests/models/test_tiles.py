@@ -56,7 +56,7 @@ def test_a_room_of_rough_metal_passes_on_all_that_its_tiles_get():
 
 def test_mirrors_and_tiles_of_metal_together_pass_on_all_of_it():
     tiles, factors = form_factors(accurate(room(BOTH, "metal"), clutter=0.3, tile_size=1.25))
-    assert np.mean(factors @ tiles.albedo) == pytest.approx(1, abs=0.02)
+    assert factors @ tiles.albedo == pytest.approx(1, abs=0.01)
 
 
 def test_form_factors_between_a_cubes_faces_meet_the_closed_form():
@@ -113,6 +113,35 @@ def test_an_antenna_by_a_wall_never_receives_more_than_was_sent(place):
     simulation = surfaces(scene, FEW, tile_size=1.0)
     assert simulation.profile().path_gain().values.sum(axis=0).max() < 0.1
     assert np.linalg.norm(h(simulation, 3), 2, axis=(2, 3)).max() < 1
+
+
+def test_a_small_plate_beside_an_antenna_shields_its_scattered_power_too():
+    def behind(with_plate):
+        scene = with_ends(pg.Scene(), tx=(1.03, 2.5, 1.25), rx=(0.5, 2, 1))
+        scene.add_mesh(wall_at(0, (1, 0), (4, 2.5)), material=ROUGH)
+        if with_plate:
+            scene.add_mesh(wall_at(1, (2.35, 1.1), (2.65, 1.4)), material=pg.Material("metal", scattering=0))
+        return np.abs(h(surfaces(scene), 20, bounces=1)).max()
+
+    assert behind(True) < 1e-6 * behind(False)
+
+
+def test_a_lone_small_plate_scatters_wherever_it_stands():
+    tx = np.array([1, 1.2, 2.5])
+    rx = np.array([3.5, 2.2, 2.5])
+    ratios = []
+    for x, y in np.array([2, 1.3]) + np.arange(8)[:, None] * [0.13, 0.07]:
+        scene = with_ends(pg.Scene(), tx=tx, rx=rx)
+        plate = quad((x, y, 0), (x + 0.5, y, 0), (x + 0.5, y + 0.5, 0), (x, y + 0.5, 0))
+        scene.add_mesh(plate, material=pg.Material("metal", scattering=1))
+        scattered = (
+            accurate(scene, rays=64_000).profile("1 ns").power.sel(delay=slice(12e-9, None)).sum().item() / 2
+        )
+        d1, d2 = (np.linalg.norm(end - [x + 0.25, y + 0.25, 0]) for end in (tx, rx))
+        ratios.append(scattered / ((C / 2.5e9) ** 2 / (16 * np.pi**3) * 0.25 * 2.5**2 / (d1 * d2) ** 3))
+    # Some eighty rays of each antenna fall on it.
+    assert np.abs(db(ratios)).max() < 3
+    assert db(np.mean(ratios)) == pytest.approx(0, abs=1)
 
 
 def test_nothing_arrives_before_the_straight_line():
@@ -232,9 +261,12 @@ def test_turning_the_scene_about_z_changes_only_the_draw(mapping):
     assert turned_direct == pytest.approx(direct)
 
 
-@pytest.mark.parametrize(("scattering", "size"), [(1, 0.6), (1, 2.5), (0, 2.5)])
-def test_a_metal_room_gives_a_right_profile_or_a_clear_error(scattering, size):
-    simulation = surfaces(room(BOTH, pg.Material("metal", scattering=scattering)), FEW, tile_size=size)
+@pytest.mark.parametrize(
+    ("scattering", "clutter", "size"), [(1, 0, 0.6), (1, 0, 2.5), (0, 0, 2.5), (0.4, 0.3, 1.25)]
+)
+def test_a_metal_room_gives_a_right_profile_or_a_clear_error(scattering, clutter, size):
+    metal = pg.Material("metal", scattering=scattering, clutter=clutter)
+    simulation = surfaces(room(BOTH, metal), FEW, tile_size=size)
     with pytest.raises(pg.UnstableGraphError, match=r"does not converge.*expected profile"):
         simulation.run()
     level = simulation.profile("100 ns", "300 ns").power.values[2].sum(axis=0)
@@ -242,9 +274,7 @@ def test_a_metal_room_gives_a_right_profile_or_a_clear_error(scattering, size):
     assert level == pytest.approx(wavelength_squared / (4 * np.pi) * C * 100e-9 / 62.5, rel=0.15)
 
 
-@pytest.mark.parametrize(
-    ("scattering", "message"), [(0.4, "does not fall|keeps 99"), (0, "still ring after")]
-)
+@pytest.mark.parametrize(("scattering", "message"), [(0.4, "keeps 99"), (0, "still ring after")])
 def test_an_endless_profile_asks_for_an_end(scattering, message):
     simulation = surfaces(room(BOTH, pg.Material("metal", scattering=scattering)), tile_size=2.5, rays=1000)
     with pytest.raises(pg.PolgraphError, match=rf"({message}).* `until`"):
@@ -322,6 +352,13 @@ def test_a_graph_that_would_ring_is_rephased_and_says_so():
     with pytest.warns(pg.PolgraphWarning, match="new phases at each bounce"):
         assert pg.solve(simulation.graph(), FEW).transfer.values == pytest.approx(whole)
     assert np.abs(early + late - whole).max() < 1e-5 * np.abs(whole).max()
+
+
+def test_a_room_with_little_absorption_still_runs():
+    simulation = surfaces(room(), FEW, absorption_scale=0.05, tile_size=1.0)
+    with pytest.warns(pg.PolgraphWarning, match="new phases"):
+        drawn = simulation.run(4).path_gain().values.sum()
+    assert db(drawn / simulation.profile("2 ns").path_gain().values.sum()) == pytest.approx(0, abs=1.5)
 
 
 def test_a_route_says_when_it_is_rephased():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph import parallel
+from polgraph import limits, parallel
 from polgraph.arrays import Indices, Reals, power, unit
 from polgraph.graph.paths import Paths, joined
 from polgraph.models.draws import fraction, hashed
@@ -20,7 +20,8 @@ from polgraph.models.surfaces.walls import Walls
 _RAYS_AT_ONCE = 4096
 # Paths that scatter twice carry little, so Russian roulette starts at a ray's first surface.
 _ROULETTE_AMPLITUDE = 1.0
-_BALANCING_ROUNDS = 12
+_BYTES_PER_LANDING = 1500
+_BALANCING_ROUNDS = 16
 # Balancing is there to remove noise, so it scales no node by more than this.
 _MOST_BALANCING = 2.0
 
@@ -29,7 +30,7 @@ class _Landings(NamedTuple):
     """Rays from tiles to tiles, as `paths`, with the faces that they leave and reach.
 
     `share` is the ray's power over its probability. `family` is the same for rays that follow one mirror
-    image, in either direction, and `key` names each landing.
+    image, in either direction, and `key` names each landing. `spent` is that of each ray's trail.
     """
 
     paths: Paths
@@ -38,6 +39,7 @@ class _Landings(NamedTuple):
     share: Reals
     family: Indices
     key: Indices
+    spent: Reals
 
 
 class Exchange:
@@ -51,12 +53,21 @@ class Exchange:
         self.tiles = tiles
 
         def shoot(part: slice) -> _Landings:
-            return _shoot(walls, optics, tiles, part)
+            landings = _shoot(walls, optics, tiles, part)
+            # Among metal a ray lands many times, which is only known now.
+            expected = len(landings.key) / (part.stop - part.start) * (len(tiles.spots.node) - part.start)
+            limits.require_memory(
+                expected * _BYTES_PER_LANDING,
+                f"Joining {len(tiles):,} tiles by about {expected:,.0f} paths",
+                "Use a larger tile_size, or fewer `rays`.",
+            )
+            return landings
 
         parts = parallel.pieces(len(tiles.spots.node), _RAYS_AT_ONCE)
         path_sets, *columns = zip(*parallel.spread(shoot, parts, "Joining tiles"), strict=True)
         rays = joined(path_sets)
-        self._start_face, self._end_face, self._share, family, key = map(np.concatenate, columns)
+        self._start_face, self._end_face, self._share, family, key, spent = map(np.concatenate, columns)
+        self._spent = np.bincount(tiles.spots.node, spent, len(tiles))
         self._source = rays.source
         self._target = rays.target
         self._departure = rays.departure
@@ -82,9 +93,10 @@ class Exchange:
         # The rays of both nodes estimate one A·F, and each counts by how densely it samples.
         estimate = share / (tiles.density[self._source] + tiles.density[self._target])
         factors = np.bincount(self._path, estimate[self._joining], len(self.paths)).astype(float)
-        # What each node's own rays say that it gets scattered again. In a lossless room that is exact.
-        scattered = np.bincount(self._source, share * albedo[self._target], len(tiles)) / tiles.density
-        return _balanced(factors, self.paths.source, self.paths.target, albedo, scattered)
+        # The share that is scattered again, by each node's own rays. Taken over what those rays spent, it is
+        # free of the roulette's noise, and exact in a lossless room.
+        scattered = np.bincount(self._source, share * albedo[self._target], len(tiles)) / self._spent
+        return _balanced(factors, self.paths.source, self.paths.target, albedo, tiles.area, scattered)
 
 
 def unpolarized_power(paths: Paths) -> Reals:
@@ -97,19 +109,26 @@ def of_unit_power(paths: Paths) -> Paths:
     return paths.times(unpolarized_power(paths) ** -0.5)
 
 
-def _balanced(factors: Reals, source: Indices, target: Indices, albedo: Reals, wanted: Reals) -> Reals:
-    """Scale both ends of each path alike, until each node passes on what is `wanted` (Sinkhorn).
+def _balanced(
+    factors: Reals, source: Indices, target: Indices, albedo: Reals, area: Reals, wanted: Reals
+) -> Reals:
+    """Scale both ends of each path, until the share `wanted` of a node's power scatters again (Sinkhorn).
 
     The number of rays that happen to land on a node is noisy, and among metal that would create energy.
     """
     scale = np.ones(len(wanted))
-    for _ in range(_BALANCING_ROUNDS):
+
+    def scattered() -> Reals:
         weight = scale * albedo
-        total = np.bincount(source, factors * weight[target], len(wanted))
-        total += np.bincount(target, factors * weight[source], len(wanted))
-        shortfall = np.divide(wanted, scale * total, out=np.ones(len(wanted)), where=total > 0)
-        scale = (scale * np.sqrt(shortfall)).clip(1 / _MOST_BALANCING, _MOST_BALANCING)
-    return factors * scale[source] * scale[target]
+        outward = np.bincount(source, factors * weight[target], len(wanted))
+        inward = np.bincount(target, factors * weight[source], len(wanted))
+        return np.maximum(scale * (outward + inward) / area, 1e-300)
+
+    for _ in range(_BALANCING_ROUNDS):
+        scale = (scale * np.sqrt(wanted / scattered())).clip(1 / _MOST_BALANCING, _MOST_BALANCING)
+    # However far that got, no node passes on more than it has.
+    cap = np.minimum(1 / scattered(), 1.0)
+    return factors * scale[source] * scale[target] * np.minimum(cap[source], cap[target])
 
 
 def _shoot(walls: Walls, optics: Optics, tiles: Tiles, part: slice) -> _Landings:
@@ -150,6 +169,7 @@ def _shoot(walls: Walls, optics: Optics, tiles: Tiles, part: slice) -> _Landings
         share=(passed / legs["probability"])[kept],
         family=family[kept],
         key=key[kept],
+        spent=trails.spent,
     )
 
 

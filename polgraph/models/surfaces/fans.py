@@ -14,11 +14,11 @@ import numpy as np
 
 from polgraph import triples
 from polgraph.antennas.beams import sphere
-from polgraph.arrays import Indices, Reals, dot, length
+from polgraph.arrays import Flags, Indices, Reals, dot, length
 from polgraph.compiled import kernel
 from polgraph.models.draws import fraction, hashed
 from polgraph.models.surfaces import hierarchy
-from polgraph.models.surfaces.hierarchy import NO_PLANE, Hierarchy, free_distance, new_stack
+from polgraph.models.surfaces.hierarchy import NO_PLANE, Hierarchy, first_plane, free_distance, new_stack
 from polgraph.models.surfaces.ray_walk import MOST_HITS, RAY, Optics, Trails, landing_points, walk
 from polgraph.models.surfaces.walls import Walls
 from polgraph.polarization.bases import basis
@@ -83,6 +83,9 @@ def fan_from(position: Reals, walls: Walls, optics: Optics, count: int) -> Fan:
 
     rays = np.empty(count, RAY)
     rays["origin"] = position + offset[:, :1] * axes[:, 0] + offset[:, 1:] * axes[:, 1]
+    rays["origin"][_miss_a_near_face(optics.tree, position, rays["origin"].copy(), direction, width)] = (
+        position
+    )
     rays["direction"] = direction
     rays["node"] = position
     rays["uniform"] = np.arange(count) * 2**0.5 % 1
@@ -117,6 +120,26 @@ def fan_directions(count: int) -> FanDirections:
         axes=basis(direction).mT.copy(),
         shift=fraction(hashed(np.arange(count)[:, None], np.arange(2))),
     )
+
+
+@kernel(triples, hierarchy)
+def _miss_a_near_face(
+    tree: Hierarchy, antenna: Reals, origins: Reals, directions: Reals, near: float
+) -> Flags:
+    """Whether each line and the antenna's own ray first meet different planes, one of them within `near`.
+
+    Such a ray must start at the antenna, or it would pass beside the ground plane that shields it.
+    """
+    differs = np.zeros(len(origins), dtype=np.bool_)
+    stack = new_stack()
+    for line in range(len(origins)):
+        direction = triple(directions[line])
+        origin = triple(origins[line])
+        own_distance = free_distance(tree, stack, triple(antenna), direction, near)
+        if min(own_distance, free_distance(tree, stack, origin, direction, near)) < near:
+            own_plane = first_plane(tree, stack, triple(antenna), direction)
+            differs[line] = own_plane != first_plane(tree, stack, origin, direction)
+    return differs
 
 
 @kernel(triples, hierarchy)

@@ -187,6 +187,13 @@ def free_distance(tree: Hierarchy, stack: Indices, origin: Triple, direction: Tr
 
 
 @inlined
+def first_plane(tree: Hierarchy, stack: Indices, origin: Triple, direction: Triple) -> int:
+    """The plane that a ray from a point in the air meets first, or NO_PLANE."""
+    face = next_face(tree, stack, origin, direction, 1e30, np.int64(NO_PLANE), np.int64(CROSSES))[0]
+    return NO_PLANE if face == NO_FACE else tree.plane_of[face]
+
+
+@inlined
 def in_sight(tree: Hierarchy, stack: Indices, start: Triple, end: Triple) -> bool:
     """Whether nothing lies between two points in the air."""
     return free_distance(tree, stack, start, minus(end, start), 1.0) >= 1.0

@@ -17,6 +17,7 @@ from polgraph.models.draws import fraction
 from polgraph.models.surfaces.diffuse import DiffuseLaw
 from polgraph.models.surfaces.exchange import of_unit_power, unpolarized_power
 from polgraph.models.surfaces.fans import Fan, fan_directions
+from polgraph.models.surfaces.hierarchy import NO_FACE
 from polgraph.models.surfaces.ray_walk import FAINT, landing_points
 from polgraph.models.surfaces.tiles import NO_NODE, Tiles
 
@@ -25,6 +26,8 @@ from polgraph.models.surfaces.tiles import NO_NODE, Tiles
 # Empirical.
 _ALL_KEPT_METRES = 16.0
 _LEAST_KEPT = 0.125
+# With fewer landings for each ray than this, as in the open, more of them are kept in proportion.
+_USUAL_LANDINGS = 1.0
 # A beam has few rays in it, and none to spare. Its sharpness goes from 0 to 1 between these directivities.
 _BROAD_BEAM = 8.0
 _SHARP_BEAM = 64.0
@@ -70,6 +73,8 @@ def landings_of(fan: Fan, tiles: Tiles, law: DiffuseLaw, sharpness: float) -> La
     distance = length(landing_points(legs) - legs["image"])
     worth = distance / _ALL_KEPT_METRES * legs["amplitude"] / legs["probability"]
     worth = np.maximum(worth, _LEAST_KEPT * fan.solid_angle[legs["ray"]])
+    landings_per_ray = fan.weight[legs["ray"][legs["face"] != NO_FACE]].sum() / len(fan.weight)
+    worth *= max(_USUAL_LANDINGS / max(landings_per_ray, 1e-3), 1.0)
 
     kept = np.flatnonzero((share > 0) & (fraction(key) < _kept_share(worth, sharpness)))
     node = tiles.landed_on(legs.take(kept))

@@ -180,20 +180,17 @@ def _optics(geometry: Geometry, walls: Walls) -> Optics:
 
 
 def _exchange(geometry: Geometry, walls: Walls, tile_size: float, rays_per_side: int) -> Exchange:
-    def require_memory(rays: float) -> None:
-        limits.require_memory(
-            _BYTES_PER_TILE_RAY * rays,
-            f"Joining the tiles by {rays:,.0f} rays",
-            "Use a larger tile_size, or fewer `rays`.",
-        )
-
     check_tile_count(geometry, tile_size)
-    require_memory(geometry.areas.sum() / tile_size**2 * rays_per_side)
+    rays = geometry.areas.sum() / tile_size**2 * rays_per_side
+    limits.require_memory(
+        _BYTES_PER_TILE_RAY * rays,
+        f"Joining the tiles by {rays:,.0f} rays",
+        "Use a larger tile_size, or fewer `rays`.",
+    )
     sides = Sides(geometry, walls, tile_size, rays_per_side)
     optics = geometry.derived(_optics, walls)
     exchange = Exchange(walls, optics, Tiles(sides))
     parts = parts_needed(exchange, DiffuseLaw(walls, 1.0))
     if (parts == 1).all():
         return exchange
-    require_memory(parts.sum() * rays_per_side)
     return Exchange(walls, optics, Tiles(sides, parts))

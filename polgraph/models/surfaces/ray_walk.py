@@ -5,13 +5,13 @@ Russian roulette. Each leg records the probability of having got there. Dividing
 mean unbiased, so the amplitudes that steer these choices need only be rough.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from polgraph import parallel, triples
-from polgraph.arrays import Indices, Reals, length
+from polgraph.arrays import Complexes, Flags, Indices, Reals, length
 from polgraph.compiled import inlined, kernel
 from polgraph.graph.paths import MEETING, Paths, identities
 from polgraph.models.surfaces import hierarchy
@@ -134,15 +134,20 @@ def optics_of(walls: Walls) -> Optics:
 
 @dataclass(frozen=True)
 class Trails:
-    """Where some `rays` went: their `legs`, ray after ray, and their `meetings` with the `walls`."""
+    """Where some `rays` went: their `legs`, ray after ray, and their `meetings` with the `walls`.
+
+    `spent` is the weighted power that each ray gave up on its way, by the rough amplitudes. Its mean is 1
+    whatever those are, so it tells how lucky the ray was in the roulette.
+    """
 
     walls: Walls
     rays: np.ndarray
     legs: np.ndarray
     meetings: np.ndarray
+    spent: Reals
 
     def paths(self, legs: np.ndarray, starts: Reals, source: Indices, ends: Reals, target: Indices) -> Paths:
-        """The ways to some legs, as sampled paths from `starts[source]` to `ends[target]`.
+        """The ways to some legs, in their order, as sampled paths from `starts[source]` to `ends[target]`.
 
         A path's length runs from the image of its start to its end, so its phase follows either end exactly.
         """
@@ -163,7 +168,32 @@ class Trails:
             sampled=np.zeros(len(legs), dtype=bool),
             factor=identities(len(legs)),
         )
-        return paths.compacted().sampled_at(self.walls.frequency)
+
+        # A path along the same ray as the one before it only adds some meetings to that one's Jones matrix.
+        continues = np.diff(legs["ray"], prepend=-1) == 0
+        known = np.where(continues, np.roll(paths.count, 1), 0)
+        additions = replace(
+            paths,
+            first=paths.first + known,
+            count=paths.count - known,
+            departure=np.where(continues[:, None], np.roll(paths.arrival, 1, axis=0), paths.departure),
+        )
+        jones = additions.jones(np.array([self.walls.frequency]))[:, 0]
+        _multiply_on(jones, continues)
+        return replace(paths, factor=jones, sampled=np.ones(len(legs), dtype=bool)).compacted()
+
+
+@kernel()
+def _multiply_on(jones: Complexes, continues: Flags) -> None:
+    """Multiply each matrix (n, 2, 2) that `continues` by the finished one before it."""
+    for path in range(len(jones)):
+        for row in range(2 if continues[path] else 0):
+            theta = jones[path, row, 0]
+            phi = jones[path, row, 1]
+            for column in range(2):
+                jones[path, row, column] = (
+                    theta * jones[path - 1, 0, column] + phi * jones[path - 1, 1, column]
+                )
 
 
 def landing_points(legs: np.ndarray) -> Reals:
@@ -172,17 +202,18 @@ def landing_points(legs: np.ndarray) -> Reals:
 
 
 def walk(walls: Walls, optics: Optics, rays: np.ndarray, roulette_amplitude: float) -> Trails:
-    """Follow RAYs. Russian roulette starts when a ray's weighted amplitude falls to `roulette_amplitude`."""
+    """Follow RAYs. Russian roulette starts when a ray's strength falls to `roulette_amplitude`."""
     legs = np.empty(_LEGS_PER_RAY * len(rays) + 2 * MOST_HITS, LEG)
     meetings = np.empty(len(legs) + 4 * MOST_HITS, MEETING)
+    spent = np.zeros(len(rays))
     ray = leg_count = row_count = 0
     while True:
         parallel.checkpoint()
         ray, leg_count, row_count = _follow(
-            optics, rays, roulette_amplitude, legs, meetings, ray, leg_count, row_count
+            optics, rays, roulette_amplitude, legs, meetings, spent, ray, leg_count, row_count
         )
         if ray == len(rays):
-            return Trails(walls, rays, legs[:leg_count], meetings[:row_count])
+            return Trails(walls, rays, legs[:leg_count], meetings[:row_count], spent)
         legs = _doubled(legs)
         meetings = _doubled(meetings)
 
@@ -200,6 +231,7 @@ def _follow(
     roulette_amplitude: float,
     legs: np.ndarray,
     meetings: np.ndarray,
+    spent: Reals,
     first_ray: int,
     leg_count: int,
     row: int,
@@ -223,8 +255,11 @@ def _follow(
         mirror_plane = NO_PLANE
         first_row = row
         bounces = 0
+        has_escaped = False
         probability = 1.0
         amplitude = 1.0
+        strength = 1.0  # The root of the share of power that the walls so far send on, either way.
+        survival = 1.0  # The part of `probability` that is due to the roulette.
         entered = _AIR  # The material that the ray went into at its last face.
         medium = _AIR  # The material of the stretch that it is in, which began at `entry_row`.
         entry_row = row
@@ -262,6 +297,7 @@ def _follow(
                 leg.hits = hits
                 leg_count += 1
             if face == NO_FACE:
+                spent[ray] += 0.0 if has_escaped else amplitude**2 / probability
                 break
 
             surface = faces[face]
@@ -283,15 +319,20 @@ def _follow(
             reflected = optics.reflected[surface.table, column] * surface.smooth
             if is_joint or surface.plane == mirror_plane:
                 reflected = 0.0
+            escapes = reflected * passed > 0 and _escapes(
+                optics.tree, stack, point, direction, on_plane, rank
+            )
+            passing = passed * _ESCAPE_WORTH if escapes else passed
+            # What escapes is spent at once. Left to the rare ray that follows it, it would be noisy.
+            spent[ray] += amplitude**2 / probability * (1 - reflected**2 - (0.0 if escapes else passed**2))
             if reflected + passed == 0:
                 break
-            passing = passed
-            if reflected and passed and _escapes(optics.tree, stack, point, direction, on_plane, rank):
-                passing *= _ESCAPE_WORTH
-            # The probability of going on, for each unit of amplitude.
-            odds = min(1 / (reflected + passing), amplitude / probability / roulette_amplitude)
-            if hits >= _FREE_HITS:
-                odds = min(odds, (_FREE_HITS / (hits + 1)) ** 2 / probability / (reflected + passing))
+            strength *= np.sqrt(reflected**2 + passing**2)
+            wanted_survival = min(strength / roulette_amplitude, (_FREE_HITS / (hits + 1)) ** 2)
+            going_on = min(wanted_survival / survival, 1.0)
+            survival *= going_on
+            # The probability of each way on, for each unit of its amplitude.
+            odds = going_on / (reflected + passing)
             # One number makes all of a ray's choices, so that they stay stratified. Each choice stretches it,
             # and it takes in a few new digits so as never to run out of them.
             uniform = (uniform + 1e-9 * abs(direction[0]) * (hits + 1)) % 1
@@ -312,6 +353,7 @@ def _follow(
                 uniform = (uniform - odds * reflected) / (odds * passing)
                 probability *= odds * passing
                 amplitude *= passed
+                has_escaped = escapes
                 if rank == CROSSES:
                     row = _meet(meetings, row, CROSS_SHEET, surface, point, surface.thickness)
             else:

@@ -19,6 +19,8 @@ _WANTED_RADIUS = 0.9
 # Where the mean alone comes near the wanted radius, this much excess is put up with.
 _LEAST_EXCESS = 0.1
 _MOST_PARTS = 8
+# From this mean radius on, as in a room of metal, no number of parts would do.
+_HOPELESS_RADIUS = 0.95
 
 
 def parts_needed(exchange: Exchange, law: DiffuseLaw) -> Indices:
@@ -37,4 +39,5 @@ def parts_needed(exchange: Exchange, law: DiffuseLaw) -> Indices:
     # The share of what is left after two bounces that is back at its start is 1/n.
     returning = gains.multiply(gains.T).sum(axis=1) / np.maximum(kept[2], 1e-300)
     excess = np.maximum(_WANTED_RADIUS / np.maximum(mean_radius, 1e-3) - 1, _LEAST_EXCESS)
-    return np.rint(returning * (_EXCESS / excess) ** 2).clip(1, _MOST_PARTS).astype(np.int64)
+    parts = np.rint(returning * (_EXCESS / excess) ** 2).clip(1, _MOST_PARTS).astype(np.int64)
+    return np.where(mean_radius < _HOPELESS_RADIUS, parts, 1)
