@@ -14,7 +14,7 @@ from polgraph.polarization.bases import basis
 from polgraph.solver import march_kernel
 from polgraph.solver.march_kernel import STRIDES, Flows
 
-# Without an end, the march stops once every scatterer's power has fallen to this share of its total.
+# Without an end, the march stops once the scatterers' power has fallen to this share of its total.
 TAIL = 1e-6
 _NEARLY_ALL = 0.997
 _NEIGHBOURS = 256
@@ -34,6 +34,7 @@ class Marcher:
         self._size, self._nodes = graph.state_size**2, graph.runs * len(graph.scatterers)
         self._operator = np.ascontiguousarray(mean.operator).reshape(-1, self._size, self._size)
         self._flows = _flows(mean, step)
+        self._is_mirrored = graph.between.paths is not None
         self._longest = int(self._flows.lag.max(initial=1))
         self._kept = self._share_kept()
 
@@ -46,25 +47,50 @@ class Marcher:
                 "Give an `until`, such as 500 ns."
             )
         first = (delay / self.step).astype(np.int64)
-        arriving = self._zeros(min(first.max(initial=0) + 1, limit))
-        np.add.at(arriving, (node[first < limit], first[first < limit]), fed[first < limit])
-        fed_steps = arriving.shape[1]
-        history = self._blocks(limit if until is not None else max(fed_steps + 2 * self._longest, 256))
-        history[:, :fed_steps] = arriving
-        del arriving
+        fed_steps = min(first.max(initial=0) + 1, limit)
+
+        def longer(history: Reals, steps: float) -> Reals:
+            """The history with room for so many steps, and with what is fed into the new ones."""
+            grown = self._blocks(steps)
+            grown[:, : history.shape[1]] = history
+            new = (first >= history.shape[1]) & (first < min(grown.shape[1], limit))
+            np.add.at(grown, (node[new], first[new]), fed[new])
+            return grown
+
+        # A few weak paths by way of mirrors are very long, and say nothing of how long the tail is.
+        expected = 256 if self._is_mirrored else max(fed_steps + 2 * self._longest, 256)
+        history = longer(self._zeros(0), expected if until is None else limit)
+        share = TAIL if until is None else 0
+        by_block = []
         done = 0
         while done < limit:
             if done == history.shape[1]:
-                history, shorter = self._blocks(1.5 * done), history
-                history[:, :done] = shorter
-                del shorter
+                history = longer(history, 1.5 * done)
             parallel.checkpoint()
             march_kernel.march(history, self._flows, self._operator, done, done + _BLOCK, self._each)
             done += _BLOCK
-            may_stop = done >= fed_steps + self._longest and done % (2 * _BLOCK) == 0
-            if may_stop and self._has_faded(history[:, :done], TAIL if until is None else 0):
+            if self._is_mirrored:
+                by_block.append(self._traces(history[:, done - _BLOCK : done]).sum(axis=1))
+                unfed = np.bincount(node, self._traces(fed) * (first >= done), self._nodes)
+                has_faded = self._share_to_come(by_block, unfed) <= share
+            else:
+                may_stop = done >= fed_steps + self._longest and done % (2 * _BLOCK) == 0
+                has_faded = may_stop and self._has_faded(history[:, :done], share)
+            if has_faded:
                 break
         return self._transposed(history, done)
+
+    def _share_to_come(self, by_block: list[Reals], unfed: Reals) -> float:
+        """The share of a node's power that is still under way, as a mean over nodes, so that dim rooms count.
+
+        `by_block` is the power that has left each node in each block of steps.
+        """
+        flows = self._flows
+        since = np.cumsum(by_block[::-1], axis=0)
+        blocks_back = np.minimum((flows.lag - 1) // _BLOCK, len(by_block) - 1)
+        under_way = np.bincount(flows.target, flows.power * since[blocks_back, flows.source], self._nodes)
+        to_come = (under_way + unfed) / max(1 - self._kept, 1 - _NEARLY_ALL)
+        return float(np.mean(to_come / np.maximum(since[-1] + to_come, 1e-300)))
 
     def _hop(self, arriving: Reals, flows: Flows, out: Reals) -> Reals:
         """Add to `out` what `arriving` brings after one bounce. `arriving` is used up."""

@@ -10,7 +10,7 @@ from polgraph.scene.materials import material_name
 def sionna_scene(rt, simulation, folder):
     """Sionna takes every face for a whole slab, so each face of a solid gets half its thickness."""
     geometry = simulation.scene._geometry
-    walls, shapes = Walls(geometry, simulation.band.centre), []
+    walls, shapes = Walls(geometry, simulation.band.centre, clutter=0.0), []
     for index, slab in enumerate(walls.slabs):
         own = walls.slab_of == index
         corners = geometry.triangles[own].reshape(-1, 3)
