@@ -12,6 +12,8 @@ from nbclient import NotebookClient
 
 from polgraph.cli import _parsed, output
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,6 +7,8 @@ import polgraph as pg
 from polgraph.cli import main
 from tests.studies.calibration.measuring import measured, room, sweeps
 
+pytestmark = pytest.mark.slow
+
 TRUTH = pg.RandomModel(reverberation_time="12 ns", mixing=pg.Leakage(0.2), level_db=3.0)
 
 

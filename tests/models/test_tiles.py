@@ -29,6 +29,8 @@ from tests.rooms import (
     with_ends,
 )
 
+pytestmark = pytest.mark.slow
+
 # Walls that are not there, but for a trace of clutter: they scatter alike at all angles, and mirror nothing.
 ABSORBER = pg.Material(permittivity=1, clutter=0.01)
 

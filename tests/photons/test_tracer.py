@@ -7,6 +7,8 @@ import polgraph as pg
 from tests.photons import trace_photons
 from tests.photons.answers import BUILDINGS, PROFILE_END, STATES, profile_figures, read_answers
 
+pytestmark = pytest.mark.slow
+
 C = 299_792_458.0
 FREQUENCY = 3e9
 WAVELENGTH = C / FREQUENCY

@@ -10,6 +10,8 @@ from tests.photons import trace_photons
 from tests.photons.answers import BUILDINGS, PROFILE_END, STATES, profile_figures, read_answers
 from tests.rooms import BOTH
 
+pytestmark = pytest.mark.slow
+
 GAINS = ("vv_db", "hh_db", "cross_db")
 # Eight points that stand for a ball of 0.3 m.
 BALL = np.array(list(itertools.product((-0.134, 0.134), repeat=3)))

@@ -7,6 +7,8 @@ import polgraph as pg
 from tests.models.buildings import ROUGH, corridor, furnished, steel_shelf
 from tests.rooms import BOTH, FEW, C, Lossy, accurate, db, h, room, surfaces
 
+pytestmark = pytest.mark.slow
+
 ODD_PAIR = [pg.Antenna(tilt_deg=20), "isotropic-right"]
 
 

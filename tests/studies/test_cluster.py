@@ -11,6 +11,8 @@ from polgraph import parallel
 from polgraph.studies import cluster
 from tests.studies.rooms import Beam, Doubtful, Rotator, room
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 TILES = pg.SurfacesModel(tile_size=0.9, rays=500)

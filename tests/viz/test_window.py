@@ -14,6 +14,8 @@ import polgraph as pg
 from polgraph.viz import opengl, style
 from tests import rooms
 
+pytestmark = pytest.mark.slow
+
 NAME = "<script>$x^$|θ"
 
 

@@ -7,6 +7,8 @@ import pytest
 import polgraph as pg
 from tests.studies.calibration.measuring import measured, room, sweeps
 
+pytestmark = pytest.mark.slow
+
 BAND = pg.Band(3e9, 4e9, 131)
 ELSEWHERE = pg.Band(2e9, 2.1e9, 11)
 TRUTH = pg.RandomModel(reverberation_time="12 ns", mixing=pg.Leakage(0.1), level_db=2.0)
