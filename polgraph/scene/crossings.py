@@ -50,15 +50,6 @@ class Crossings:
                 on = ray[layers == layer]
                 advance(layer, on, distance[layer, on] + self._clearance(directions[on], face[layer, on]))
 
-    def between(self, origins: Reals, directions: Reals, reach: Reals) -> Iterator[Hits]:
-        """`follow`, with no ray ended early."""
-        return self.follow(origins, directions, reach, np.ones(len(origins), dtype=bool))
-
-    def first(self, origins: Reals, directions: Reals, reach: Reals) -> Hits:
-        """The first hit of each ray."""
-        nothing = np.zeros(0, dtype=np.int64)
-        return next(self.between(origins, directions, reach), Hits(nothing, nothing, np.zeros(0)))
-
     def leaving(self, directions: Reals, face: Indices) -> Reals:
         """+1 where a ray leaves a solid through `face`, −1 where it enters one, and 0 at a sheet."""
         return np.sign(dot(directions, self._normals.take(face, 0))) * self._air_side[face]

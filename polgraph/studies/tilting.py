@@ -50,6 +50,7 @@ class Tilting(Chunked):
         snr_db: float,
     ) -> None:
         self.ensemble = ensemble = Ensemble(setting, seed)
+        ensemble.sampler.check_complete(None)
         self._ends, self._tilts, self._metric, self._snr_db = ends, tilts, metric, snr_db
         self._tilted_ensemble = lru_cache(2)(self._with_tilted_ends)
         # Gains and their ratios, the figures in decibels, need only the links' powers.
@@ -102,7 +103,7 @@ class Tilting(Chunked):
                     graph = _with_copies(drawn.graph, self._ends, self._tilted_ends(place))
                     yield block, drawn._replace(graph=graph)
         else:
-            # The gain of an edge to a tile depends on the tilt, but on no other port.
+            # In a narrow beam, the gain of an edge to a tile depends on the tilt, but on no other port.
             for place, block in enumerate(self._blocks):
                 yield from ((block, drawn) for drawn in self._tilted_ensemble(place).draw(runs))
 

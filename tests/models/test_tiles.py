@@ -271,6 +271,8 @@ def test_a_metal_room_gives_a_right_profile_or_a_clear_error(scattering, clutter
     simulation = surfaces(room(BOTH, metal), FEW, tile_size=size)
     with pytest.raises(pg.UnstableGraphError, match=r"does not converge.*expected profile"):
         simulation.run()
+    with pytest.raises(pg.UnstableGraphError, match="does not converge"):
+        pg.tilt_sweep(simulation, tx_tilts_deg=[0], rx_tilts_deg=[0], runs=2)
     level = simulation.profile("100 ns", "300 ns").power.values[2].sum(axis=0)
     wavelength_squared = np.mean((C / FEW.frequencies) ** 2)
     assert level == pytest.approx(wavelength_squared / (4 * np.pi) * C * 100e-9 / 62.5, rel=0.15)
