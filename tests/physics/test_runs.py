@@ -92,7 +92,8 @@ def test_runs_beside_a_steel_shelf_have_the_expected_power_without_a_fallback(cl
 def test_a_rephased_room_has_the_expected_power():
     simulation = surfaces(room(BOTH, Lossy(8000.0)), pg.Band(2e9, 3e9, 7), tile_size=1.7)
     with pytest.warns(pg.PolgraphWarning, match="new phases"):
-        drawn = simulation.run(30).path_gain().values.sum()
+        # One run's power scatters by 45 % here, so the mean of 400 is good to 0.1 dB.
+        drawn = simulation.run(400).path_gain().values.sum()
     assert db(drawn / simulation.profile("1 ns").path_gain().values.sum()) == pytest.approx(0, abs=0.3)
 
 
