@@ -11,6 +11,7 @@ from polgraph.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from polgraph import polarization as polarization
+    from polgraph._util.parallel import threads as threads
     from polgraph.antennas.elements import Antenna as Antenna
     from polgraph.antennas.elements import array as array
     from polgraph.antennas.elements import dipoles as dipoles
@@ -24,14 +25,13 @@ if TYPE_CHECKING:
     from polgraph.errors import PolgraphWarning as PolgraphWarning
     from polgraph.errors import UnstableGraphError as UnstableGraphError
     from polgraph.graph.graph import Graph as Graph
-    from polgraph.io.loading import load as load
-    from polgraph.io.loading import load_channel as load_channel
+    from polgraph.io.load import load as load
+    from polgraph.io.load import load_channel as load_channel
     from polgraph.io.patterns import load_antennas as load_antennas
     from polgraph.io.patterns import load_pattern as load_pattern
-    from polgraph.io.saving import save as save
+    from polgraph.io.save import save as save
     from polgraph.models.random.model import RandomModel as RandomModel
     from polgraph.models.surfaces.model import SurfacesModel as SurfacesModel
-    from polgraph.parallel import threads as threads
     from polgraph.polarization.ellipse_model import Ellipse as Ellipse
     from polgraph.polarization.fisher_model import Fisher as Fisher
     from polgraph.polarization.mixing import Leakage as Leakage
@@ -43,25 +43,25 @@ if TYPE_CHECKING:
     from polgraph.scene.materials import Material as Material
     from polgraph.scene.materials import MaterialModel as MaterialModel
     from polgraph.scene.scene import Scene as Scene
-    from polgraph.studies.calibration import Calibration as Calibration
-    from polgraph.studies.calibration import calibrate as calibrate
-    from polgraph.studies.comparison import Comparison as Comparison
-    from polgraph.studies.comparison import compare as compare
-    from polgraph.studies.simulation import Simulation as Simulation
-    from polgraph.studies.solving import blocks as blocks
-    from polgraph.studies.solving import solve as solve
-    from polgraph.studies.solving import spectral_radius as spectral_radius
-    from polgraph.studies.statistics import Statistics as Statistics
-    from polgraph.studies.tilts import TiltSweep as TiltSweep
-    from polgraph.studies.tilts import tilt_sweep as tilt_sweep
+    from polgraph.simulation.running_statistics import Statistics as Statistics
+    from polgraph.simulation.simulation import Simulation as Simulation
+    from polgraph.simulation.solve import blocks as blocks
+    from polgraph.simulation.solve import solve as solve
+    from polgraph.simulation.solve import spectral_radius as spectral_radius
+    from polgraph.studies.calibration.calibrate import calibrate as calibrate
+    from polgraph.studies.calibration.result import Calibration as Calibration
+    from polgraph.studies.comparison.compare import Comparison as Comparison
+    from polgraph.studies.comparison.compare import compare as compare
+    from polgraph.studies.tilt_sweep import TiltSweep as TiltSweep
+    from polgraph.studies.tilt_sweep import tilt_sweep as tilt_sweep
     from polgraph.viz import plot as plot
-    from polgraph.viz.report import report as report
-    from polgraph.viz.view import view as view
+    from polgraph.viz.report.report import report as report
+    from polgraph.viz.view3d.view import view as view
 
 _HOMES = {
     "errors": "PolgraphError PolgraphWarning UnstableGraphError",
     "band": "Band",
-    "parallel": "threads",
+    "_util.parallel": "threads",
     "polarization.mixing": "Leakage Matrix MixingModel NoMixing",
     "polarization.xpr_models": "Quadrature Xpr",
     "polarization.ellipse_model": "Ellipse",
@@ -77,17 +77,18 @@ _HOMES = {
     "channel.channel": "Channel",
     "channel.profile": "Profile",
     "channel.route": "Route",
-    "studies.simulation": "Simulation",
-    "studies.solving": "blocks solve spectral_radius",
-    "studies.comparison": "Comparison compare",
-    "studies.statistics": "Statistics",
-    "studies.tilts": "TiltSweep tilt_sweep",
-    "studies.calibration": "Calibration calibrate",
+    "simulation.simulation": "Simulation",
+    "simulation.solve": "blocks solve spectral_radius",
+    "studies.comparison.compare": "Comparison compare",
+    "simulation.running_statistics": "Statistics",
+    "studies.tilt_sweep": "TiltSweep tilt_sweep",
+    "studies.calibration.calibrate": "calibrate",
+    "studies.calibration.result": "Calibration",
     "io.patterns": "load_antennas load_pattern",
-    "io.loading": "load load_channel",
-    "io.saving": "save",
-    "viz.view": "view",
-    "viz.report": "report",
+    "io.load": "load load_channel",
+    "io.save": "save",
+    "viz.view3d.view": "view",
+    "viz.report.report": "report",
 }
 _MODULES = {"polarization": "polarization", "plot": "viz.plot"}
 _NAMES = {name: home for home, names in _HOMES.items() for name in names.split()}

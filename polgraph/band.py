@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polgraph import checks, limits, units
-from polgraph.arrays import Reals
+from polgraph import units
+from polgraph._util import checks, limits
+from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError
 
 

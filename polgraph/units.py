@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
-from polgraph import checks
+from polgraph._util import checks
 from polgraph.errors import PolgraphError
 
 SPEED_OF_LIGHT = 299_792_458.0

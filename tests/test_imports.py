@@ -5,15 +5,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+import networkx as nx
+
 PACKAGE = Path(__file__).parent.parent / "polgraph"
+# A folder imports only from those before it. The package's own files and _util/ come first of all.
 LAYERS = [
     "polarization",
     "antennas",
     "scene",
     "graph",
+    "channel",
     "models",
     "solver",
-    "channel",
+    "execution",
+    "simulation",
     "studies",
     "io",
     "viz",
@@ -21,28 +26,44 @@ LAYERS = [
 ]
 
 
-def rank(name):
-    return LAYERS.index(name) if name in LAYERS else -1
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+# The package's __init__ is the users' front door, and imports from everywhere.
+MODULES = {module_name(path): path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"}
+
+
+def imported_by(module):
+    """The package's modules that one imports: at its top, in a function, or for annotations alone."""
+    names = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                names.add(submodule if submodule in MODULES else node.module)
         elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names.update(alias.name for alias in node.names)
+    return names & MODULES.keys()
 
 
 def test_a_folder_imports_only_from_those_before_it():
+    def rank(module):
+        folder = module.split(".")[1]
+        return LAYERS.index(folder) if folder in LAYERS else -1
+
     upward = [
-        (str(path), name)
-        for path in PACKAGE.rglob("*.py")
-        if path not in (PACKAGE / "__init__.py", PACKAGE / "__main__.py")
-        for name in imported(path)
-        if name.startswith("polgraph.")
-        and rank(name.split(".")[1]) > rank(path.relative_to(PACKAGE).parts[0])
+        (module, other)
+        for module in MODULES.keys() - {"polgraph.__main__"}
+        for other in imported_by(module)
+        if rank(other) > rank(module)
     ]
     assert upward == []
+
+
+def test_no_modules_import_each_other():
+    imports = nx.DiGraph({module: imported_by(module) for module in MODULES})
+    assert [group for group in nx.strongly_connected_components(imports) if len(group) > 1] == []
 
 
 def test_importing_and_building_a_scene_load_neither_the_compiler_nor_vtk():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph import limits
+from polgraph._util import limits
 from polgraph.errors import suggest
 
 RNG = np.random.default_rng(0)

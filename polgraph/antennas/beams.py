@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polgraph._util.arrays import Complexes, Reals, length, power
 from polgraph.antennas.elements import Antenna
 from polgraph.antennas.patterns import AnalyticPattern, Pattern
 from polgraph.antennas.rotations import turned_field
 from polgraph.antennas.sampled import SampledPattern
-from polgraph.arrays import Complexes, Reals, length, power
 from polgraph.errors import warn
 from polgraph.polarization.bases import direction
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks, limits, units
+from polgraph import units
+from polgraph._util import checks, limits
+from polgraph._util.arrays import Complexes, Reals, length, unit
 from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern, as_pattern
 from polgraph.antennas.rotations import tilt_matrix, turned_field
-from polgraph.arrays import Complexes, Reals, length, unit
 from polgraph.errors import PolgraphError
 
 

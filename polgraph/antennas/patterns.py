@@ -6,8 +6,8 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from polgraph import checks
-from polgraph.arrays import Complexes, Reals
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError
 from polgraph.polarization.bases import angles, basis
 

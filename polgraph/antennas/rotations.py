@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polgraph import checks
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, dot
 from polgraph.antennas.patterns import AnalyticPattern, Pattern
-from polgraph.arrays import Complexes, Reals, dot
 from polgraph.errors import PolgraphError
 
 

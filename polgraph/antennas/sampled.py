@@ -10,11 +10,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks, limits, units
+from polgraph import units
+from polgraph._util import checks, limits
+from polgraph._util.arrays import Complexes, Reals, decibels, length
 from polgraph.antennas.rotations import rotation_matrix
 from polgraph.antennas.sampled_grid import Grid, fold
 from polgraph.antennas.sampled_spline import SphereSpline
-from polgraph.arrays import Complexes, Reals, decibels, length
 from polgraph.errors import PolgraphError, warn
 
 QUANTITIES = ("gain", "realized-gain", "directivity")

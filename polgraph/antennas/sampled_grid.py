@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polgraph import limits
-from polgraph.arrays import Complexes, Indices, Reals, power
+from polgraph._util import limits
+from polgraph._util.arrays import Complexes, Indices, Reals, power
 from polgraph.errors import PolgraphError
 
 # Radians printed with three decimals miss their angle by up to 0.03°.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.antennas.sampled_grid import Grid
-from polgraph.arrays import Complexes, Reals
 from polgraph.polarization.bases import angles, basis
 
 # A cubic spline forgets its ends by 0.27 a sample, so this many beyond the seam make it periodic to rounding.

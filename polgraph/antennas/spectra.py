@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polgraph import checks
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.antennas.patterns import Pattern
-from polgraph.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError
 
 

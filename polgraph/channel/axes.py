@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polgraph import checks, units
-from polgraph.arrays import Complexes, Reals
+from polgraph import units
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError
 
 if TYPE_CHECKING:

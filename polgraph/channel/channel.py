@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks, errors, limits, polarization, units
-from polgraph.arrays import Reals, decibels, power
+from polgraph import errors, polarization, units
+from polgraph._util import checks, limits
+from polgraph._util.arrays import Reals, decibels, power
 from polgraph.channel import (
     axes,
     coherence,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.arrays import Complexes, Reals, power
+from polgraph._util.arrays import Complexes, Reals, power
 from polgraph.channel import axes
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from polgraph import errors, units
-from polgraph.arrays import Reals
+from polgraph._util.arrays import Reals
 from polgraph.channel import delay
 from polgraph.errors import PolgraphError
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks
-from polgraph.arrays import Complexes, Reals, power
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, power
 from polgraph.channel import axes
 from polgraph.errors import PolgraphError
 

@@ -15,7 +15,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from polgraph.arrays import Complexes, Reals, decibels, power
+from polgraph._util.arrays import Complexes, Reals, decibels, power
 from polgraph.channel import axes, delay, mimo, ratios
 
 

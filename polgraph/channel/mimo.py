@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polgraph import checks, polarization
-from polgraph.arrays import Complexes, Reals, power
+from polgraph import polarization
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, power
 from polgraph.channel import axes
 
 SNR_DB = 10.0

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from polgraph import checks
+from polgraph._util import checks
 from polgraph.errors import PolgraphError, suggest
 
 Ports: TypeAlias = str | int | Sequence[Any] | None

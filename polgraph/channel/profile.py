@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks, units
-from polgraph.arrays import Reals, decibels
+from polgraph import units
+from polgraph._util import checks
+from polgraph._util.arrays import Reals, decibels
 from polgraph.channel import axes, decay, delay, ports, ratios, summary
 from polgraph.channel.ports import Ports
 from polgraph.errors import PolgraphError

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polgraph.arrays import Reals, decibels
+from polgraph._util.arrays import Reals, decibels
 from polgraph.channel import axes, ports
 
 if TYPE_CHECKING:

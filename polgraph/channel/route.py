@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks, errors, units
-from polgraph.arrays import length, power
+from polgraph import errors, units
+from polgraph._util import checks
+from polgraph._util.arrays import length, power
 from polgraph.channel import axes, delay, ports
 from polgraph.channel.channel import Channel
 from polgraph.errors import PolgraphError

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks, units
-from polgraph.arrays import Indices, Reals
+from polgraph import units
+from polgraph._util import checks
+from polgraph._util.arrays import Indices, Reals
 from polgraph.channel import axes
 from polgraph.errors import PolgraphError
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from polgraph import polarization
-from polgraph.arrays import Complexes, Reals, power
+from polgraph._util.arrays import Complexes, Reals, power
 from polgraph.channel import axes, delay, ports
 from polgraph.errors import PolgraphError
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polgraph.arrays import Complexes, Reals, decibels
+from polgraph._util.arrays import Complexes, Reals, decibels
 from polgraph.channel import delay, mimo, ports, ratios, wrapping
 from polgraph.channel.metrics import METRICS, Sweeps, run_terms
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from polgraph import units
-from polgraph.arrays import Complexes, Reals
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.channel import axes, delay
 from polgraph.errors import PolgraphError
 

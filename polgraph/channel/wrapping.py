@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from polgraph import errors, units
-from polgraph.arrays import Flags, Reals
+from polgraph._util.arrays import Flags, Reals
 from polgraph.channel import delay, ratios
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import polgraph as pg
-from polgraph import files
+from polgraph._util import files
 from polgraph.cli import figures, options, output
 
 # Each parameter's heading, decimals and scale.

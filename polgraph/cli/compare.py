@@ -12,12 +12,11 @@ from polgraph.channel.metrics import METRICS
 from polgraph.channel.mimo import SNR_DB
 from polgraph.cli import options, output
 from polgraph.errors import located
-from polgraph.io.scenes.overrides import parse_value
-from polgraph.studies.changes import Changes
-from polgraph.studies.comparison import compare_variants
-from polgraph.studies.intervals import CONFIDENCE, RUNS
-from polgraph.studies.scene_changes import BOTH_ENDS
-from polgraph.studies.variants import MOST_VARIANTS, Variant, changed, crossed
+from polgraph.io.scene_file.set_option import parse_value
+from polgraph.simulation.overrides import BOTH_ENDS, Changes
+from polgraph.studies.comparison.compare import compare_variants
+from polgraph.studies.comparison.variants import MOST_VARIANTS, Variant, changed, crossed
+from polgraph.studies.jackknife import CONFIDENCE, RUNS
 
 _VARY = (
     "A key as in --set, with its values: model.mixing.gamma=0.1,0.3, a range such as 0:0.5:0.1, or lists "

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from polgraph import units
 from polgraph.cli import figures, options, output
-from polgraph.io.describing import describe
+from polgraph.io.inspect import describe
 
 _MOST_LISTED = 12
 _METRES = ("extents", "bounds", "position", "offsets", "scatterers")

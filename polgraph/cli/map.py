@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import polgraph as pg
 from polgraph.cli import figures, options, output
-from polgraph.io.scenes.syntax import named
+from polgraph.io.scene_file.syntax import named
 
 _SHARES = {"min": 0.0, "p5": 0.05, "median": 0.5, "p95": 0.95, "max": 1.0}
 _HEADINGS = ("Lowest", "5 %", "Median", "95 %", "Highest")

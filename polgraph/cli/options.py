@@ -10,10 +10,10 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from polgraph import files, parallel
+from polgraph._util import files, parallel
 from polgraph.errors import PolgraphError
-from polgraph.io.results import check_result_path
-from polgraph.studies.cluster import connect
+from polgraph.execution.dask_cluster import connect
+from polgraph.io.write_result import check_result_path
 
 Scene = Annotated[str, Parameter(help="A scene file, the name of a shipped scene, or a .nc result.")]
 Set = Annotated[

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import polgraph as pg
-from polgraph import checks
+from polgraph._util import checks
 from polgraph.channel.mimo import SNR_DB
 from polgraph.cli import figures, options, output
-from polgraph.io.results import check_result_path
-from polgraph.studies.setting import port_names
+from polgraph.io.write_result import check_result_path
+from polgraph.simulation.setting import port_names
 
 # Above this, an ensemble that is not saved is kept as running sums.
 _MOST_BYTES = 2**26

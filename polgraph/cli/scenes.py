@@ -7,10 +7,10 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from polgraph import checks, files
+from polgraph._util import checks, files
 from polgraph.cli import options, output
 from polgraph.errors import PolgraphError
-from polgraph.io.file_sets import is_free, write_set
+from polgraph.io.scene_file.file_sets import is_free, write_set
 from polgraph.io.shipped import description, shipped_scenes
 
 

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 import polgraph as pg
-from polgraph import checks
+from polgraph._util import checks
 from polgraph.cli import options, output
-from polgraph.viz import opengl, page
-from polgraph.viz.stage import Options
-from polgraph.viz.view import draw
+from polgraph.viz.view3d.backends import opengl, web_page
+from polgraph.viz.view3d.stage import Options
+from polgraph.viz.view3d.view import draw
 
 
 def _switch(help: str) -> Parameter:
@@ -51,7 +51,7 @@ def view(
 ) -> None:
     """Show the scene and its graph in 3D."""
     simulation = pg.load(scene, set=set)
-    is_page = out is not None and page.picture_path(out).suffix.lower() == ".html"
+    is_page = out is not None and web_page.picture_path(out).suffix.lower() == ".html"
     if out is None and not opengl.has_display():
         raise pg.PolgraphError(f"{opengl.NO_DISPLAY} Add --out view.html for a browser, or --out view.png.")
     if not is_page:
@@ -77,7 +77,7 @@ def view(
             pg.view(thing, **shown, **choice).show()
         elif is_page:
             drawing, _ = draw(thing, Options(**shown), **choice)
-            page.save_view(drawing, out, drawing.shown)
+            web_page.save_view(drawing, out, drawing.shown)
         else:
             pg.view(thing, off_screen=True, **shown, **choice).save(out)
     output.wrote(out)

@@ -7,14 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from polgraph import checks, units
-from polgraph.arrays import Complexes, Indices, Reals, dot
+from polgraph import units
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Indices, Reals, dot
 from polgraph.errors import PolgraphError
-from polgraph.graph import transfer
+from polgraph.graph import edge_formulas
+from polgraph.graph.edge_formulas import Course
 from polgraph.graph.mappings import mapping_matrix
 from polgraph.graph.nodes import Editable, Receiver, Scatterer, Transmitter
 from polgraph.graph.paths import Path, Paths, angles_deg, gathered, members_of
-from polgraph.graph.transfer import Course
 
 KINDS = ("direct", "launch", "between", "arrive")
 
@@ -75,7 +76,7 @@ class Link(Editable):
 
     @property
     def _span(self) -> tuple[Reals, Reals]:
-        return transfer.span(np.array(self.source.position), np.array(self.target.position))
+        return edge_formulas.span(np.array(self.source.position), np.array(self.target.position))
 
 
 class Edge(Link):
@@ -98,13 +99,13 @@ class Edge(Link):
 
     def gain(self, frequency: float | str) -> float:
         """The real amplitude gain at a frequency, without antennas and mixing."""
-        return self.amplitude * transfer.rolloff(units.hertz(frequency, "frequency"), self.exponent)
+        return self.amplitude * edge_formulas.rolloff(units.hertz(frequency, "frequency"), self.exponent)
 
     def transfer(self, frequency: float | str) -> Complexes:
         """This edge's block of the adjacency matrix: 1×1 in D, d×1 in T, d×d in B, 1×d in R."""
         f = units.hertz(frequency, "frequency")
         course = self._course()
-        phasors = self.gain(f) * transfer.phasor(f, course.delay)
+        phasors = self.gain(f) * edge_formulas.phasor(f, course.delay)
         return (phasors[:, None, None] * self._polarization(course, f)).sum(axis=0)
 
     def _course(self) -> Course:
@@ -121,16 +122,20 @@ class Edge(Link):
             coupling = dot(
                 target.field(-course.arrival, frequency), source.field(course.departure, frequency)
             )
-            return coupling[:, None, None] * transfer.turn(phases)
+            return coupling[:, None, None] * edge_formulas.turn(phases)
         if self.kind == "launch":
-            return transfer.launched(
+            return edge_formulas.launched(
                 mapping, course, source.field(course.departure[:, None], frequency), phases
             ).mT
         spatial = np.array(len(source.matrix) == 3)
-        mixing = transfer.mixed(mapping, source.matrix, spatial, np.radians(source.azimuth_deg), phases)[None]
+        mixing = edge_formulas.mixed(mapping, source.matrix, spatial, np.radians(source.azimuth_deg), phases)[
+            None
+        ]
         if self.kind == "between":
-            return transfer.passed_on(mapping, course, mixing)
-        return transfer.received(mapping, course, target.field(-course.arrival[:, None], frequency), mixing)
+            return edge_formulas.passed_on(mapping, course, mixing)
+        return edge_formulas.received(
+            mapping, course, target.field(-course.arrival[:, None], frequency), mixing
+        )
 
     def __repr__(self) -> str:
         return (
@@ -218,7 +223,9 @@ class RayEdge(Link):
 
     def gain(self, frequency: float | str) -> float:
         """The free-space amplitude gain of the straight line, without antennas and walls."""
-        return transfer.free_space_gain(self.delay) * transfer.rolloff(units.hertz(frequency, "frequency"), 1)
+        return edge_formulas.free_space_gain(self.delay) * edge_formulas.rolloff(
+            units.hertz(frequency, "frequency"), 1
+        )
 
     def transfer(self, frequency: float | str) -> Complexes:
         """The sum over the paths, antennas included: a 1×1 block of D."""
@@ -226,10 +233,10 @@ class RayEdge(Link):
         if not self.paths:
             return np.zeros((1, 1), dtype=complex)
         paths = gathered(members_of(self.paths))
-        sent = transfer.jones(paths.departure, self.source.field(paths.departure[:, None], f))
-        sensed = transfer.jones(paths.arrival, self.target.field(-paths.arrival[:, None], f))
-        spreading = transfer.free_space_gain(paths.delay) * transfer.rolloff(f, 1)
-        phasors = spreading * transfer.phasor(f, paths.delay)
+        sent = edge_formulas.jones(paths.departure, self.source.field(paths.departure[:, None], f))
+        sensed = edge_formulas.jones(paths.arrival, self.target.field(-paths.arrival[:, None], f))
+        spreading = edge_formulas.free_space_gain(paths.delay) * edge_formulas.rolloff(f, 1)
+        phasors = spreading * edge_formulas.phasor(f, paths.delay)
         return (phasors[:, None, None] * sensed @ paths.jones(np.array([f]))[:, 0] @ sent.mT).sum(axis=0)
 
     def __repr__(self) -> str:

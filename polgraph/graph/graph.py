@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
+from polgraph._util import checks
 from polgraph.antennas.elements import Antenna
 from polgraph.antennas.patterns import DEFAULT_PATTERN
 from polgraph.errors import PolgraphError, located, suggest
-from polgraph.graph import transfer
+from polgraph.graph import edge_formulas
 from polgraph.graph.edges import Edge, edge_kind, phase_grid
 from polgraph.graph.mappings import ALTERNATIVE_1, STATE_SIZE
 from polgraph.graph.nodes import Element, Receiver, Scatterer, Transmitter
@@ -120,7 +120,7 @@ class Graph(nx.DiGraph):
             if amplitude is None and kind != "direct":
                 raise PolgraphError("it needs an amplitude. Only a direct edge has one by itself.")
             if amplitude is None:
-                amplitude, exponent = transfer.free_space_gain(edge.delay), 1.0
+                amplitude, exponent = edge_formulas.free_space_gain(edge.delay), 1.0
             edge.amplitude, edge.exponent, edge.phases = amplitude, exponent, np.asarray(phases)
             phase_grid(edge.phases, start, end)
         self.add_edge(source, target, edge=edge)

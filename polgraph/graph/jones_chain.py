@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph import triples
-from polgraph.arrays import Complexes, Indices, Reals
-from polgraph.compiled import inlined, kernel
+from polgraph._util import triples
+from polgraph._util.arrays import Complexes, Indices, Reals
+from polgraph._util.jit import inlined, kernel
+from polgraph._util.triples import cross, dot, mirrored, norm, put, scaled, triple
 from polgraph.polarization.bases import basis
 from polgraph.scene.slab import REFLECT, Slab, coefficients
-from polgraph.triples import cross, dot, mirrored, norm, put, scaled, triple
 
 _coefficients = inlined(coefficients)
 # Under this sine of incidence there is no plane of incidence, and any transverse direction is TE.

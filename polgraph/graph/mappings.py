@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.arrays import Complexes, Flags, Reals, power
+from polgraph._util.arrays import Complexes, Flags, Reals, power
 from polgraph.errors import PolgraphError
 from polgraph.polarization.bases import basis
 

@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks, units
+from polgraph import units
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, unit
 from polgraph.antennas.patterns import Pattern, as_pattern
 from polgraph.antennas.rotations import turned_field
-from polgraph.arrays import Complexes, Reals, unit
 from polgraph.errors import PolgraphError, suggest
 from polgraph.polarization.mixing import mixing_matrix
 

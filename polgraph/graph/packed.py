@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from polgraph._util.arrays import Complexes, Flags, Indices, Reals
 from polgraph.antennas.patterns import Pattern
-from polgraph.arrays import Complexes, Flags, Indices, Reals
+from polgraph.graph.edge_formulas import Course
 from polgraph.graph.mappings import STATE_SIZE
 from polgraph.graph.paths import DirectPaths, Paths
-from polgraph.graph.transfer import Course
 from polgraph.scene.terminal import Terminal
 
 

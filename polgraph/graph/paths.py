@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from polgraph import units
-from polgraph.arrays import Complexes, Flags, Indices, Reals, length, ranges, unit
+from polgraph._util.arrays import Complexes, Flags, Indices, Reals, length, ranges, unit
 from polgraph.graph.jones_chain import Frames, chained_jones, frames_along
 from polgraph.polarization.bases import angles
 from polgraph.scene.slab import REFLECT, Slab, permittivities

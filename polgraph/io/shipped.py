@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from polgraph import files
+from polgraph._util import files
 from polgraph.errors import PolgraphError, suggest
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from polgraph.arrays import Complexes, Indices, Reals
+from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph.polarization.mixing import MixingModel, draw_matrices
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

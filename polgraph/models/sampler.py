@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from polgraph.graph.mean import MeanGraph
+from polgraph.graph.mean_graph import MeanGraph
 from polgraph.graph.nodes import Scatterer
 from polgraph.graph.packed import PackedGraph
 from polgraph.models.draws import Draws

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polgraph import parallel, units
-from polgraph.arrays import CUBE_CORNERS, Flags, Indices, Reals, length
+from polgraph import units
+from polgraph._util import parallel
+from polgraph._util.arrays import CUBE_CORNERS, Flags, Indices, Reals, length
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Complexes, Reals, power, unit
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, power, unit
 from polgraph.errors import PolgraphError, warn
 from polgraph.polarization.arguments import common_shape, ending_in, jones_matrices, jones_vectors
 from polgraph.polarization.bases import basis

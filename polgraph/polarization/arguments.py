@@ -4,8 +4,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from polgraph import checks, limits
-from polgraph.arrays import Complexes, Reals
+from polgraph._util import checks, limits
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError
 
 Axis: TypeAlias = int | tuple[int, ...] | None

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Reals, dot
+from polgraph._util import checks
+from polgraph._util.arrays import Reals, dot
 from polgraph.errors import PolgraphError
 from polgraph.polarization.arguments import common_shape
 

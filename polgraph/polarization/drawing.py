@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph.arrays import Complexes, power
+from polgraph._util.arrays import Complexes, power
 from polgraph.polarization.arguments import jones_matrices, samples_first
 
 

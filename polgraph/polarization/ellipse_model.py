@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Complexes, Reals, decibels
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, decibels
 from polgraph.errors import PolgraphError, suggest
 from polgraph.polarization.arguments import LEVEL_DB, SPREAD_DB, draw_count
 from polgraph.polarization.drawing import given_repr, normalised, paths_to_fit

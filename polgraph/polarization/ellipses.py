@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Complexes, Reals
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError
 from polgraph.polarization.arguments import common_shape, jones_matrices, jones_vectors, ratio, within
 from polgraph.polarization.stokes import stokes

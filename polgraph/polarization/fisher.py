@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Reals, decibels, dot, length, unit
+from polgraph._util import checks
+from polgraph._util.arrays import Reals, decibels, dot, length, unit
 from polgraph.errors import PolgraphError
 from polgraph.polarization.arguments import Axis, common_shape, draw_count, ratio, samples_first, within
 from polgraph.polarization.bases import basis

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from polgraph import checks
-from polgraph.arrays import Complexes
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes
 from polgraph.errors import PolgraphError
 from polgraph.polarization.drawing import assemble, given_repr
 from polgraph.polarization.fisher import draw_angles

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Reals
+from polgraph._util import checks
+from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError
 from polgraph.polarization.arguments import samples_first
 from polgraph.polarization.fisher import angle_distribution, angles_about, estimate_kappa, mean_point

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.arrays import Reals
+from polgraph._util.arrays import Reals
 
 # At this scale the density is uniform to within 2 %.
 WIDEST_SCALE = 1e4

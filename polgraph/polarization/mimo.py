@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Complexes, Reals, decibels, power
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, decibels, power
 from polgraph.errors import PolgraphError
 from polgraph.polarization.arguments import LEVEL_DB, common_shape, jones_matrices, ratio, within
 

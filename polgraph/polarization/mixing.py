@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Complexes
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes
 from polgraph.errors import PolgraphError
 from polgraph.polarization.arguments import fitting_count
 

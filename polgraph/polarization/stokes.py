@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Complexes, Reals, power
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, power
 from polgraph.errors import PolgraphError
 from polgraph.polarization.arguments import (
     Axis,

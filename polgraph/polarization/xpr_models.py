@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Complexes
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes
 from polgraph.errors import PolgraphError
 from polgraph.polarization.arguments import LEVEL_DB, SPREAD_DB, draw_count
 from polgraph.polarization.drawing import assemble, given_repr, normalised, paths_to_fit

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph.arrays import Flags, Reals, dot
+from polgraph._util.arrays import Flags, Reals, dot
 from polgraph.polarization.bases import direction
 from polgraph.scene.geometry import Geometry
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polgraph.arrays import Flags, Indices, Reals, dot
-from polgraph.scene.rays import Hits, RayCaster
+from polgraph._util.arrays import Flags, Indices, Reals, dot
+from polgraph.scene.ray_caster import Hits, RayCaster
 
 
 class Crossings:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks, limits
-from polgraph.arrays import Flags, Indices, Reals
+from polgraph._util import checks, limits
+from polgraph._util.arrays import Flags, Indices, Reals
 from polgraph.errors import PolgraphError, warn
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import Assembly, from_triangles
-from polgraph.scene.readers.polygons import ear_clip, signed_area
+from polgraph.scene.readers.triangulation import ear_clip, signed_area
 
 _SAME_METRES = 1e-6
 _HIGHEST_METRES = 70.0

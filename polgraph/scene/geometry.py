@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from polgraph.arrays import Flags, Indices, Reals, length, unit
+from polgraph._util.arrays import Flags, Indices, Reals, length, unit
 from polgraph.errors import PolgraphError
 from polgraph.scene.materials import MaterialModel
 from polgraph.scene.objects import SceneObject
-from polgraph.scene.rays import RayCaster
+from polgraph.scene.ray_caster import RayCaster
 from polgraph.scene.solids import air_sides
 
 Made = TypeVar("Made")

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph import checks
-from polgraph.arrays import Complexes
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes
 from polgraph.errors import PolgraphError
 from polgraph.units import VACUUM_PERMITTIVITY, format_hertz
 

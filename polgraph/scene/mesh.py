@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from polgraph.arrays import Indices, Reals
+from polgraph._util.arrays import Indices, Reals
 from polgraph.scene.materials import MaterialModel
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks, limits
+from polgraph._util import checks, limits
+from polgraph._util.arrays import CUBE_CORNERS
 from polgraph.antennas.rotations import rotation_matrix
-from polgraph.arrays import CUBE_CORNERS
 from polgraph.errors import PolgraphError, located, suggest, warn
 from polgraph.scene.materials import DEFAULT_MATERIAL, MaterialModel, as_material, itu_name
 from polgraph.scene.mesh import Mesh

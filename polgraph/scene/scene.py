@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from polgraph import checks, limits
+from polgraph._util import checks, limits
 from polgraph.antennas.beams import warn_if_not_crossed
 from polgraph.antennas.patterns import DEFAULT_PATTERN
 from polgraph.errors import PolgraphError, located, suggest

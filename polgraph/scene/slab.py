@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polgraph.arrays import Complexes, Reals, power
+from polgraph._util.arrays import Complexes, Reals, power
 from polgraph.scene.materials import MaterialModel, permittivity
 from polgraph.units import SPEED_OF_LIGHT
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.arrays import Flags, Indices, Reals, bounds, dot, length, unit
+from polgraph._util.arrays import Flags, Indices, Reals, bounds, dot, length, unit
 
 # A closed body is solid when it is on average thinner than this (2·volume/area), or too low to be a room.
 _THIN_METRES = 0.45

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks
+from polgraph._util import checks
+from polgraph._util.arrays import Reals
 from polgraph.antennas.elements import Antenna, as_antennas
 from polgraph.antennas.rotations import rotation_matrix
-from polgraph.arrays import Reals
 from polgraph.errors import PolgraphError, located
 from polgraph.polarization.mixing import MixingModel, as_mixing
 

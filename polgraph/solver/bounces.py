@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from polgraph import checks, limits
+from polgraph._util import checks, limits
 from polgraph.errors import PolgraphError
 
 

@@ -8,16 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from polgraph import parallel
+from polgraph._util import parallel
+from polgraph._util.arrays import Complexes, Reals
+from polgraph._util.jit import kernel
 from polgraph.antennas.spectra import Spectra
-from polgraph.arrays import Complexes, Reals
-from polgraph.compiled import kernel
-from polgraph.graph import transfer
+from polgraph.graph import edge_formulas
 from polgraph.graph.packed import PackedGraph
-from polgraph.solver import lanes, layout, system
-from polgraph.solver.lanes import add_power, add_product, load, total, zero
-from polgraph.solver.scattering import Scattering
-from polgraph.solver.states import Piece
+from polgraph.solver import matrices
+from polgraph.solver.kernels import lane_layout, lanes
+from polgraph.solver.kernels.lanes import add_power, add_product, load, total, zero
+from polgraph.solver.matrices import Scattering
+from polgraph.solver.subband import Piece
 
 _STATE_BYTES = 2**21
 
@@ -25,15 +26,17 @@ _STATE_BYTES = 2**21
 def link_powers(graph: PackedGraph, b: Scattering, spectra: Spectra) -> Reals:
     """Shape (runs, rx, tx), for stable graphs that have scatterers and no rays."""
     f, rx, tx = spectra.frequencies, len(graph.receivers), len(graph.transmitters)
-    sources, sinks = system.sources(graph, spectra), system.sinks(graph, spectra)
+    sources, sinks = matrices.sources(graph, spectra), matrices.sinks(graph, spectra)
     lines, gains = _direct(graph, spectra)
     powers = np.zeros((graph.runs, rx, tx))
-    blocks = max(1, _STATE_BYTES // (b.size * max(rx, tx) * layout.BYTES))
-    for part in parallel.pieces(len(f), blocks * layout.WIDTH):
+    blocks = max(1, _STATE_BYTES // (b.size * max(rx, tx) * lane_layout.BYTES))
+    for part in parallel.pieces(len(f), blocks * lane_layout.WIDTH):
         piece = Piece(f, part)
-        direct = np.ascontiguousarray(np.moveaxis(layout.from_frequencies(lines[..., part]), 2, 0))
+        direct = np.ascontiguousarray(np.moveaxis(lane_layout.from_frequencies(lines[..., part]), 2, 0))
         # The last block is filled up with copies of the last frequency, which must not count.
-        counted = layout.from_frequencies(np.arange(len(direct) * layout.WIDTH) < len(piece.frequencies))
+        counted = lane_layout.from_frequencies(
+            np.arange(len(direct) * lane_layout.WIDTH) < len(piece.frequencies)
+        )
         for run in parallel.pieces(graph.runs, 1):
             launched = piece.launch([each.select(run) for each in sources], 1, b.size, tx)
             # The edges of R, put in place as those of T are, give Rᵀ.
@@ -50,8 +53,8 @@ def _direct(graph: PackedGraph, spectra: Spectra) -> tuple[Complexes, Complexes]
     plain = replace(edges, gain=np.ones((1, len(edges))), phases=np.zeros((1, len(edges), 1, 1)))
     one = replace(graph, direct=plain, scatterers=replace(nodes, position=nodes.position[:1]))
     gains = np.zeros((graph.runs, len(graph.receivers), len(graph.transmitters)), dtype=complex)
-    gains[:, edges.target, edges.source] = edges.gain * transfer.turn(edges.phases[..., 0, 0])
-    return np.moveaxis(system.direct(one, spectra)[0], 0, -1), gains
+    gains[:, edges.target, edges.source] = edges.gain * edge_formulas.turn(edges.phases[..., 0, 0])
+    return np.moveaxis(matrices.direct(one, spectra)[0], 0, -1), gains
 
 
 @kernel(lanes)

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from polgraph._util.arrays import Complexes, Indices, power
 from polgraph.antennas.spectra import Spectra
-from polgraph.arrays import Complexes, Indices, power
 from polgraph.graph.packed import Edges, PackedGraph, Ports
-from polgraph.solver import system
-from polgraph.solver.fast import transfer_functions
-from polgraph.solver.scattering import Scattering
-from polgraph.solver.states import TOLERANCE
-from polgraph.solver.system import Coupling
+from polgraph.solver import matrices
+from polgraph.solver.matrices import Coupling, Scattering
+from polgraph.solver.subband import TOLERANCE
+from polgraph.solver.transfer import transfer_functions
 
 _NEGLIGIBLE = TOLERANCE / 100
 
@@ -44,7 +43,7 @@ def copied(edges: Edges, side: str, origins: Indices) -> Edges:
 
 def _skeleton(graph: PackedGraph, spectra: Spectra) -> tuple[Indices, Complexes]:
     """Some ports, and `mix` such that T = T[:, ports]·mix at every frequency."""
-    ports, sources = graph.transmitters, system.sources(graph, spectra)
+    ports, sources = graph.transmitters, matrices.sources(graph, spectra)
     # Ports with one place and one pattern share delays and a spectrum, so only their vectors differ.
     family = ports.sites[1] * len(ports) + ports.kinds[1]
     way = graph.launch.target if graph.launch.path is None else graph.launch.path

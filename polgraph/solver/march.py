@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from polgraph import limits, parallel, units
-from polgraph.arrays import Indices, Reals
+from polgraph import units
+from polgraph._util import limits, parallel
+from polgraph._util.arrays import Indices, Reals
 from polgraph.errors import PolgraphError, UnstableGraphError
-from polgraph.graph.mean import MeanGraph, coherency_operator
+from polgraph.graph.edge_formulas import Course
+from polgraph.graph.mean_graph import MeanGraph, coherency_operator
 from polgraph.graph.packed import PackedGraph
-from polgraph.graph.transfer import Course
 from polgraph.polarization.bases import basis
-from polgraph.solver import march_kernel
-from polgraph.solver.march_kernel import STRIDES, Flows
+from polgraph.solver.kernels import delay_steps
+from polgraph.solver.kernels.delay_steps import STRIDES, Flows
 
 # Without an end, the march stops once the scatterers' power has fallen to this share of its total.
 TAIL = 1e-6
@@ -67,7 +68,7 @@ class Marcher:
             if done == history.shape[1]:
                 history = longer(history, 1.5 * done)
             parallel.checkpoint()
-            march_kernel.march(history, self._flows, self._operator, done, done + _BLOCK, self._each)
+            delay_steps.march(history, self._flows, self._operator, done, done + _BLOCK, self._each)
             done += _BLOCK
             if self._is_mirrored:
                 by_block.append(self._traces(history[:, done - _BLOCK : done]).sum(axis=1))
@@ -98,7 +99,7 @@ class Marcher:
             arriving[part] = arriving[part] @ self._operator[part if len(self._operator) > 1 else 0].mT
         for part in parallel.pieces(len(flows.lag), 2**26 / arriving[0].size):
             parallel.checkpoint()
-            march_kernel.flow(out, arriving, flows, part.start, part.stop, self._each)
+            delay_steps.flow(out, arriving, flows, part.start, part.stop, self._each)
         return out
 
     def _transposed(self, history: Reals, steps: int) -> Reals:

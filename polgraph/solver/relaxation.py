@@ -7,12 +7,12 @@ where bounce after bounce would drag the whole building along. The reference is 
 
 import numpy as np
 
-from polgraph import limits, parallel
-from polgraph.arrays import Complexes, Indices, Reals
-from polgraph.compiled import inlined, kernel
-from polgraph.solver import lanes, layout
-from polgraph.solver.lanes import add_power, add_product, load, phasor, store, total, zero
-from polgraph.solver.scattering import Scattering
+from polgraph._util import limits, parallel
+from polgraph._util.arrays import Complexes, Indices, Reals
+from polgraph._util.jit import inlined, kernel
+from polgraph.solver.kernels import lane_layout, lanes
+from polgraph.solver.kernels.lanes import add_power, add_product, load, phasor, store, total, zero
+from polgraph.solver.matrices import Scattering
 
 # A sweep passes on the waves that have at least this share of the greatest relative power. Empirical.
 _WORTH_PASSING = 0.002
@@ -31,8 +31,8 @@ def relaxed(b: Scattering, frequencies: Reals, launched: Reals, tolerance: float
     if (np.diff(b.source) < 0).any():
         b = b.only(np.argsort(b.source, kind="stable"))
     edges = np.searchsorted(b.source, np.arange(b.nodes + 1)), b.target, b.delay[0], b.block[0]
-    settled = layout.zeros(*launched.shape[:-1])
-    waiting = layout.zeros(*launched.shape[2:-1])
+    settled = lane_layout.zeros(*launched.shape[:-1])
+    waiting = lane_layout.zeros(*launched.shape[2:-1])
     for block in range(len(frequencies)):
         waiting[...] = launched[0, block]
         ceiling = _GROWN * np.vdot(waiting, waiting)

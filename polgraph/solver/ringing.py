@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from polgraph import parallel
-from polgraph.arrays import Flags, Reals, power
-from polgraph.graph import transfer
+from polgraph._util import parallel
+from polgraph._util.arrays import Flags, Reals, power
+from polgraph.graph import edge_formulas
 from polgraph.graph.packed import PackedGraph
-from polgraph.solver import layout
-from polgraph.solver.scattering import Scattering, scattering
-from polgraph.solver.states import Piece
+from polgraph.solver.kernels import lane_layout
+from polgraph.solver.matrices import Scattering, scattering
+from polgraph.solver.subband import Piece
 
 # Two tiles are tested if the geometric mean of the power gains between them passes this. Empirical.
 _STRONG_PAIR = 0.015
@@ -72,7 +72,7 @@ def calmed(graph: PackedGraph, b: Scattering, frequencies: Reals) -> tuple[Packe
             counts.append(ringing.sum())
             if attempt > _PATIENCE and counts[-1] > max(counts[0] / 2, _FEW_TILES):
                 break
-            turns[run, ringing] = transfer.turn(1e4 * attempt * seeds[ringing])
+            turns[run, ringing] = edge_formulas.turn(1e4 * attempt * seeds[ringing])
     if (turns != 1).any():
         nodes = replace(graph.scatterers, matrix=graph.scatterers.matrix * turns[..., None, None])
         graph = replace(graph, scatterers=nodes)
@@ -110,17 +110,17 @@ def _ringing_tiles(b: Scattering, frequencies: Reals, radius: float) -> Flags:
     is_member = np.bincount(np.concatenate([b.source, b.target]), minlength=b.nodes) > 0
     b = b.among(is_member).times(1 / radius)
     frequencies = _enough_of(frequencies, b)
-    probe = transfer.turn(np.random.default_rng(0).uniform(0, 2 * np.pi, (b.size, 1, 1)))
+    probe = edge_formulas.turn(np.random.default_rng(0).uniform(0, 2 * np.pi, (b.size, 1, 1)))
 
     def probe_band(part: slice) -> Flags:
         piece = Piece(frequencies, part)
-        wave = layout.zeros(1, len(piece.lanes), b.size, 1)
-        wave[...] = layout.from_frequencies(probe)[:, 0]
+        wave = lane_layout.zeros(1, len(piece.lanes), b.size, 1)
+        wave[...] = lane_layout.from_frequencies(probe)[:, 0]
         found = np.zeros(b.nodes, dtype=bool)
         for _ in range(_PROBE_BOUNCES):
             wave = piece.bounce(b, wave)
             by_tile = wave.reshape(len(piece.lanes), b.nodes, -1)
-            level = np.vecdot(by_tile, by_tile).max(axis=0) / (layout.WIDTH * b.state_size)
+            level = np.vecdot(by_tile, by_tile).max(axis=0) / (lane_layout.WIDTH * b.state_size)
             # Silencing a tile breaks its loop, which would otherwise drown all the others.
             if level.max() > _GROWTH:
                 found |= level > _GROWTH * _IN_THE_LOOP
@@ -129,7 +129,7 @@ def _ringing_tiles(b: Scattering, frequencies: Reals, radius: float) -> Flags:
                 break
         return found
 
-    parts = parallel.pieces(len(frequencies), _BLOCKS_AT_ONCE * layout.WIDTH)
+    parts = parallel.pieces(len(frequencies), _BLOCKS_AT_ONCE * lane_layout.WIDTH)
     ringing[is_member] = np.any(list(parallel.spread(probe_band, parts)), axis=0)
     return ringing
 

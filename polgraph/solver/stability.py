@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from polgraph import limits, parallel
-from polgraph.arrays import Complexes, Flags, Reals
+from polgraph._util import limits, parallel
+from polgraph._util.arrays import Complexes, Flags, Reals
 from polgraph.errors import UnstableGraphError
 from polgraph.graph.packed import PackedGraph
-from polgraph.solver import dense_kernel, edge_kernel, layout
-from polgraph.solver.scattering import Scattering
-from polgraph.solver.states import DENSE_ROWS, Piece
+from polgraph.solver.kernels import dense, edge_lists, lane_layout
+from polgraph.solver.matrices import Scattering
+from polgraph.solver.subband import DENSE_ROWS, Piece
 
 # Two Gaussian probes fade below this power despite an unstable mode with a chance of _FLOOR²/2.
 _FLOOR = 1e-4
@@ -47,7 +47,7 @@ def stabilised(
 
 def _radius_under_one(b: Scattering, frequencies: Reals) -> Flags:
     """By a bound, then by fading probes, then by eigenvalues."""
-    verdict = edge_kernel.bounded(b.source, b.target, b.block, b.nodes, (0,) * b.state_size)
+    verdict = edge_lists.bounded(b.source, b.target, b.block, b.nodes, (0,) * b.state_size)
     test = _small_is_stable if b.size <= DENSE_ROWS else _large_is_stable
     for run in np.flatnonzero(~verdict):
         parallel.checkpoint()
@@ -72,21 +72,21 @@ def _small_is_stable(b: Scattering, frequencies: Reals) -> bool:
     edges = b.source, b.target, b.delay[0], b.block[0]
     for part in parallel.pieces(len(frequencies), 256):
         parallel.checkpoint()
-        band, room = frequencies[part], layout.zeros(side, side + 4)
-        left = dense_kernel.fade(
-            _probes(b.size), layout.from_frequencies(band), *edges, room, _FLOOR, _PROBE_BOUNCES
+        band, room = frequencies[part], lane_layout.zeros(side, side + 4)
+        left = dense.fade(
+            _probes(b.size), lane_layout.from_frequencies(band), *edges, room, _FLOOR, _PROBE_BOUNCES
         )
         doubtful = [
             block for block in np.argsort(-np.nan_to_num(left, nan=np.inf)) if not left[block] < _FLOOR
         ]
         for block in doubtful:
-            if spectral_radius(b, band[block * layout.WIDTH :][: layout.WIDTH]).max() >= 1 - 1e-12:
+            if spectral_radius(b, band[block * lane_layout.WIDTH :][: lane_layout.WIDTH]).max() >= 1 - 1e-12:
                 return False
     return True
 
 
 def _large_is_stable(b: Scattering, frequencies: Reals) -> bool:
-    states = layout.from_frequencies(_probes(b.size)[..., None]).reshape(1, 1, b.size, 2, -1)
+    states = lane_layout.from_frequencies(_probes(b.size)[..., None]).reshape(1, 1, b.size, 2, -1)
 
     def fades(part: slice) -> bool:
         piece, wave = Piece(frequencies, part), states
@@ -96,7 +96,7 @@ def _large_is_stable(b: Scattering, frequencies: Reals) -> bool:
                 break
         return bool(left < _FLOOR)
 
-    return all(parallel.spread(fades, parallel.pieces(len(frequencies), layout.WIDTH)))
+    return all(parallel.spread(fades, parallel.pieces(len(frequencies), lane_layout.WIDTH)))
 
 
 def _probes(rows: int) -> Complexes:

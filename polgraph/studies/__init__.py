@@ -1,1 +1,1 @@
-"""Simulations, comparisons, maps, routes and calibration."""
+"""Studies that take many simulations: comparisons, tilt sweeps and calibration."""

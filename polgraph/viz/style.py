@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polgraph.arrays import Reals
+from polgraph._util.arrays import Reals
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 SKY, PURPLE, INK, GREY = "#56b4e9", "#cc79a7", "#22262b", "#7d8590"

@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from polgraph import checks
-from polgraph.arrays import Indices, Reals
+from polgraph._util import checks
+from polgraph._util.arrays import Indices, Reals
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, UnstableGraphError
+from polgraph.graph.edge_formulas import REFERENCE_FREQUENCY
+from polgraph.graph.from_networkx import pack
 from polgraph.graph.graph import names_of
 from polgraph.graph.mappings import STATE_SIZE
 from polgraph.graph.nodes import Scatterer, Tile
 from polgraph.graph.packed import PackedGraph, Ports
-from polgraph.graph.packing import pack
-from polgraph.graph.transfer import REFERENCE_FREQUENCY
-from polgraph.graph.unpacking import scatterer_names
+from polgraph.graph.to_networkx import scatterer_names
 from polgraph.models.draws import Draws
 from polgraph.scene.scene import Scene
-from polgraph.studies.ensemble import Ensemble
-from polgraph.studies.setting import Setting, sampler_of
+from polgraph.simulation.ensemble import Ensemble
+from polgraph.simulation.setting import Setting, sampler_of
 
 
 class Tiling(NamedTuple):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph.solver.blocks import full_blocks
-from polgraph.studies.ensemble import Ensemble
+from polgraph.simulation.ensemble import Ensemble
+from polgraph.solver.reference import full_blocks
 from tests.benchmarks.timing import best, peak_bytes, ratio
 
 

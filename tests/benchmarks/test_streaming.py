@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import polgraph as pg
-from polgraph.studies.cluster import connect
+from polgraph.execution.dask_cluster import connect
 from tests.benchmarks.timing import best, ratio
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and resource")

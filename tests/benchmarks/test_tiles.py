@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph.studies.setting import sampler_of
+from polgraph.simulation.setting import sampler_of
 from tests.benchmarks.scenes import office_floor
 from tests.benchmarks.timing import best, peak_bytes, ratio
 from tests.rooms import BOTH, db

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph.viz import opengl
+from polgraph.viz.view3d.backends import opengl
 from tests.benchmarks.scenes import office_floor
 from tests.benchmarks.timing import best
 

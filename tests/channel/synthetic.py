@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.channel import Channel
+from polgraph.channel.channel import Channel
 
 BAND = np.linspace(2e9, 3e9, 201)
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import exp1
 
-from polgraph.channel import Channel
+from polgraph.channel.channel import Channel
 from polgraph.channel.metrics import METRICS, Sweeps, run_terms
 from polgraph.errors import PolgraphError, PolgraphWarning
 from tests.channel.synthetic import BAND, flat, gaussian, tail

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polgraph.channel import Channel
+from polgraph.channel.channel import Channel
 from polgraph.errors import PolgraphError, PolgraphWarning
 from tests.channel.synthetic import BAND, gaussian, rays, tail
 

@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from polgraph.channel import Profile, Route
+from polgraph.channel.profile import Profile
+from polgraph.channel.route import Route
 from polgraph.errors import PolgraphError, PolgraphWarning
 from polgraph.units import SPEED_OF_LIGHT
 

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import polgraph as pg
-from polgraph import parallel
+from polgraph._util import parallel
 from polgraph.cli import COMMANDS, main, output
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"

@@ -7,7 +7,7 @@ import matplotlib.image
 import pytest
 
 from polgraph.cli import main
-from polgraph.viz import opengl
+from polgraph.viz.view3d.backends import opengl
 
 
 def page_of(tmp_path, *options):

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph import files
-from polgraph.io.results import read_scene_files, save_result
-from polgraph.io.scenes.writing import scene_text
-from tests.io.scenes.texts import PANEL, refused
+from polgraph._util import files
+from polgraph.io.results.netcdf import read_scene_files
+from polgraph.io.scene_file.writer import scene_text
+from polgraph.io.write_result import save_result
+from tests.io.scene_file.texts import PANEL, refused
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 

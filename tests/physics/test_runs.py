@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from tests.models.buildings import ROUGH, corridor, furnished, steel_shelf
+from tests.models.surfaces.buildings import ROUGH, corridor, furnished, steel_shelf
 from tests.rooms import BOTH, FEW, C, Lossy, accurate, db, h, room, surfaces
 
 pytestmark = pytest.mark.slow

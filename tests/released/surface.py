@@ -20,9 +20,9 @@ from unittest import mock
 import polgraph as pg
 from polgraph.cli import COMMANDS, main
 from polgraph.graph import edges, nodes, paths
-from polgraph.io.scenes.schema import TABLES
+from polgraph.io.scene_file.schema import TABLES
 from polgraph.scene.terminal import Terminal
-from polgraph.solver.blocks import Blocks
+from polgraph.solver.reference import Blocks
 
 TESTS = Path(__file__).parent.parent
 LISTED = TESTS / "public_surface.txt"
@@ -69,7 +69,7 @@ def public_things():
 
 
 def members(kind):
-    """The methods, properties, fields and instance attributes of a class. The last two have the value None."""
+    """A class's methods, properties, fields and instance attributes. The last have the value None."""
     own_classes = [base for base in kind.__mro__ if base.__module__.startswith("polgraph")]
     names = {name for base in own_classes for name in [*vars(base), *instance_attributes(base)]}
     if dataclasses.is_dataclass(kind):

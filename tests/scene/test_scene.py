@@ -6,7 +6,7 @@ import pytest
 import trimesh
 
 import polgraph as pg
-from polgraph.scene.rays import RayCaster
+from polgraph.scene.ray_caster import RayCaster
 from tests.rooms import block, finer, l_shaped, scrambled, wall_at
 
 

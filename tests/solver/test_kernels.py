@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polgraph as pg
-from polgraph.solver import lanes, layout, stability, states
-from polgraph.solver.scattering import Scattering
+from polgraph.solver import stability, subband
+from polgraph.solver.kernels import lane_layout, lanes
+from polgraph.solver.matrices import Scattering
 from tests.rooms import FEW, MAPPINGS, C, h, random, room, surfaces
 
 
@@ -46,10 +47,10 @@ def test_lanes_do_complex_arithmetic():
     rng = np.random.default_rng(0)
     x = (rng.normal(size=800) + 1j * rng.normal(size=800)) * 10 ** rng.uniform(-3, 1, 800)
     y = -rng.uniform(0, 70, 800) + 50j * rng.normal(size=800)
-    out = layout.zeros(5, 100)
-    _arithmetic(out, layout.from_frequencies(x), layout.from_frequencies(y))
+    out = lane_layout.zeros(5, 100)
+    _arithmetic(out, lane_layout.from_frequencies(x), lane_layout.from_frequencies(y))
     expected = [x * y - 2, x / y, np.sqrt(x), np.exp(y), np.exp(-200j * np.pi * x.real)]
-    assert np.abs(layout.to_frequencies(out, 800) / expected - 1).max() < 5e-12
+    assert np.abs(lane_layout.to_frequencies(out, 800) / expected - 1).max() < 5e-12
 
 
 @given(
@@ -78,13 +79,13 @@ def test_no_drift_along_a_wide_band(points):
 def test_iteration_rays_and_bounce_ranges_match_numpy(mapping, bounces):
     simulation = surfaces(room(), pg.Band(2e9, 3e9, 2), tile_size=0.9, mapping=mapping)
     blocks = pg.blocks(simulation.graph(), simulation.band)
-    assert blocks.B.shape[1] > states.DENSE_ROWS
-    assert close(h(simulation, bounces=bounces)[0], blocks.transfer(bounces), states.TOLERANCE)
+    assert blocks.B.shape[1] > subband.DENSE_ROWS
+    assert close(h(simulation, bounces=bounces)[0], blocks.transfer(bounces), subband.TOLERANCE)
 
 
 def test_a_large_random_graph_is_iterated_to_the_tolerance():
     simulation = random(scatterers=110, gain=0.7, split="power", direct=0)
-    assert close(h(simulation)[0], pg.blocks(simulation.graph(), FEW).transfer(), states.TOLERANCE)
+    assert close(h(simulation)[0], pg.blocks(simulation.graph(), FEW).transfer(), subband.TOLERANCE)
 
 
 def test_bounce_ranges_add_up():

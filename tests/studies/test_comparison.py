@@ -7,10 +7,10 @@ from scipy import stats
 
 import polgraph as pg
 from polgraph.channel.metrics import METRICS
-from polgraph.studies import comparing
-from polgraph.studies.intervals import Groups
-from polgraph.studies.variants import changed
-from tests.studies.rooms import WIDE, Beam, Doubtful, Rotator, room
+from polgraph.studies.comparison import tallies
+from polgraph.studies.comparison.variants import changed
+from polgraph.studies.jackknife import Groups
+from tests.simulation.rooms import WIDE, Beam, Doubtful, Rotator, room
 
 GAMMAS = {"model.mixing.gamma": (0.1, 0.3)}
 
@@ -112,8 +112,8 @@ def test_one_run_has_no_intervals():
 
 def test_later_runs_count_though_they_are_not_kept(monkeypatch):
     whole = pg.compare(room(), vary=GAMMAS, runs=150)
-    monkeypatch.setattr(comparing, "KEPT_RUNS", 70)
-    monkeypatch.setattr(comparing, "_HELD_BYTES", 0)
+    monkeypatch.setattr(tallies, "KEPT_RUNS", 70)
+    monkeypatch.setattr(tallies, "_HELD_BYTES", 0)
     cut = pg.compare(room(), vary=GAMMAS, runs=150)
     assert cut.dataset.identical(whole.dataset)
     assert cut.per_run.identical(whole.per_run.isel(run=slice(70)))

@@ -3,7 +3,7 @@ import shutil
 import matplotlib.pyplot as plt
 import pytest
 
-from polgraph.viz import opengl
+from polgraph.viz.view3d.backends import opengl
 
 
 @pytest.fixture(autouse=True)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph.viz import page as pages
 from polgraph.viz import style
+from polgraph.viz.view3d.backends import web_page as pages
 from tests import rooms
 
 BAND = pg.Band(2e9, 3e9, points=201)

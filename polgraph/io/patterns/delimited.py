@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from polgraph import units
+from polgraph._util.tables import Table, read_table
 from polgraph.errors import PolgraphError
-from polgraph.io.patterns.columns import read_blocks
-from polgraph.io.patterns.reading import Element, Reading
-from polgraph.tables import Table, read_table
+from polgraph.io.patterns.field_columns import read_blocks
+from polgraph.io.patterns.raw_pattern import Element, Reading
 
 MARK = re.compile(r"theta|(?<![a-z])(?:phi|az|el)(?![a-z])|azim|elev|[θϑφϕèö]", re.I)
 

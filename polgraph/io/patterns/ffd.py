@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from polgraph import units
+from polgraph._util.tables import Line, content_lines, is_numeric, numbers, read_rows
 from polgraph.antennas.sampled_grid import fold
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.reading import Block, Element, Reading, count_of, refuse_rest, take
-from polgraph.tables import Line, content_lines, is_numeric, numbers, read_rows
+from polgraph.io.patterns.raw_pattern import Block, Element, Reading, count_of, refuse_rest, take
 
 _RANGE = r"[ \t]*+(?:[-+.\d][-+.,\de]*+[ \t]++){2}\d[+.,\de]*+[ \t]*+\n\s*+"
 MARK = re.compile(

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from polgraph._util.tables import Line, content_lines, numbers, read_rows
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.columns import read_blocks
-from polgraph.io.patterns.reading import Block, Element, Reading, count_of, refuse_rest, take
-from polgraph.tables import Line, content_lines, numbers, read_rows
+from polgraph.io.patterns.field_columns import read_blocks
+from polgraph.io.patterns.raw_pattern import Block, Element, Reading, count_of, refuse_rest, take
 
 MARK = re.compile(r"## ?file type ?:|# ?no\. of theta samples", re.I)
 

@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from polgraph import units
+from polgraph._util.tables import Line, content_lines, numbers, read_rows
 from polgraph.antennas.sampled_grid import Grid, fold
 from polgraph.errors import PolgraphError
-from polgraph.io.patterns.reading import Block, Element, Reading, count_of, refuse_rest, take
-from polgraph.tables import Line, content_lines, numbers, read_rows
+from polgraph.io.patterns.raw_pattern import Block, Element, Reading, count_of, refuse_rest, take
 
 MARK = re.compile(r"//[ >]*(cst farfield source|total #phi samples|radiated/accepted)", re.I)
 

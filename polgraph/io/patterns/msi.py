@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from polgraph import units
+from polgraph._util.arrays import Reals
+from polgraph._util.tables import Line, content_lines, numbers, read_rows
 from polgraph.antennas.sampled_grid import fold
-from polgraph.arrays import Reals
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.reading import Block, Element, Reading, amplitude, count_of, refuse_rest, take
-from polgraph.tables import Line, content_lines, numbers, read_rows
+from polgraph.io.patterns.raw_pattern import Block, Element, Reading, amplitude, count_of, refuse_rest, take
 
 MARK = re.compile(r"^[ \t]*+(horizontal|vertical)[ \t;,]*+\d*+[ \t;,]*+\n\s*+[-+]?\d", re.I | re.M)
 

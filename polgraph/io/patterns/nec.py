@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from polgraph._util.tables import Line, content_lines, read_rows
 from polgraph.antennas.sampled_grid import fold
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.reading import Block, Element, Reading, amplitude, level_of, phasor
-from polgraph.tables import Line, content_lines, read_rows
+from polgraph.io.patterns.raw_pattern import Block, Element, Reading, amplitude, level_of, phasor
 
 MARK = re.compile(r"numerical electromagnetics code|- *radiation patterns *-", re.I)
 

@@ -8,14 +8,15 @@ from xml.etree.ElementTree import Element as Node
 
 import numpy as np
 
-from polgraph import checks, limits, units
+from polgraph import units
+from polgraph._util import checks, limits
+from polgraph._util.arrays import Complexes, Reals, length
+from polgraph._util.text import parse_xml
 from polgraph.antennas.sampled_grid import Grid, fold
 from polgraph.antennas.sampled_spline import SphereSpline
-from polgraph.arrays import Complexes, Reals, length
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.reading import Block, Element, Reading, amplitude, phasor
+from polgraph.io.patterns.raw_pattern import Block, Element, Reading, amplitude, phasor
 from polgraph.polarization.bases import direction
-from polgraph.text import parse_xml
 
 MARK = re.compile(r"<(?:[\w.-]{1,40}:)?qdant\b|<!doctype qdant", re.I)
 

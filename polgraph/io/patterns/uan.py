@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from polgraph import checks
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, decibels
+from polgraph._util.tables import Line, Table, content_lines, numbers, read_rows
 from polgraph.antennas.sampled_grid import fold
-from polgraph.arrays import Complexes, Reals, decibels
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.reading import Block, Element, Reading, amplitude, phasor, take
-from polgraph.tables import Line, Table, content_lines, numbers, read_rows
+from polgraph.io.patterns.raw_pattern import Block, Element, Reading, amplitude, phasor, take
 
 MARK = re.compile(r"begin_<parameters>", re.I)
 

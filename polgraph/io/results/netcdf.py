@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polgraph import errors, files
+from polgraph import errors
+from polgraph._util import files
 from polgraph.errors import PolgraphError
-from polgraph.io.results import hdf5, stored
+from polgraph.io.containers import hdf5
+from polgraph.io.containers.guards import parsing
+from polgraph.io.results import result_format
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,7 +27,7 @@ def write(data: xr.Dataset, path: Path, scene_files: Mapping[str, bytes]) -> Non
     """Write the dataset, with a checksum on every array of numbers."""
     import xarray as xr
 
-    _write_group(stored.split_complex(data), path, "w", None)
+    _write_group(result_format.split_complex(data), path, "w", None)
     if scene_files:
         contents = {
             f"file_{index}": (f"byte_{index}", np.frombuffer(content, np.uint8), {"file_name": name})
@@ -36,7 +39,7 @@ def write(data: xr.Dataset, path: Path, scene_files: Mapping[str, bytes]) -> Non
 def read(path: Path) -> dict[str, Any]:
     """The file's attributes and arrays by name."""
     data = _read_group(path, None)
-    ordered = data.transpose("time", *stored.AXES, ..., missing_dims="ignore")
+    ordered = data.transpose("time", *result_format.AXES, ..., missing_dims="ignore")
     arrays = {str(name): array.values for name, array in ordered.variables.items()}
     return {name: np.asarray(value) for name, value in data.attrs.items()} | arrays
 
@@ -46,10 +49,10 @@ def read_scene_files(path: files.PathLike) -> dict[str, bytes]:
 
     It is empty where no scene was saved. The names are the file's own: check them before writing to disk.
     """
-    path = files.existing(path, "The result", limit=stored.LARGEST_FILE)
-    with errors.located(str(path)), stored.parsing("netCDF-4"):
+    path = files.existing(path, "The result", limit=result_format.LARGEST_FILE)
+    with errors.located(str(path)), parsing("netCDF-4"):
         with hdf5.opened(path) as file:
-            if not stored.is_ours(file.attrs):
+            if not result_format.is_ours(file.attrs):
                 raise PolgraphError("polgraph did not write this file, so it holds no scene.")
             if _GROUP not in file:
                 return {}
@@ -59,9 +62,9 @@ def read_scene_files(path: files.PathLike) -> dict[str, bytes]:
 
 def read_version(path: files.PathLike) -> str:
     """The version of polgraph that saved a .nc result."""
-    path = files.existing(path, "The result", limit=stored.LARGEST_FILE)
-    with errors.located(str(path)), stored.parsing("netCDF-4"), hdf5.opened(path) as file:
-        version = stored.scalar(file.attrs, "polgraph_version")
+    path = files.existing(path, "The result", limit=result_format.LARGEST_FILE)
+    with errors.located(str(path)), parsing("netCDF-4"), hdf5.opened(path) as file:
+        version = result_format.scalar(file.attrs, "polgraph_version")
     return version.decode() if isinstance(version, bytes) else str(version)
 
 
@@ -87,6 +90,6 @@ def _read_group(path: Path, group: str | None) -> xr.Dataset:
     import xarray as xr
 
     with hdf5.opened(path) as file:
-        stored.is_ours(file.attrs)
+        result_format.is_ours(file.attrs)
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "phony_dims": "sort"}
     return xr.load_dataset(path, group=group, engine="h5netcdf", **options)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from polgraph.arrays import Flags, Indices, Reals, dot, group_starts, length, power, unit
+from polgraph._util.arrays import Flags, Indices, Reals, dot, group_starts, length, power, unit
+from polgraph.graph.edge_formulas import REFERENCE_FREQUENCY
 from polgraph.graph.mappings import ALTERNATIVE_1
-from polgraph.graph.mean import mean_operator
+from polgraph.graph.mean_graph import mean_operator
 from polgraph.graph.packed import Scatterers
-from polgraph.graph.transfer import REFERENCE_FREQUENCY
 from polgraph.models.random.model import DEFAULT_GAIN, RandomModel
 from polgraph.units import SPEED_OF_LIGHT
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from polgraph import checks, limits, units
+from polgraph import units
+from polgraph._util import checks, limits
 from polgraph.errors import PolgraphError
 from polgraph.graph.mappings import ALTERNATIVE_1, STATE_SIZE
 from polgraph.polarization.mixing import Leakage, as_mixing

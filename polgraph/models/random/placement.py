@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.arrays import Reals
+from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError
 from polgraph.models.draws import Draws, pair, stream
 from polgraph.scene.geometry import Geometry, points_on

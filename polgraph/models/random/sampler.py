@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import limits, units
-from polgraph.arrays import Indices, Reals, length
+from polgraph import units
+from polgraph._util import limits
+from polgraph._util.arrays import Indices, Reals, length
 from polgraph.band import Band
 from polgraph.errors import PolgraphError
-from polgraph.graph import transfer
-from polgraph.graph.mean import MeanGraph, mean_operator
+from polgraph.graph import edge_formulas
+from polgraph.graph.mean_graph import MeanGraph, mean_operator
 from polgraph.graph.nodes import Scatterer
 from polgraph.graph.packed import Edges, PackedGraph, Scatterers
 from polgraph.models import siting
 from polgraph.models.draws import Draws, pair, stream
-from polgraph.models.random.ends import End
 from polgraph.models.random.gains import scatterer_gain
+from polgraph.models.random.link_ends import End
 from polgraph.models.random.model import DEFAULT_GAIN, RandomModel
 from polgraph.models.random.placement import check_room, draw_positions
 from polgraph.polarization.mixing import default_phases
@@ -158,7 +159,7 @@ class RandomSampler:
             < self._model.direct
         )
         exists &= ~self._scene._geometry.blocked(starts, ends)
-        gain = exists * transfer.free_space_gain(transfer.span(starts, ends)[0])
+        gain = exists * edge_formulas.free_space_gain(edge_formulas.span(starts, ends)[0])
         return Edges(source, target, gain, np.zeros((*gain.shape, 1, 1)), exponent=1.0)
 
     def _antenna_edges(self, end: End, nodes: Scatterers, shape: tuple[int, int], draws: Draws) -> Edges:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from polgraph import checks, limits
+from polgraph._util import checks, limits
 from polgraph.graph.mappings import ALTERNATIVE_1, STATE_SIZE
 from polgraph.polarization.mixing import Leakage, as_mixing
 from polgraph.scene.materials import checked_clutter

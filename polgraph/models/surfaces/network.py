@@ -6,16 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph import limits, parallel
-from polgraph.arrays import Reals
+from polgraph._util import limits, parallel
+from polgraph._util.arrays import Reals
 from polgraph.graph.packed import Ports
 from polgraph.graph.paths import DirectPaths, Paths, joined
-from polgraph.models.surfaces.diffuse import DiffuseLaw
-from polgraph.models.surfaces.exchange import Exchange
-from polgraph.models.surfaces.families import Mirrors
-from polgraph.models.surfaces.fans import fan_from
-from polgraph.models.surfaces.images import ImageTree
-from polgraph.models.surfaces.landings import (
+from polgraph.models.surfaces.diffuse_law import DiffuseLaw
+from polgraph.models.surfaces.model import DEFAULT_RAYS, SurfacesModel
+from polgraph.models.surfaces.rays.fans import fan_from
+from polgraph.models.surfaces.rays.ray_walk import Optics, optics_of
+from polgraph.models.surfaces.specular.exact_paths import Candidates, all_candidates, nudged, trace_exactly
+from polgraph.models.surfaces.specular.image_tree import ImageTree
+from polgraph.models.surfaces.specular.long_paths import LongPaths, LongRays, long_paths
+from polgraph.models.surfaces.specular.ray_families import Mirrors
+from polgraph.models.surfaces.tiles.cutting import check_tile_count
+from polgraph.models.surfaces.tiles.form_factors import Exchange
+from polgraph.models.surfaces.tiles.landings import (
     Landings,
     PortPaths,
     all_landings,
@@ -23,14 +28,9 @@ from polgraph.models.surfaces.landings import (
     by_port,
     landings_of,
 )
-from polgraph.models.surfaces.long_paths import LongPaths, LongRays, long_paths
-from polgraph.models.surfaces.model import DEFAULT_RAYS, SurfacesModel
-from polgraph.models.surfaces.ray_walk import Optics, optics_of
-from polgraph.models.surfaces.sides import Sides
-from polgraph.models.surfaces.specular import Candidates, all_candidates, nudged, trace_exactly
-from polgraph.models.surfaces.tiles import Tiles
-from polgraph.models.surfaces.tiling import check_tile_count
-from polgraph.models.surfaces.traps import parts_needed
+from polgraph.models.surfaces.tiles.sides import Sides
+from polgraph.models.surfaces.tiles.tile_nodes import Tiles
+from polgraph.models.surfaces.tiles.traps import parts_needed
 from polgraph.models.surfaces.walls import Walls
 from polgraph.scene.geometry import Geometry
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from polgraph.arrays import dot
+from polgraph._util.arrays import dot
 from polgraph.models.surfaces.planes import Planes
 from polgraph.scene.geometry import Geometry, spots_on
 from polgraph.scene.materials import material_name
-from polgraph.scene.rays import RayCaster
+from polgraph.scene.ray_caster import RayCaster
 from polgraph.units import format_point
 
 _LEAST_AREA = 0.1

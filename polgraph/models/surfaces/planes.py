@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from polgraph.arrays import Indices, Reals, bounds, dot, length, unit
-from polgraph.compiled import kernel
+from polgraph._util.arrays import Indices, Reals, bounds, dot, length, unit
+from polgraph._util.jit import kernel
 from polgraph.scene.geometry import Geometry
 
 # Enough for the rounding in single-precision and four-decimal files.

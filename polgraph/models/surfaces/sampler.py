@@ -7,22 +7,23 @@ from functools import cached_property
 
 import numpy as np
 
-from polgraph import limits, parallel, units
-from polgraph.arrays import Indices, Reals
+from polgraph import units
+from polgraph._util import limits, parallel
+from polgraph._util.arrays import Indices, Reals
 from polgraph.band import Band
 from polgraph.errors import UnstableGraphError
-from polgraph.graph import transfer
+from polgraph.graph import edge_formulas
 from polgraph.graph.mappings import ALTERNATIVE_1
-from polgraph.graph.mean import MeanGraph, coherency_operator, orthogonal_phases
+from polgraph.graph.mean_graph import MeanGraph, coherency_operator, orthogonal_phases
 from polgraph.graph.nodes import Scatterer, Tile
 from polgraph.graph.packed import Edges, PackedGraph, Ports, Scatterers
 from polgraph.graph.paths import DirectPaths
 from polgraph.models import siting
 from polgraph.models.draws import Draws, stream
-from polgraph.models.surfaces.lit import KeyedEdges, LitTiles
 from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.models.surfaces.network import Network
 from polgraph.models.surfaces.suitability import checked_walls
+from polgraph.models.surfaces.tiles.edge_gains import KeyedEdges, LitTiles
 from polgraph.polarization.mixing import default_phases, draw_matrices
 from polgraph.scene.scene import Scene
 from polgraph.scene.terminal import Terminal
@@ -200,7 +201,7 @@ class SurfacesSampler:
         phases = self._entry_phases(draws.phases(key[:, None] ^ stream("tile"), 0, np.arange(6)), size)
         return Scatterers(
             position=np.broadcast_to(tiles.centre if tiles else 0.0, (len(draws.runs), len(key), 3)),
-            matrix=pool[:, key % _MATRIX_POOL] * transfer.turn(phases),
+            matrix=pool[:, key % _MATRIX_POOL] * edge_formulas.turn(phases),
             spatial=np.full(len(key), size == 3),
             azimuth=draws.phases(key ^ stream("azimuth"), 0),
             are_tiles=True,
@@ -212,7 +213,7 @@ class SurfacesSampler:
         matrices, size = matrices[:1] if (matrices == matrices[0]).all() else matrices, matrices.shape[-1]
         phases = self._entry_phases(orthogonal_phases(6), size)[:, None, None]
         azimuth = 2 * np.pi / 3 * np.arange(3)[:, None]
-        mixing = transfer.mixed(self._model.mapping, matrices, np.array(size == 3), azimuth, phases)
+        mixing = edge_formulas.mixed(self._model.mapping, matrices, np.array(size == 3), azimuth, phases)
         return coherency_operator(mixing.reshape(-1, *mixing.shape[-2:]))
 
     def _entry_phases(self, phases: Reals, size: int) -> Reals:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph import limits
+from polgraph._util import limits
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, located, warn
 from polgraph.models.surfaces.model import SurfacesModel

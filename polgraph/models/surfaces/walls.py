@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from polgraph import limits
-from polgraph.arrays import Flags, Indices, Reals
-from polgraph.models.surfaces.passage import Passage
+from polgraph._util import limits
+from polgraph._util.arrays import Flags, Indices, Reals
 from polgraph.models.surfaces.planes import Planes
+from polgraph.models.surfaces.specular.wall_passages import Passage
 from polgraph.scene import materials
 from polgraph.scene.crossings import Crossings
 from polgraph.scene.geometry import Geometry, spots_on

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import files
+from polgraph._util import files
 from polgraph.errors import PolgraphError, located
 from polgraph.scene.materials import DEFAULT_MATERIAL, itu_name, material_name
 from polgraph.scene.mesh import Mesh

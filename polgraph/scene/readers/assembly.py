@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polgraph.arrays import Indices, Reals, dot, length
+from polgraph._util.arrays import Indices, Reals, dot, length
 from polgraph.errors import PolgraphError
 from polgraph.scene.materials import MaterialModel
 from polgraph.scene.mesh import Mesh
-from polgraph.scene.readers.polygons import triangulate
 from polgraph.scene.readers.source import require_triangles
+from polgraph.scene.readers.triangulation import triangulate
 
 # Far beyond any model, and low enough that products of coordinates cannot overflow.
 _LARGEST = 1e30

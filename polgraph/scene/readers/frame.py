@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from polgraph import checks, limits
-from polgraph.arrays import Reals
+from polgraph._util import checks, limits
+from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import tidied

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks
-from polgraph.arrays import Reals
+from polgraph._util import checks
+from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError, warn
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import Assembly, affine, from_triangles, named, strip_faces

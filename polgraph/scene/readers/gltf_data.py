@@ -9,11 +9,11 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from polgraph import checks, files, limits
-from polgraph.arrays import Reals
+from polgraph._util import checks, files, limits
+from polgraph._util.arrays import Reals
+from polgraph._util.text import decode, relative_path
 from polgraph.errors import PolgraphError
 from polgraph.scene.readers.source import LESS_DETAIL, content
-from polgraph.text import decode, relative_path
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}

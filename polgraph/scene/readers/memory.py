@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks
+from polgraph._util import checks
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import Assembly, from_polygons, from_triangles

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from polgraph import files
+from polgraph._util import files
 from polgraph.errors import PolgraphError, located, suggest
 from polgraph.scene.materials import Material, itu_name
 from polgraph.scene.mesh import Mesh

@@ -7,11 +7,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from polgraph import files, limits
-from polgraph.arrays import Reals, length, unit
+from polgraph._util import files, limits
+from polgraph._util.arrays import Reals, length, unit
+from polgraph._util.text import parse_xml, relative_path
 from polgraph.errors import PolgraphError, located, warn
 from polgraph.scene.readers.assembly import affine
-from polgraph.text import parse_xml, relative_path
 
 _LONGEST_VALUE = 4096
 _DEEPEST_INCLUDE = 15

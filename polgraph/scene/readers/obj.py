@@ -8,12 +8,12 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from polgraph import files
+from polgraph._util import files
+from polgraph._util.text import decode
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import from_polygons
 from polgraph.scene.readers.source import Coordinates, content, require_triangles
-from polgraph.text import decode
 
 # OBJ has no quoting, so our own files say in their first line that they use this one.
 _QUOTED = "# Metres, z up. Material names are percent-encoded."

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polgraph.arrays import Indices, Reals
+from polgraph._util.arrays import Indices, Reals
+from polgraph._util.text import decode
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import Assembly, from_polygons, from_triangles, strip_faces
 from polgraph.scene.readers.source import content, glimpse, require_triangles
-from polgraph.text import decode
 
 _NAMES = {
     "b": "char int8",

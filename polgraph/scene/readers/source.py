@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from polgraph import files, limits
+from polgraph._util import files, limits
 from polgraph.errors import PolgraphError
 
 LESS_DETAIL = "Export the model with less detail, or without the small objects."

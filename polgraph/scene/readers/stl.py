@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from polgraph.arrays import Indices, Reals
+from polgraph._util.arrays import Indices, Reals
+from polgraph._util.text import decode
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import from_polygons
 from polgraph.scene.readers.source import Coordinates, content, glimpse, require_triangles
-from polgraph.text import decode
 
 _HEADER = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph import units
-from polgraph.arrays import Complexes, Flags, Reals, decibels, length, power
+from polgraph._util.arrays import Complexes, Flags, Reals, decibels, length, power
 from polgraph.channel import delay
+from polgraph.simulation.setting import Setting
 from polgraph.studies.calibration import prediction, tail
 from polgraph.studies.calibration.links import Links, direct_delays
-from polgraph.studies.setting import Setting
 
 _SHARP = 0.1
 _STEADY = 0.25

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.arrays import Reals
+from polgraph._util.arrays import Reals
 from polgraph.channel import delay
 from polgraph.studies.calibration import tail
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from polgraph import errors, units
-from polgraph.arrays import Reals, decibels
+from polgraph._util.arrays import Reals, decibels
 from polgraph.channel import axes
 from polgraph.errors import PolgraphError
 from polgraph.polarization.mixing import Leakage
+from polgraph.simulation.setting import port_names
+from polgraph.simulation.simulation import Simulation
 from polgraph.studies.calibration import scatterers, tail
 from polgraph.studies.calibration.likelihood import DECAY, LEVEL, Fit
+from polgraph.studies.calibration.procedure import Study
 from polgraph.studies.calibration.result import Calibration
-from polgraph.studies.calibration.study import Study
-from polgraph.studies.setting import port_names
-from polgraph.studies.simulation import Simulation
 
 _FRIIS_DB = 6.0
 _POOR_FIT_DB = 2.0

@@ -6,7 +6,7 @@ from polgraph.polarization.mixing import Leakage
 from polgraph.studies.calibration import slants
 from polgraph.studies.calibration.findings import Findings
 from polgraph.studies.calibration.likelihood import FULL_MIXING, GAMMA
-from polgraph.studies.calibration.study import Study
+from polgraph.studies.calibration.procedure import Study
 
 # γ is unknown once its interval covers half of the way from no mixing to full mixing.
 _WIDEST = FULL_MIXING / 2

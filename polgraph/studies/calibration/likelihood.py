@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import optimize, special
 
-from polgraph import parallel
-from polgraph.arrays import Reals
+from polgraph._util import parallel
+from polgraph._util.arrays import Reals
 from polgraph.errors import UnstableGraphError
 from polgraph.studies.calibration import tail
 from polgraph.studies.calibration.bins import Bins

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph import units
-from polgraph.arrays import Reals, length
+from polgraph._util.arrays import Reals, length
 from polgraph.channel import ports
 from polgraph.errors import PolgraphError
 from polgraph.scene.scene import Scene

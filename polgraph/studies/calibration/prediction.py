@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from polgraph import parallel
+from polgraph._util import parallel
+from polgraph._util.arrays import Complexes, Reals, power
 from polgraph.antennas.spectra import Spectra
-from polgraph.arrays import Complexes, Reals, power
 from polgraph.band import Band
 from polgraph.channel import delay
 from polgraph.graph.packed import Ports
 from polgraph.models.random.model import RandomModel
 from polgraph.polarization.mixing import Leakage
+from polgraph.simulation.ensemble import Ensemble
+from polgraph.simulation.expected_profile import Expectation
+from polgraph.simulation.setting import Setting, sampler_of
 from polgraph.solver.bounces import Bounces
-from polgraph.solver.rays import add_rays
+from polgraph.solver.specular_transfer import add_rays
 from polgraph.studies.calibration.links import Links
-from polgraph.studies.ensemble import Ensemble
-from polgraph.studies.expectation import Expectation
-from polgraph.studies.setting import Setting, sampler_of
 
 # The model's own draws stay apart from those of a test measurement made with a small seed.
 SEED = 2018_0001

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from polgraph import units
-from polgraph.arrays import decibels
+from polgraph._util.arrays import decibels
 from polgraph.channel import summary
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from polgraph.studies.simulation import Simulation
+    from polgraph.simulation.simulation import Simulation
 
 PARAMETERS = ("reverberation_time", "gamma", "level_db", "absorption_scale")
 

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from polgraph import parallel
-from polgraph.arrays import Reals, power
+from polgraph._util import parallel
+from polgraph._util.arrays import Reals, power
 from polgraph.band import Band
 from polgraph.channel import delay
 from polgraph.errors import PolgraphError, UnstableGraphError
 from polgraph.models.draws import Draws
+from polgraph.simulation.ensemble import Ensemble
+from polgraph.simulation.setting import Setting, sampler_of
 from polgraph.solver import stability
-from polgraph.solver.scattering import scattering
+from polgraph.solver.matrices import scattering
 from polgraph.studies.calibration.links import direct_delays
 from polgraph.studies.calibration.prediction import SEED, Predictor, with_scatterers, with_values
-from polgraph.studies.ensemble import Ensemble
-from polgraph.studies.setting import Setting, sampler_of
 
 # Shares of unstable graphs. `run` warns from about a tenth on.
 TOLERATED, WANTED, HOPELESS = 0.08, 0.015, 0.6

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.antennas.elements import Antenna
-from polgraph.arrays import Complexes, Reals
 from polgraph.channel import delay
 from polgraph.scene.scene import Scene
 from polgraph.scene.terminal import Terminal

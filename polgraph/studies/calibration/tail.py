@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage, optimize, special
 
 from polgraph import units
-from polgraph.arrays import Indices, Reals
+from polgraph._util.arrays import Indices, Reals
 from polgraph.channel import delay
 from polgraph.errors import PolgraphError
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks
-from polgraph.arrays import Reals, decibels, power
+from polgraph._util import checks
+from polgraph._util.arrays import Reals, decibels, power
 from polgraph.channel import ports, ratios
 from polgraph.channel.channel import Channel
 from polgraph.channel.metrics import METRICS
 from polgraph.channel.mimo import SNR_DB
 from polgraph.channel.ports import Ports
 from polgraph.channel.profile import Profile
-from polgraph.studies.statistics import Statistics
+from polgraph.simulation.running_statistics import Statistics
 from polgraph.viz import style
 from polgraph.viz.plot import common
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polgraph.arrays import Reals
+from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError
 from polgraph.viz import style
 

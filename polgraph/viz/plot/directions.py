@@ -4,22 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks, polarization, units
+from polgraph import polarization, units
+from polgraph._util import checks
+from polgraph._util.arrays import Reals, decibels, power, unit
 from polgraph.antennas.elements import Antenna, as_antennas
 from polgraph.antennas.patterns import AnalyticPattern
-from polgraph.arrays import Reals, decibels, power, unit
 from polgraph.channel import ports
 from polgraph.channel.channel import Channel
 from polgraph.channel.ports import Ports
 from polgraph.errors import PolgraphError, UnstableGraphError
-from polgraph.graph import transfer
+from polgraph.graph import edge_formulas
 from polgraph.polarization.fisher import angle_distribution, mean_point
 from polgraph.polarization.stokes import sphere_points
-from polgraph.studies.flows import Flows
+from polgraph.solver.edge_power import Flows
 from polgraph.viz import style
 from polgraph.viz.plot import common
-from polgraph.viz.poincare import some_states
 from polgraph.viz.subject import subject_of
+from polgraph.viz.view3d.poincare import some_states
 
 # The two axes of each cut: angles run from the first toward the second.
 _CUTS = {"xy": (0, 1), "xz": (2, 0), "yz": (2, 1)}
@@ -154,11 +155,13 @@ def pattern_cut(
     plane, range_db = checks.choice(plane, "plane", _CUTS), checks.positive(range_db, "range_db", 400)
     if frequency is None and not all(isinstance(each.pattern, AnalyticPattern) for each in elements):
         raise PolgraphError('This pattern may vary with frequency. Give one, such as "2.4 GHz".')
-    at = transfer.REFERENCE_FREQUENCY if frequency is None else units.hertz(frequency, "frequency")
+    at = edge_formulas.REFERENCE_FREQUENCY if frequency is None else units.hertz(frequency, "frequency")
     # Half a step off the poles, where θ and φ have no meaning.
     angle, (first, second) = np.radians(np.arange(0.25, 360.5, 0.5)), _CUTS[plane]
     k = np.cos(angle)[:, None] * np.eye(3)[first] + np.sin(angle)[:, None] * np.eye(3)[second]
-    levels = decibels(power(transfer.jones(k, np.stack([each.field(k, at) for each in elements], axis=1))))
+    levels = decibels(
+        power(edge_formulas.jones(k, np.stack([each.field(k, at) for each in elements], axis=1)))
+    )
     top = 5 * np.ceil(max(levels.max(), -300) / 5 + 0.1)
     ax = common.axes(ax, "polar")
     for place, part in np.ndindex(len(elements), 2):

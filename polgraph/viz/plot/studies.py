@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from polgraph import checks
-from polgraph.arrays import decibels
+from polgraph._util import checks
+from polgraph._util.arrays import decibels
 from polgraph.channel.metrics import METRICS
 from polgraph.scene.scene import Scene
-from polgraph.studies.calibration import Calibration
-from polgraph.studies.comparison import Comparison
-from polgraph.studies.tilts import TiltSweep
+from polgraph.studies.calibration.result import Calibration
+from polgraph.studies.comparison.compare import Comparison
+from polgraph.studies.tilt_sweep import TiltSweep
 from polgraph.viz import style
-from polgraph.viz.maps import Plane, cell_borders, plane_of, shown_as
+from polgraph.viz.map_plane import Plane, cell_borders, plane_of, shown_as
 from polgraph.viz.plot import common
 
 _TILT_SPAN_DB = 30

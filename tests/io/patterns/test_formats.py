@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from polgraph import limits
+from polgraph._util import limits
 from polgraph.antennas.elements import Antenna
 from polgraph.antennas.sampled import SampledPattern
 from polgraph.errors import PolgraphError, PolgraphWarning

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polgraph.channel import Channel
+from polgraph.channel.channel import Channel
 
 FREQUENCY = np.linspace(2e9, 2.5e9, 11)
 SCENE = {

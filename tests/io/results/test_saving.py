@@ -9,18 +9,15 @@ import scipy.io
 import xarray as xr
 from skrf.io.touchstone import Touchstone
 
-from polgraph.channel import Channel, Profile, Route
+from polgraph.channel.channel import Channel
+from polgraph.channel.profile import Profile
+from polgraph.channel.route import Route
 from polgraph.errors import PolgraphError
-from polgraph.io import spreadsheet
-from polgraph.io.results import (
-    check_result_path,
-    describe_result,
-    netcdf,
-    read_channel,
-    read_scene_files,
-    save_result,
-    stored,
-)
+from polgraph.io.containers import spreadsheet
+from polgraph.io.read_channel import describe_result, read_channel
+from polgraph.io.results import netcdf, result_format
+from polgraph.io.results.netcdf import read_scene_files
+from polgraph.io.write_result import check_result_path, save_result
 from tests.io.results.made import FREQUENCY, SCENE, channel, sweeps
 
 BINARY = [".nc", ".npz", ".mat"]
@@ -91,7 +88,7 @@ def test_numpy_and_scipy_read_the_arrays(tmp_path):
 @pytest.mark.parametrize("suffix", [*BINARY, ".s4p"])
 def test_a_newer_format_is_refused(tmp_path, monkeypatch, suffix):
     with monkeypatch.context() as patch:
-        patch.setattr(stored, "FORMAT_VERSION", 2)
+        patch.setattr(result_format, "FORMAT_VERSION", 2)
         save_result(channel(1), path := tmp_path / f"a{suffix}")
     for read in (read_channel, describe_result):
         with pytest.raises(PolgraphError, match=r"format version 2.*Upgrade"):
@@ -178,7 +175,7 @@ def test_other_results_save_to_every_type(tmp_path, suffix, result, name, expect
     else:
         arrays = xr.load_dataset(path) if suffix == ".nc" else scipy.io.loadmat(path, squeeze_me=True)
     np.testing.assert_array_equal(arrays[name], expected)
-    assert describe_result(path)["content"] == stored.kind_of(result)
+    assert describe_result(path)["content"] == result_format.kind_of(result)
     assert MAP.attrs == {"on": [True]}
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from polgraph import limits
+from polgraph._util import limits
 from polgraph.errors import PolgraphError, PolgraphWarning
 from polgraph.scene.materials import Material
 from polgraph.scene.readers import describe_mesh, read_mesh

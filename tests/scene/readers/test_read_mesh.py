@@ -8,7 +8,7 @@ import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polgraph import limits
+from polgraph._util import limits
 from polgraph.errors import PolgraphError, PolgraphWarning
 from polgraph.scene.readers import describe_mesh, is_mesh_file, read_mesh
 from tests.scene.readers import shapes

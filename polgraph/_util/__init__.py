@@ -1,0 +1,1 @@
+"""Helpers with no radio in them: arrays, checks, limits, threads, compilation, files and text."""

@@ -1,0 +1,1 @@
+"""Doing long work in chunks: on threads or a Dask cluster, and with checkpoints on disk."""

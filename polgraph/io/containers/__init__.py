@@ -1,0 +1,1 @@
+"""File types that hold named arrays or rows, whatever those mean."""

@@ -1,0 +1,1 @@
+"""Frequency sweeps that a network analyser or another program has saved."""

@@ -1,0 +1,95 @@
+"""Saving anything that polgraph makes, in the file type that the suffix names."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from polgraph._util import files
+from polgraph.errors import PolgraphError, located, warn
+from polgraph.graph.graph import Graph
+from polgraph.io.load import EMBEDDED_SCENE
+from polgraph.io.results import result_format
+from polgraph.io.results.graphml import write_graphml
+from polgraph.io.scene_file.file_sets import is_free, write_set
+from polgraph.io.scene_file.writer import scene_files, scene_text
+from polgraph.io.write_result import check_result_path, save_result
+from polgraph.simulation.setting import Setting
+from polgraph.studies.comparison.compare import Comparison
+
+
+def save(thing: Any, path: files.PathLike, *, sample_rate: float | str | None = None) -> None:
+    """Write `thing` to `path`, whole or not at all. The suffix chooses the file type.
+
+    .nc, .npz, .mat, .csv: a Channel, Profile, Route, Comparison, map or other xarray object. A .nc file
+        also holds the scene with its meshes and patterns. `sample_rate`, in Hz or as text, adds taps.
+    .s2p, .s4p and so on: a Channel as Touchstone. Put "{run}" in the name to save several runs.
+    .toml: a Simulation, or the one behind a Calibration or a result. Its meshes and sampled patterns go
+        beside it, under names that no other file has.
+    .graphml: a Graph.
+    """
+    path = files.writable(path)
+    suffix, simulation = path.suffix.lower(), _simulation_of(thing)
+    if suffix in (".toml", ".graphml") and sample_rate is not None:
+        raise PolgraphError(f"Cannot write taps to {str(path)!r}. Leave sample_rate out, or save a channel.")
+    if suffix == ".toml" and simulation is not None and not isinstance(thing, Comparison):
+        return _save_scene(simulation, path)
+    if suffix == ".graphml" and isinstance(thing, Graph):
+        return write_graphml(thing, path)
+    result = _result_of(thing, path)
+    check_result_path(path, result_format.kind_of(result), sample_rate=sample_rate)
+    return save_result(result, path, scene_files=_embedded(simulation, path), sample_rate=sample_rate)
+
+
+def _is_labelled(thing: Any) -> bool:
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(thing, xarray.Dataset | xarray.DataArray)
+
+
+def _simulation_of(thing: Any) -> Setting | None:
+    if isinstance(thing, Graph):
+        # A graph may have been edited, and then its simulation no longer describes it.
+        return None
+    if isinstance(thing, Comparison):
+        return thing.simulations[thing.baseline]
+    found = thing.encoding.get("simulation") if _is_labelled(thing) else getattr(thing, "simulation", thing)
+    return found if isinstance(found, Setting) else None
+
+
+def _result_of(thing: Any, path: Path) -> Any:
+    result = thing if _is_labelled(thing) else getattr(thing, "dataset", thing)
+    with suppress(PolgraphError):
+        result_format.kind_of(result)
+        return result
+    if isinstance(thing, Graph):
+        remedy = "A Graph is saved as .graphml."
+    elif _simulation_of(thing) is not None:
+        remedy = (
+            f"A {type(thing).__name__} is saved as .toml. For a result, save what a simulation's run returns."
+        )
+    else:
+        remedy = (
+            f"It was given {thing!r:.60}, but takes a result, a Simulation or a Graph first, then the path."
+        )
+    raise PolgraphError(f"pg.save cannot write {str(path)!r}. {remedy}")
+
+
+def _embedded(simulation: Setting | None, path: Path) -> dict[str, bytes]:
+    suffix = path.suffix.lower()
+    if simulation is None or suffix not in (".nc", ".npz", ".mat"):
+        return {}
+    try:
+        text, beside = scene_files(simulation, "") if suffix == ".nc" else (scene_text(simulation), {})
+    except PolgraphError as error:
+        warn(f"{str(path)!r} is saved without its scene, so the run cannot be repeated from it. {error}")
+        return {}
+    return {EMBEDDED_SCENE: text.encode(errors="replace")} | beside
+
+
+def _save_scene(simulation: Setting, path: Path) -> None:
+    with located(f"Cannot write {str(path)!r}"):
+        text, beside = scene_files(
+            simulation, path.stem, lambda name, content: is_free(path.parent / name, content)
+        )
+    contents = {path.parent / name: content for name, content in beside.items()}
+    write_set(contents | {path: text.encode(errors="replace")})

@@ -1,0 +1,1 @@
+"""D: the paths that only mirrors and walls act on."""

@@ -1,0 +1,1 @@
+"""The Simulation, and how each of its results is computed."""

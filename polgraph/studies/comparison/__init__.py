@@ -1,0 +1,1 @@
+"""Variants of a simulation side by side, on the same random graphs."""

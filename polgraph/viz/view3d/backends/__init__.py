@@ -1,0 +1,1 @@
+"""Showing a Drawing: in a pyvista window or image, or on a web page."""

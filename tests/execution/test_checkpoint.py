@@ -1,0 +1,146 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import polgraph as pg
+from polgraph.studies.comparison.variants import changed
+from tests.simulation.rooms import Beam, Rotator, room
+
+STUDIES = {
+    "run": lambda simulation, **options: simulation.run(**options).transfer,
+    "statistics": lambda simulation, **options: simulation.statistics(**options).dataset,
+    "compare": lambda each, **options: pg.compare(each, vary={"model.gain": (0.5, 0.8)}, **options).dataset,
+    "tilts": lambda each, **options: pg.tilt_sweep(each, tx_tilts_deg=(0, 30), **options).dataset,
+}
+ENDLESS = """
+import signal, sys
+from tests.studies.rooms import room
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
+room().statistics(10**9, store=sys.argv[1])
+"""
+
+
+@pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
+def test_a_store_is_resumed_extended_and_cut_to_the_same_bits(tmp_path, study):
+    mixing = Rotator()
+    simulation = room(pg.RandomModel(mixing=mixing), antennas=Beam())
+    for runs in (100, 200, 70):
+        assert study(simulation, runs=runs, store=tmp_path).identical(study(simulation, runs=runs))
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+    mixing.calls = 0
+    again = study(simulation, runs=200, store=tmp_path)
+    assert mixing.calls <= 2, "only the fingerprint asks the model"
+    assert again.identical(study(simulation, runs=200))
+    assert written == {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_process_stopped_midway_resumes_to_the_same_bits(tmp_path, name):
+    command, root = [sys.executable, "-c", ENDLESS, tmp_path], Path(__file__).parents[2]
+    with subprocess.Popen(command, cwd=root, stderr=subprocess.DEVNULL) as process:
+        try:
+            while len(list(tmp_path.glob("runs-*"))) < 5 and process.poll() is None:
+                time.sleep(0.01)
+            process.send_signal(getattr(signal, name))
+            assert process.wait(120) == -getattr(signal, name)
+        finally:
+            process.kill()
+    runs = 64 * len(list(tmp_path.glob("runs-*"))) + 100
+    assert room().statistics(runs, store=tmp_path).dataset.identical(room().statistics(runs).dataset)
+
+
+@pytest.mark.parametrize(
+    ("changes", "what"),
+    [
+        ({"receiver.rx.position": (2.3, 3.4, 0.9 + 1e-12)}, "scene"),
+        ({"receiver.rx.rotation_deg": (0, 0, 0)}, "scene"),
+        ({"transmitter.tx.pattern": Beam(0.5001)}, "scene"),
+        ({"tilts_deg": 1}, "scene"),
+        ({"room.size": (5, 5, 2.6)}, "scene"),
+        ({"material.concrete.thickness": 0.3}, "scene"),
+        ({"model.mixing": Rotator(20.001)}, "model"),
+        ({"model.mapping": "alternative-2"}, "model"),
+        ({"band.stop": "2.43 GHz"}, "band"),
+    ],
+)
+def test_a_changed_simulation_is_refused(tmp_path, changes, what):
+    simulation = room(pg.RandomModel(mixing=Rotator()), antennas=Beam())
+    simulation.run(2, store=tmp_path)
+    with pytest.raises(pg.PolgraphError, match=f"made with another {what}"):
+        changed(simulation, changes).run(2, store=tmp_path)
+
+
+def test_one_changed_sample_of_a_pattern_is_noticed(tmp_path):
+    theta, phi = np.arange(0, 181, 10), np.arange(0, 360, 10)
+    field = np.sin(np.radians(theta))[:, None] * np.ones(36)
+    for _ in range(2):
+        room(antennas=pg.SampledPattern(theta, phi, field, 0, quantity=None)).run(store=tmp_path)
+    field[9, 9] += 1e-9
+    with pytest.raises(pg.PolgraphError, match="another scene"):
+        room(antennas=pg.SampledPattern(theta, phi, field, 0, quantity=None)).run(store=tmp_path)
+
+
+def test_another_seed_study_or_version_is_refused(tmp_path):
+    room().run(2, store=tmp_path)
+    with pytest.raises(pg.PolgraphError, match=r"another seed \(0, not 1\)"):
+        room().run(2, 1, store=tmp_path)
+    with pytest.raises(pg.PolgraphError, match="another bounces"):
+        room().run(2, bounces=1, store=tmp_path)
+    with pytest.raises(pg.PolgraphError, match="another study"):
+        room().statistics(2, store=tmp_path)
+    manifest = tmp_path / "study.json"
+    for key in ("polgraph_version", "format_version"):
+        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {key: 99}))
+        with pytest.raises(pg.PolgraphError, match=f"another {key}"):
+            room().run(2, store=tmp_path)
+    manifest.write_text("{")
+    with pytest.raises(pg.PolgraphError, match=r"study\.json' is damaged"):
+        room().run(2, store=tmp_path)
+
+
+def _flip(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+def _from_another_study(path):
+    replace(room(), model=pg.RandomModel(gain=0.5)).run(128, store=path.parent.parent / "other")
+    shutil.copy(path.parent.parent / "other" / path.name, path)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        _flip,
+        _from_another_study,
+        lambda path: path.write_bytes(path.read_bytes()[:500]),
+        lambda path: path.write_bytes(b""),
+        lambda path: shutil.copy(max(path.parent.glob("*.npz")), path),
+        lambda path: np.savez(path, transfer=np.array([None])),
+    ],
+)
+def test_a_damaged_piece_is_named_and_done_again(tmp_path, damage):
+    store = tmp_path / "store"
+    whole = room().run(128, store=store).transfer
+    damage(piece := min(store.glob("*.npz")))
+    with pytest.warns(pg.PolgraphWarning, match=piece.name):
+        assert room().run(128, store=store).transfer.identical(whole)
+    assert room().run(128, store=store).transfer.identical(whole)
+
+
+def test_a_folder_in_use_or_a_file_is_no_store(tmp_path):
+    (tmp_path / "thesis.tex").write_text("")
+    with pytest.raises(pg.PolgraphError, match=r"thesis\.tex.*empty folder"):
+        room().run(store=tmp_path)
+    with pytest.raises(pg.PolgraphError, match="cannot be a folder"):
+        room().run(store=tmp_path / "thesis.tex")
