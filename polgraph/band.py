@@ -41,7 +41,7 @@ class Band:
                 f"The band runs from {span} with points = {points}. "
                 "Give one point with start = stop, or more points with stop above start."
             )
-        checks.settle(self, start=low, stop=high, points=points)
+        checks.set_fields(self, start=low, stop=high, points=points)
 
     @property
     def frequencies(self) -> Reals:

@@ -53,7 +53,7 @@ def _nearest(word: str, names: list[str]) -> list[str]:
 
 
 @contextmanager
-def advised(remedy: str) -> Iterator[None]:
+def with_remedy(remedy: str) -> Iterator[None]:
     """Add `remedy` to any UnstableGraphError raised inside."""
     try:
         yield

@@ -74,7 +74,7 @@ def triple(value: Any, name: str) -> tuple[float, float, float]:
     return float(array[0]), float(array[1]), float(array[2])
 
 
-def settle(instance: object, **fields: Any) -> None:
+def set_fields(instance: object, **fields: Any) -> None:
     """Store checked values on a frozen dataclass, from its __post_init__."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)

@@ -51,26 +51,26 @@ def report(label: str, done: int, total: int) -> None:
         reporter(label, done, total)
 
 
-def checkpoint() -> None:
+def stop_if_cancelled() -> None:
     """End a long piece of work early when its result is no longer wanted."""
     if (stop := getattr(_local, "stop", None)) and stop.is_set():
         raise CancelledError
 
 
-def spread(work: Callable[[Item], Result], items: Sequence[Item], label: str = "") -> Iterator[Result]:
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item], label: str = "") -> Iterator[Result]:
     """`work(item)` for each item, in order. Work that is already on a worker thread stays on it."""
     count = min(thread_count(), len(items))
     if count <= 1:
-        return in_turn(work, items, label)
+        return serial_map(work, items, label)
     return _counted(_on_threads(work, items, count), len(items), label)
 
 
-def in_turn(work: Callable[[Item], Result], items: Sequence[Item], label: str = "") -> Iterator[Result]:
+def serial_map(work: Callable[[Item], Result], items: Sequence[Item], label: str = "") -> Iterator[Result]:
     """As `spread`, one item after another, so that each may use all the threads itself."""
     return _counted(map(work, items), len(items), label)
 
 
-def pieces(total: int, size: float, start: int = 0) -> list[slice]:
+def chunk_slices(total: int, size: float, start: int = 0) -> list[slice]:
     """Slices of at most `size` that cover `start` to `total`."""
     step = max(1, int(size))
     return [slice(first, min(first + step, total)) for first in range(start, total, step)]
@@ -78,7 +78,7 @@ def pieces(total: int, size: float, start: int = 0) -> list[slice]:
 
 def _counted(results: Iterator[Result], total: int, label: str) -> Iterator[Result]:
     for done, result in enumerate(results, 1):
-        checkpoint()
+        stop_if_cancelled()
         report(label if total > 1 else "", done, total)
         yield result
 

@@ -43,7 +43,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class NumericTable:
     """Rows of numbers under their column names. A name is "" where the table has no header."""
 
     names: tuple[str, ...]
@@ -75,7 +75,7 @@ def content_lines(text: str) -> list[Line]:
     return [Line(number, line.strip(" ")) for number, line in lines if not _EMPTY.fullmatch(line)]
 
 
-def read_table(text: str) -> Table:
+def read_table(text: str) -> NumericTable:
     """The table in `text`, with cells parted by commas, semicolons, tabs or spaces.
 
     Title rows, comments, blank rows, a row of units, repeated headers and closing notes are passed over.
@@ -100,7 +100,7 @@ def read_table(text: str) -> Table:
     return _table(rows, names, delimiter, tuple(line.text for line in above[:header]))
 
 
-def read_rows(rows: Sequence[Line], names: Sequence[str]) -> Table:
+def read_rows(rows: Sequence[Line], names: Sequence[str]) -> NumericTable:
     """Lines known to be rows of numbers, one for each of `names`."""
     if not rows:
         raise PolgraphError(
@@ -222,12 +222,12 @@ def _names(text: str, delimiter: str | None, width: int) -> list[str]:
 
 def _table(
     rows: Sequence[Line], names: tuple[str, ...], delimiter: str | None, titles: tuple[str, ...]
-) -> Table:
+) -> NumericTable:
     lines = np.array([row.number for row in rows])
     with suppress(ValueError):
         values = np.loadtxt([row.text for row in rows], delimiter=delimiter, comments=None, ndmin=2)
         if values.shape == (len(rows), len(names)):
-            return Table(names, titles, lines, values, {})
+            return NumericTable(names, titles, lines, values, {})
     limits.require_memory(90 * len(rows) * len(names), "Reading it", "Export fewer samples.")
     cells = [_row(row, delimiter, len(names)) for row in rows]
     _check_decimal_marks(rows, cells, delimiter)
@@ -239,7 +239,7 @@ def _table(
         else:
             found = repr(column[bad][:40]) if column[bad] else "no value"
             faults[index] = f"line {lines[bad]} has {found}, but must have a plain number, such as -1234.5."
-    return Table(names, titles, lines, values, faults)
+    return NumericTable(names, titles, lines, values, faults)
 
 
 def _row(row: Line, delimiter: str | None, width: int) -> list[str]:

@@ -30,7 +30,7 @@ class Antenna:
     def __init__(
         self, pattern: str | Pattern = DEFAULT_PATTERN, tilt_deg: float = 0.0, offset: ArrayLike = (0, 0, 0)
     ) -> None:
-        checks.settle(
+        checks.set_fields(
             self,
             pattern=as_pattern(pattern),
             tilt_deg=checks.number(tilt_deg, "tilt_deg"),

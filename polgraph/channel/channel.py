@@ -26,7 +26,7 @@ from polgraph.channel import (
     taps,
     wrapping,
 )
-from polgraph.channel.ports import Ports
+from polgraph.channel.ports import PortChoice
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -79,7 +79,12 @@ class Channel:
         return self._label(self._values, "transfer", "1", "run", "frequency", "rx", "tx")
 
     def select(
-        self, *, runs: Any = None, rx: Ports = None, tx: Ports = None, band: tuple[Any, Any] | None = None
+        self,
+        *,
+        runs: Any = None,
+        rx: PortChoice = None,
+        tx: PortChoice = None,
+        band: tuple[Any, Any] | None = None,
     ) -> Channel:
         """A Channel of some runs, ports or frequencies.
 
@@ -139,7 +144,7 @@ class Channel:
         return decibels(self.path_gain(per_run=per_run)).rename("path_gain_db").assign_attrs(units="dB")
 
     def polarization_ratios(
-        self, *, rx: Ports = None, tx: Ports = None, against_delay: bool = False
+        self, *, rx: PortChoice = None, tx: PortChoice = None, against_delay: bool = False
     ) -> xr.Dataset:
         """The four ratios of mean powers P[rx, tx] of Adeogun and Pedersen (2018), in dB.
 
@@ -165,10 +170,12 @@ class Channel:
         if dynamic_range_db is None:
             wrapping.warn_if_floor(mean)
         if not checks.flag(per_run, "per_run"):
-            spreads = delay.spread(delay.windowed_moments(mean, step, dynamic_range_db))
+            spreads = delay.rms_delay_spread(delay.windowed_moments(mean, step, dynamic_range_db))
             return self._label(spreads, "delay_spread", "s", "rx", "tx")
         profiles = (np.moveaxis(power(delay.impulse(piece)), 1, -1) for piece in axes.pieces(self._values))
-        parts = [delay.spread(delay.windowed_moments(part, step, dynamic_range_db)) for part in profiles]
+        parts = [
+            delay.rms_delay_spread(delay.windowed_moments(part, step, dynamic_range_db)) for part in profiles
+        ]
         return self._label(np.concatenate(parts), "delay_spread", "s", "run", "rx", "tx")
 
     def reverberation_time(
@@ -246,21 +253,21 @@ class Channel:
         outage = samples.quantile(probability, keep_attrs=True).drop_vars("quantile")
         return outage.rename("outage_capacity").assign_attrs(probability=probability)
 
-    def polarization_states(self, *, rx: Ports = None) -> xr.DataArray:
+    def polarization_states(self, *, rx: PortChoice = None) -> xr.DataArray:
         """Stokes vectors on (run, frequency, tx, stokes) at two receive ports, read as θ and φ."""
         points = polarization.stokes(states.jones(self._values, self.rx, rx))
         names = ("run", "frequency", "tx", "stokes")
         return self._label(points, "polarization_states", "1", *names, stokes=["s0", "s1", "s2", "s3"])
 
-    def kappa(self, *, rx: Ports = None) -> xr.DataArray:
+    def kappa(self, *, rx: PortChoice = None) -> xr.DataArray:
         """The Fisher concentration κ of `polarization_states` over runs and frequencies, on (tx)."""
         return self._label(states.kappas(states.jones(self._values, self.rx, rx)), "kappa", "1", "tx")
 
-    def xpd_db(self, *, rx: Ports = None) -> xr.DataArray:
+    def xpd_db(self, *, rx: PortChoice = None) -> xr.DataArray:
         """(1 + A)/(1 − A) in dB on (tx), A = coth κ − 1/κ: the mean state's power over its opposite's."""
         return self._label(polarization.xpd_db(self.kappa(rx=rx).values), "xpd_db", "dB", "tx")
 
-    def degree_of_polarization(self, *, rx: Ports = None, against_delay: bool = False) -> xr.DataArray:
+    def degree_of_polarization(self, *, rx: PortChoice = None, against_delay: bool = False) -> xr.DataArray:
         """√(S₁² + S₂² + S₃²)/S₀ of the mean Stokes vector at two receive ports, on (tx) or (delay, tx)."""
         fields = states.jones(self._values, self.rx, rx)
         if not checks.flag(against_delay, "against_delay"):
@@ -273,7 +280,7 @@ class Channel:
         """Each link's Ricean K in dB on (rx, tx), from the moments of |H|² over runs and frequencies."""
         return self._label(decibels(states.k_factors(self._values)), "k_factor_db", "dB", "rx", "tx")
 
-    def branch_correlation(self, *, rx: Ports = None) -> xr.DataArray:
+    def branch_correlation(self, *, rx: PortChoice = None) -> xr.DataArray:
         """The correlation coefficient of the powers at two receive ports, on (tx)."""
         values = states.power_correlations(states.jones(self._values, self.rx, rx))
         return self._label(values, "branch_correlation", "1", "tx")

@@ -108,7 +108,7 @@ def mean_delay(sums: Reals) -> Reals:
         return sums[..., 1] / sums[..., 0]
 
 
-def spread(sums: Reals) -> Reals:
+def rms_delay_spread(sums: Reals) -> Reals:
     """The RMS delay spread from moments; NaN where there is no power."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.sqrt(np.maximum(sums[..., 2] / sums[..., 0] - mean_delay(sums) ** 2, 0))

@@ -88,7 +88,7 @@ METRICS = {
     "cpr_db": _ratio("cpr_db", "CPR"),
     "xpr_theta_phi_db": _ratio("xpr_theta_phi_db", "XPR θφ"),
     "mean_delay": _delay("Mean delay", delay.mean_delay),
-    "delay_spread": _delay("Delay spread", delay.spread),
+    "delay_spread": _delay("Delay spread", delay.rms_delay_spread),
     "capacity": Metric("Capacity", "bit/s/Hz", partial(_capacity, water_filling=False), _only),
     "water_filling_capacity": Metric(
         "Capacity with water-filling", "bit/s/Hz", partial(_capacity, water_filling=True), _only

@@ -9,7 +9,7 @@ import numpy as np
 from polgraph._util import checks
 from polgraph.errors import PolgraphError, suggest
 
-Ports: TypeAlias = str | int | Sequence[Any] | None
+PortChoice: TypeAlias = str | int | Sequence[Any] | None
 
 
 def names(given: Iterable[str] | None, side: str, count: int) -> tuple[str, ...]:
@@ -32,7 +32,7 @@ def terminals(ports: Sequence[str]) -> dict[str, list[int]]:
     return groups
 
 
-def choose(ports: Sequence[str], wanted: Ports, side: str) -> list[int]:
+def choose(ports: Sequence[str], wanted: PortChoice, side: str) -> list[int]:
     """The places of the ports meant by a port's name, a terminal's name, a place, or a list of these."""
     if wanted is None:
         return list(range(len(ports)))
@@ -50,7 +50,7 @@ def choose(ports: Sequence[str], wanted: Ports, side: str) -> list[int]:
     return places
 
 
-def branches(ports: Sequence[str], wanted: Ports, side: str, least: int = 2) -> list[list[int]]:
+def branches(ports: Sequence[str], wanted: PortChoice, side: str, least: int = 2) -> list[list[int]]:
     """The places of the ports of each polarization, θ and then φ. `least` = 1 lets φ be missing."""
     items = _items(wanted)
     if len(items) == 2 and all(np.iterable(item) and not isinstance(item, str) for item in items):

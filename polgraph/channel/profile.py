@@ -12,7 +12,7 @@ from polgraph import units
 from polgraph._util import checks
 from polgraph._util.arrays import Reals, decibels
 from polgraph.channel import axes, decay, delay, ports, ratios, summary
-from polgraph.channel.ports import Ports
+from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Profile:
         """The linear power in each step, on (delay, rx, tx)."""
         return axes.labelled(self._values, "power", "1", {"delay": self.delay, "rx": self.rx, "tx": self.tx})
 
-    def select(self, *, rx: Ports = None, tx: Ports = None) -> Profile:
+    def select(self, *, rx: PortChoice = None, tx: PortChoice = None) -> Profile:
         """A Profile of some ports: a terminal's name, a port's name or place, or a list of these."""
         rows, columns = ports.choose(self.rx, rx, "rx"), ports.choose(self.tx, tx, "tx")
         names = [self.rx[row] for row in rows], [self.tx[column] for column in columns]
@@ -79,7 +79,7 @@ class Profile:
         return self._per_link(decibels(self._values.sum(axis=0)), "path_gain_db", "dB")
 
     def polarization_ratios(
-        self, *, rx: Ports = None, tx: Ports = None, against_delay: bool = False
+        self, *, rx: PortChoice = None, tx: PortChoice = None, against_delay: bool = False
     ) -> xr.Dataset:
         """The four ratios in dB, as `Channel.polarization_ratios` defines them."""
         rows, columns = ports.branches(self.rx, rx, "rx"), ports.branches(self.tx, tx, "tx", least=1)
@@ -90,7 +90,7 @@ class Profile:
     def delay_spread(self, *, dynamic_range_db: float | None = None) -> xr.DataArray:
         """Each link's RMS delay spread in seconds, down to `dynamic_range_db` below its peak."""
         sums = self._moments(np.moveaxis(self._values, 0, -1), dynamic_range_db)
-        return self._per_link(delay.spread(sums), "delay_spread", "s")
+        return self._per_link(delay.rms_delay_spread(sums), "delay_spread", "s")
 
     def reverberation_time(
         self, *, start: float | str | None = None, stop: float | str | None = None

@@ -10,7 +10,7 @@ from polgraph.channel import axes, delay, ports
 from polgraph.errors import PolgraphError
 
 
-def jones(transfer: Complexes, names: tuple[str, ...], rx: ports.Ports) -> Complexes:
+def jones(transfer: Complexes, names: tuple[str, ...], rx: ports.PortChoice) -> Complexes:
     """H at the two receive ports that stand for θ and φ, shape (run, frequency, tx, 2)."""
     first, second = ports.branches(names, rx, "rx")
     if len(first) + len(second) > 2:

@@ -55,7 +55,7 @@ def floor_matters(profiles: Reals) -> Flags:
     points = profiles.shape[-1]
     sums = delay.moments(profiles, delay.unrolled(profiles))
     from_floor = _end_level(profiles) * points**3 / 3
-    return (from_floor > 0.25 * sums[..., 0] * delay.spread(sums) ** 2) & ~_one_path(profiles, 1e-4)
+    return (from_floor > 0.25 * sums[..., 0] * delay.rms_delay_spread(sums) ** 2) & ~_one_path(profiles, 1e-4)
 
 
 def _reaches_end(profiles: Reals) -> Flags:

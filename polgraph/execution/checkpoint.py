@@ -13,7 +13,7 @@ from polgraph._util.digest import digest
 from polgraph.errors import PolgraphError, warn
 from polgraph.version import __version__
 
-Piece: TypeAlias = dict[str, Any]
+ChunkResult: TypeAlias = dict[str, Any]
 
 FORMAT_VERSION = 1
 _MANIFEST = "study.json"
@@ -33,7 +33,7 @@ class Store:
         else:
             self._create(manifest)
 
-    def load(self, name: str) -> Piece | None:
+    def load(self, name: str) -> ChunkResult | None:
         """The piece of this name. None if it is missing or, with a warning, damaged."""
         path = self._path(name)
         if not os.path.exists(path):
@@ -52,7 +52,7 @@ class Store:
         warn(f"The piece {str(path)!r} is damaged or from another study ({reason}). It is computed again.")
         return None
 
-    def save(self, name: str, piece: Piece) -> None:
+    def save(self, name: str, piece: ChunkResult) -> None:
         """Keep a piece. It appears whole or not at all."""
         with files.atomic(self._path(name)) as draft:
             np.savez(draft, allow_pickle=False, **piece, **{_CHECK: self._checksum(name, piece)})
@@ -60,7 +60,7 @@ class Store:
     def _path(self, name: str) -> Path:
         return self._folder / f"{name}.npz"
 
-    def _checksum(self, name: str, piece: Piece) -> str:
+    def _checksum(self, name: str, piece: ChunkResult) -> str:
         return digest([self._identity, name, {key: np.asarray(value) for key, value in piece.items()}])
 
     def _create(self, manifest: Path) -> None:

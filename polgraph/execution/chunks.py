@@ -9,18 +9,18 @@ import numpy as np
 from polgraph._util import files, parallel
 from polgraph._util.arrays import Flags
 from polgraph.execution import dask_cluster
-from polgraph.execution.checkpoint import Piece, Store
+from polgraph.execution.checkpoint import ChunkResult, Store
 
 _LONGEST_GAP = 2**14
 
 
-class Study(Protocol):
+class ChunkedWork(Protocol):
     """`count` pieces, each of which depends on its number alone."""
 
     count: int
     small: bool
 
-    def work(self, index: int) -> Piece:
+    def work(self, index: int) -> ChunkResult:
         """The arrays of one piece."""
         ...
 
@@ -33,23 +33,25 @@ class Study(Protocol):
         ...
 
 
-def in_order(
-    study: Study, make: Callable[[], Study], client: Any, store: files.PathLike | None
-) -> Generator[Piece, None, None]:
+def chunk_results(
+    study: ChunkedWork, make: Callable[[], ChunkedWork], client: Any, store: files.PathLike | None
+) -> Generator[ChunkResult, None, None]:
     """Every piece of `study`, which `make` makes again on a worker."""
     dask_cluster.check_client(client)
 
     def worked(indices: Sequence[int]) -> Any:
         if client is not None:
-            return dask_cluster.spread(make, indices, client, "Runs")
-        return (parallel.spread if study.small else parallel.in_turn)(study.work, indices, "Runs")
+            return dask_cluster.cluster_map(make, indices, client, "Runs")
+        return (parallel.parallel_map if study.small else parallel.serial_map)(study.work, indices, "Runs")
 
     if store is None:
         return worked(range(study.count))
     return _resumed(study, Store(store, study.identity()), worked)
 
 
-def _resumed(study: Study, store: Store, worked: Callable[[Any], Any]) -> Generator[Piece, None, None]:
+def _resumed(
+    study: ChunkedWork, store: Store, worked: Callable[[Any], Any]
+) -> Generator[ChunkResult, None, None]:
     kept = _survey(study, store)
     holes, rest = np.flatnonzero(~kept), range(len(kept), study.count)
     with closing(worked(holes)) as refilled, closing(worked(rest)) as fresh:
@@ -62,7 +64,7 @@ def _resumed(study: Study, store: Store, worked: Callable[[Any], Any]) -> Genera
                 yield piece
 
 
-def _survey(study: Study, store: Store) -> Flags:
+def _survey(study: ChunkedWork, store: Store) -> Flags:
     """Which pieces the store has whole, up to its last. They come in order, so a long gap is the end."""
     kept = bytearray()
     for index in range(study.count):

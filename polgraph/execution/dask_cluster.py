@@ -49,7 +49,7 @@ def check_client(client: Any) -> None:
         raise PolgraphError(f"The Dask client is {client.status}. Connect a new one.")
 
 
-def spread(
+def cluster_map(
     make: Callable[[], Any], items: Sequence[Any], client: Any, label: str
 ) -> Generator[Any, None, None]:
     """`make().work(item)` for each item, in order. Each worker calls `make` once.

@@ -27,7 +27,7 @@ class Course(NamedTuple):
     @classmethod
     def straight(cls, starts: Reals, ends: Reals) -> "Course":
         """The lines from `starts` to `ends` (..., 3)."""
-        delay, direction = span(starts, ends)
+        delay, direction = delay_and_direction(starts, ends)
         return cls(delay, direction, direction, None)
 
     @classmethod
@@ -43,7 +43,7 @@ class Course(NamedTuple):
         return Course(self.delay[index], self.departure[index], self.arrival[index], jones)
 
 
-def span(starts: Reals, ends: Reals) -> tuple[Reals, Reals]:
+def delay_and_direction(starts: Reals, ends: Reals) -> tuple[Reals, Reals]:
     """The delays (...) in seconds and the unit directions (..., 3) from `starts` to `ends`."""
     step = ends - starts
     distance = length(step)
@@ -60,12 +60,12 @@ def rolloff(frequencies: Any, exponent: Any) -> Any:
     return (REFERENCE_FREQUENCY / frequencies) ** exponent
 
 
-def phasor(frequencies: Any, delay: Any) -> Any:
+def delay_phasor(frequencies: Any, delay: Any) -> Any:
     """exp(−j2πfτ)."""
     return np.exp(-2j * np.pi * (frequencies * delay))
 
 
-def turn(phases: Reals) -> Complexes:
+def unit_phasor(phases: Reals) -> Complexes:
     """exp(j·phases)."""
     factor = np.empty(np.shape(phases), dtype=complex)
     np.cos(phases, out=factor.real)
@@ -73,50 +73,54 @@ def turn(phases: Reals) -> Complexes:
     return factor
 
 
-def jones(directions: Reals, fields: Complexes) -> Complexes:
+def theta_phi_components(directions: Reals, fields: Complexes) -> Complexes:
     """Uᵀ·F: the θ and φ parts (..., K, 2) of fields (..., K, 3) on edges along `directions` (..., 3)."""
     frame = basis(directions)[..., None, :, :]
     return np.stack([dot(frame[..., 0], fields), dot(frame[..., 1], fields)], axis=-1)
 
 
-def launched(mapping: str, course: Course, fields: Complexes, phases: Reals) -> Complexes:
+def t_entries(mapping: str, course: Course, fields: Complexes, phases: Reals) -> Complexes:
     """Q·J·Uᵀ·F_t(k), shape (..., K, d), with `phases` (..., 2 or 1, 1) on θ and φ."""
-    return delivered(mapping, course, jones(course.departure, fields) * turn(phases[..., None, :, 0]))
+    return arriving_states(
+        mapping, course, theta_phi_components(course.departure, fields) * unit_phasor(phases[..., None, :, 0])
+    )
 
 
-def delivered(mapping: str, course: Course, sent: Complexes) -> Complexes:
+def arriving_states(mapping: str, course: Course, sent: Complexes) -> Complexes:
     """Q·J·sent, shape (..., K, d): the states that Jones vectors (..., K, 2) cause at the far end."""
     if course.jones is not None:
         sent = _times(sent, course.jones.mT)
     return to_state(mapping, course.arrival, sent)
 
 
-def passed_on(mapping: str, course: Course, mixing: Complexes) -> Complexes:
+def b_blocks(mapping: str, course: Course, mixing: Complexes) -> Complexes:
     """Q·J·Qᵀ·P, shape (..., d, d), where `mixing` is P. Each Q is that of its own end."""
     if course.jones is None:
         return carried(mapping, course.departure, mixing)
     sent = mixing.mT
     if mapping != ALTERNATIVE_1:
         sent = _times(sent, mapping_matrix(mapping, course.departure))
-    return delivered(mapping, course, sent).mT
+    return arriving_states(mapping, course, sent).mT
 
 
-def mixed(mapping: str, matrix: Complexes, spatial: Flags, azimuth: Reals, phases: Reals) -> Complexes:
+def mixing_on_edge(
+    mapping: str, matrix: Complexes, spatial: Flags, azimuth: Reals, phases: Reals
+) -> Complexes:
     """P as one edge sees it, shape (..., d, d): the edge's phases go on before the lift."""
-    return state_matrix(mapping, matrix * turn(phases), spatial, azimuth)
+    return state_matrix(mapping, matrix * unit_phasor(phases), spatial, azimuth)
 
 
-def sensed(mapping: str, course: Course, fields: Complexes) -> Complexes:
+def receive_rows(mapping: str, course: Course, fields: Complexes) -> Complexes:
     """F_r(−k)ᵀ·U·J·Qᵀ, shape (..., K, d), where `fields` (..., K, 3) is F_r(−k)."""
-    rows = jones(course.arrival, fields)
+    rows = theta_phi_components(course.arrival, fields)
     if course.jones is not None:
         rows = _times(rows, course.jones)
     return to_state(mapping, course.departure, rows)
 
 
-def received(mapping: str, course: Course, fields: Complexes, mixing: Complexes) -> Complexes:
+def r_entries(mapping: str, course: Course, fields: Complexes, mixing: Complexes) -> Complexes:
     """F_r(−k)ᵀ·U·J·Qᵀ·P, shape (..., K, d)."""
-    return _times(sensed(mapping, course, fields), mixing)
+    return _times(receive_rows(mapping, course, fields), mixing)
 
 
 def _times(rows: Complexes, matrix: Complexes) -> Complexes:

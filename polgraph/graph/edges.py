@@ -76,7 +76,9 @@ class Link(Editable):
 
     @property
     def _span(self) -> tuple[Reals, Reals]:
-        return edge_formulas.span(np.array(self.source.position), np.array(self.target.position))
+        return edge_formulas.delay_and_direction(
+            np.array(self.source.position), np.array(self.target.position)
+        )
 
 
 class Edge(Link):
@@ -105,7 +107,7 @@ class Edge(Link):
         """This edge's block of the adjacency matrix: 1×1 in D, d×1 in T, d×d in B, 1×d in R."""
         f = units.hertz(frequency, "frequency")
         course = self._course()
-        phasors = self.gain(f) * edge_formulas.phasor(f, course.delay)
+        phasors = self.gain(f) * edge_formulas.delay_phasor(f, course.delay)
         return (phasors[:, None, None] * self._polarization(course, f)).sum(axis=0)
 
     def _course(self) -> Course:
@@ -122,18 +124,18 @@ class Edge(Link):
             coupling = dot(
                 target.field(-course.arrival, frequency), source.field(course.departure, frequency)
             )
-            return coupling[:, None, None] * edge_formulas.turn(phases)
+            return coupling[:, None, None] * edge_formulas.unit_phasor(phases)
         if self.kind == "launch":
-            return edge_formulas.launched(
+            return edge_formulas.t_entries(
                 mapping, course, source.field(course.departure[:, None], frequency), phases
             ).mT
         spatial = np.array(len(source.matrix) == 3)
-        mixing = edge_formulas.mixed(mapping, source.matrix, spatial, np.radians(source.azimuth_deg), phases)[
-            None
-        ]
+        mixing = edge_formulas.mixing_on_edge(
+            mapping, source.matrix, spatial, np.radians(source.azimuth_deg), phases
+        )[None]
         if self.kind == "between":
-            return edge_formulas.passed_on(mapping, course, mixing)
-        return edge_formulas.received(
+            return edge_formulas.b_blocks(mapping, course, mixing)
+        return edge_formulas.r_entries(
             mapping, course, target.field(-course.arrival[:, None], frequency), mixing
         )
 
@@ -233,10 +235,14 @@ class RayEdge(Link):
         if not self.paths:
             return np.zeros((1, 1), dtype=complex)
         paths = gathered(members_of(self.paths))
-        sent = edge_formulas.jones(paths.departure, self.source.field(paths.departure[:, None], f))
-        sensed = edge_formulas.jones(paths.arrival, self.target.field(-paths.arrival[:, None], f))
+        sent = edge_formulas.theta_phi_components(
+            paths.departure, self.source.field(paths.departure[:, None], f)
+        )
+        sensed = edge_formulas.theta_phi_components(
+            paths.arrival, self.target.field(-paths.arrival[:, None], f)
+        )
         spreading = edge_formulas.free_space_gain(paths.delay) * edge_formulas.rolloff(f, 1)
-        phasors = spreading * edge_formulas.phasor(f, paths.delay)
+        phasors = spreading * edge_formulas.delay_phasor(f, paths.delay)
         return (phasors[:, None, None] * sensed @ paths.jones(np.array([f]))[:, 0] @ sent.mT).sum(axis=0)
 
     def __repr__(self) -> str:

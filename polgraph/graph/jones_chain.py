@@ -10,9 +10,9 @@ from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import cross, dot, mirrored, norm, put, scaled, triple
 from polgraph.polarization.bases import basis
-from polgraph.scene.slab import REFLECT, Slab, coefficients
+from polgraph.scene.slab import REFLECT, Slab, slab_coefficients
 
-_coefficients = inlined(coefficients)
+_coefficients = inlined(slab_coefficients)
 # Under this sine of incidence there is no plane of incidence, and any transverse direction is TE.
 _NORMAL_INCIDENCE = 1e-8
 
@@ -93,7 +93,7 @@ def _follow_axes(
         put(axes[path, 1], scaled(second_axis, amplitude))
 
 
-@kernel(coefficients)
+@kernel(slab_coefficients)
 def chained_jones(frames: Frames, epsilon: Complexes, frequencies: Reals) -> Complexes:
     """The Jones matrices (P, F, 2, 2), where the slabs have the permittivities `epsilon` (slabs, F)."""
     jones = np.empty((len(frames.last), len(frequencies), 2, 2), dtype=np.complex128)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polgraph._util.arrays import Complexes, Flags, Reals
-from polgraph.graph.edge_formulas import mixed
+from polgraph.graph.edge_formulas import mixing_on_edge
 from polgraph.graph.packed import PackedGraph, Scatterers
 
 
@@ -45,7 +45,7 @@ def mean_operator(mapping: str, nodes: Scatterers, by_entry: Flags) -> Reals:
     """Each scatterer's `coherency_operator` (runs, N, d², d²), over phases on each entry where `by_entry`."""
     size = nodes.matrix.shape[-1]
     phases = orthogonal_phases(size**2).reshape(-1, 1, 1, size, size) * by_entry[:, None, None]
-    return coherency_operator(mixed(mapping, nodes.matrix, nodes.spatial, nodes.azimuth, phases))
+    return coherency_operator(mixing_on_edge(mapping, nodes.matrix, nodes.spatial, nodes.azimuth, phases))
 
 
 def orthogonal_phases(count: int) -> Reals:

@@ -7,7 +7,7 @@ import numpy as np
 
 from polgraph._util import limits
 from polgraph._util.arrays import group_starts
-from polgraph.graph.edge_formulas import turn
+from polgraph.graph.edge_formulas import unit_phasor
 from polgraph.graph.edges import Edge, RayEdge, TileEdge
 from polgraph.graph.graph import Graph
 from polgraph.graph.nodes import Element, Receiver, Scatterer, Transmitter
@@ -22,8 +22,8 @@ def scatterer_names(packed: PackedGraph) -> list[str]:
     return [f"s{index}" for index in range(len(packed.scatterers))]
 
 
-def unpack(packed: PackedGraph, dress: Callable[[PackedGraph, int, Scatterer], Scatterer]) -> Graph:
-    """The first run as objects. `dress` may make more of each scatterer, such as a Tile."""
+def unpack(packed: PackedGraph, make_node: Callable[[PackedGraph, int, Scatterer], Scatterer]) -> Graph:
+    """The first run as objects. `make_node` may make more of each scatterer, such as a Tile."""
     count = len(packed.launch) + len(packed.between) + len(packed.arrive)
     limits.require_memory(
         count * _BYTES_PER_EDGE,
@@ -44,7 +44,7 @@ def unpack(packed: PackedGraph, dress: Callable[[PackedGraph, int, Scatterer], S
         position, azimuth = tuple(nodes.position[0, index].tolist()), np.degrees(nodes.azimuth[0, index])
         graph.add_node(
             name,
-            node=dress(packed, index, Scatterer(position, nodes.matrix[0, index, :size, :size], azimuth)),
+            node=make_node(packed, index, Scatterer(position, nodes.matrix[0, index, :size, :size], azimuth)),
         )
     graph.add_edges_from(_edges(graph, packed.direct, tx, rx, [1] * len(tx)))
     graph.add_edges_from(_edges(graph, packed.launch, tx, names, [2] * len(tx)))
@@ -104,7 +104,9 @@ def _tile_edges(
     amplitude = np.sqrt(np.add.reduceat(edges.gain[0] ** 2, starts))
     share = edges.gain[0] / np.repeat(amplitude, stops - starts)
     phases = edges.phases[0, :, 0, 0]
-    paths = ways.select(edges.path).times(share * turn(phases - np.repeat(phases[starts], stops - starts)))
+    paths = ways.select(edges.path).times(
+        share * unit_phasor(phases - np.repeat(phases[starts], stops - starts))
+    )
     exponent = float(edges.exponent)
     columns = edges.source[starts], edges.target[starts], amplitude, phases[starts], starts, stops
     for source, target, gain, phase, start, stop in zip(

@@ -61,6 +61,6 @@ class Sampler(Protocol):
         """The same layouts, with the phases averaged out."""
         ...
 
-    def dress(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
+    def make_node(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
         """The node object of a drawn scatterer."""
         ...

@@ -98,6 +98,6 @@ def is_clear(scene: Scene, points: Reals) -> Flags:
 
 def nearest_of(points: Reals, others: Reals) -> tuple[Reals, Indices]:
     """For each point, the distance to the nearest of `others`, and which that is."""
-    parts = parallel.pieces(len(points), 2**20 / len(others))
+    parts = parallel.chunk_slices(len(points), 2**20 / len(others))
     nearest = np.concatenate([length(points[part, None] - others).argmin(axis=1) for part in parts])
     return length(points - others[nearest]), nearest

@@ -74,11 +74,11 @@ class Ellipse:
 
     def __post_init__(self) -> None:
         given = self._given()
-        checks.settle(self, **{name: checks.number(given[name], name, *_RANGES[name]) for name in given})
+        checks.set_fields(self, **{name: checks.number(given[name], name, *_RANGES[name]) for name in given})
         if self.environment is not None:
-            checks.settle(self, environment=checks.choice(self.environment, "environment", _ENVIRONMENTS))
+            checks.set_fields(self, environment=checks.choice(self.environment, "environment", _ENVIRONMENTS))
         elif not given:
-            checks.settle(self, environment="laboratory")
+            checks.set_fields(self, environment="laboratory")
         elif missing := [name for name in _RANGES if name not in given]:
             raise PolgraphError(
                 f"The ellipse model lacks {', '.join(missing)}. Give all eleven parameters, "

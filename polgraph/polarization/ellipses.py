@@ -52,7 +52,7 @@ class EllipseState:
                 f"sense holds {sense[wrong][0]:g}, but must be +1 (right-handed) or -1 (left-handed). "
                 "It may be 0 only for a linear wave, whose axial_ratio is infinite."
             )
-        checks.settle(self, **{name: part if shape else float(part) for name, part in parts.items()})
+        checks.set_fields(self, **{name: part if shape else float(part) for name, part in parts.items()})
 
     def jones(self) -> Complexes:
         """The Jones vectors (..., 2). With e = √(P/(1+R²))·exp(jΦ):

@@ -31,12 +31,12 @@ class Fisher:
     def __post_init__(self) -> None:
         given = [key.name for key in fields(self) if getattr(self, key.name) is not None]
         if given in ([], ["kappa"]):
-            checks.settle(self, kappa=checks.number(self.kappa if given else 10, "kappa", 0))
+            checks.set_fields(self, kappa=checks.number(self.kappa if given else 10, "kappa", 0))
         elif given == ["k_factor_db", "power_correlation"]:
             values = {name: checks.number(getattr(self, name), name) for name in given}
             # Refuses or warns now, once, rather than at every draw.
             kappa_polynomial(**values)
-            checks.settle(self, **values)
+            checks.set_fields(self, **values)
         else:
             raise PolgraphError(
                 f"The fisher model has {' and '.join(given)}. "

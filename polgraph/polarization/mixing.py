@@ -52,7 +52,7 @@ class Leakage:
     gamma: float = 0.2
 
     def __post_init__(self) -> None:
-        checks.settle(self, gamma=checks.number(self.gamma, "gamma", 0, 1))
+        checks.set_fields(self, gamma=checks.number(self.gamma, "gamma", 0, 1))
 
     def draw(self, count: int, rng: np.random.Generator) -> Complexes:
         """`count` copies of M, shape (count, 2, 2)."""
@@ -81,7 +81,7 @@ class Matrix:
                 raise PolgraphError(f"real has shape {real.shape} and imag {imag.shape}. Make them equal.")
             matrix = mixing_matrix(real + 1j * imag, "the mixing matrix")
         real_rows, imag_rows = (tuple(map(tuple, part.tolist())) for part in (matrix.real, matrix.imag))
-        checks.settle(self, real=real_rows, imag=imag_rows)
+        checks.set_fields(self, real=real_rows, imag=imag_rows)
 
     def draw(self, count: int, rng: np.random.Generator) -> Complexes:
         """`count` copies of the matrix, shape (count, 2, 2) or (count, 3, 3)."""

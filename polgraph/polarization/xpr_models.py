@@ -37,7 +37,7 @@ class Xpr:
         given = (
             key.name for key in fields(self) if key.default is not None or vars(self)[key.name] is not None
         )
-        checks.settle(self, **{name: _level(getattr(self, name), name) for name in given})
+        checks.set_fields(self, **{name: _level(getattr(self, name), name) for name in given})
 
     def draw(self, count: int, rng: np.random.Generator) -> Complexes:
         """`count` matrices, shape (count, 2, 2), each scaled to ‖M‖_F² = 2."""
@@ -83,7 +83,7 @@ class Quadrature:
     as_printed: bool = False
 
     def __post_init__(self) -> None:
-        checks.settle(
+        checks.set_fields(
             self,
             xpr_db=_level(self.xpr_db, "xpr_db"),
             xpr_std_db=_level(self.xpr_std_db, "xpr_std_db"),

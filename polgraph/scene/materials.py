@@ -92,14 +92,14 @@ class Material:
                 else checks.number(self.conductivity, "conductivity", 0, 1e12)
             )
             permittivity = checks.number(self.permittivity, "permittivity", 1, 1e9)
-            checks.settle(self, permittivity=permittivity, conductivity=loss)
+            checks.set_fields(self, permittivity=permittivity, conductivity=loss)
         else:
-            checks.settle(self, itu=itu_name(str(self.itu)) or checks.choice(self.itu, "itu", ITU))
+            checks.set_fields(self, itu=itu_name(str(self.itu)) or checks.choice(self.itu, "itu", ITU))
         if self.thickness is not None:
-            checks.settle(self, thickness=checks.positive(self.thickness, "thickness in metres", 100))
-        checks.settle(self, scattering=checks.number(self.scattering, "scattering", 0, 1))
+            checks.set_fields(self, thickness=checks.positive(self.thickness, "thickness in metres", 100))
+        checks.set_fields(self, scattering=checks.number(self.scattering, "scattering", 0, 1))
         if self.clutter is not None:
-            checks.settle(self, clutter=checked_clutter(self.clutter, "clutter"))
+            checks.set_fields(self, clutter=checked_clutter(self.clutter, "clutter"))
 
     def relative_permittivity(self, frequencies: ArrayLike) -> Complexes:
         """ε′ − jσ/(2πfε₀) for frequencies in Hz, in the same shape."""

@@ -27,7 +27,9 @@ class Slab(NamedTuple):
         return (bare * (1 - self.scattering**2)) ** 0.5, bare**0.5, bare**0.25
 
 
-def coefficients(kind: int, epsilon: Any, cosine: Any, thickness: Any, frequency: Any) -> tuple[Any, Any]:
+def slab_coefficients(
+    kind: int, epsilon: Any, cosine: Any, thickness: Any, frequency: Any
+) -> tuple[Any, Any]:
     """The TE and TM amplitude factors of one `kind` of meeting, at a cosine of incidence.
 
     TE is along s = k × n, and TM along s × k on either side. The arguments are arrays,
@@ -50,7 +52,7 @@ def coefficients(kind: int, epsilon: Any, cosine: Any, thickness: Any, frequency
 
 def mean_power(kind: int, epsilon: Any, cosine: Any, thickness: Any, frequency: float) -> Reals:
     """The share of an unpolarized wave's power that is reflected or passed."""
-    te, tm = coefficients(kind, epsilon, cosine, thickness, frequency)
+    te, tm = slab_coefficients(kind, epsilon, cosine, thickness, frequency)
     return (power(te) + power(tm)) / 2
 
 

@@ -29,7 +29,7 @@ class Terminal:
                 f"A terminal's name is {name!r}, but must be printable text without a '/', such as 'rx'."
             )
         with located(f"Terminal {name!r}"):
-            checks.settle(
+            checks.set_fields(
                 self,
                 position=checks.triple(self.position, "position"),
                 antennas=as_antennas(self.antennas),
@@ -66,8 +66,8 @@ class PlacedScatterer:
     azimuth_deg: float | None
 
     def __post_init__(self) -> None:
-        checks.settle(self, position=checks.triple(self.position, "position"))
+        checks.set_fields(self, position=checks.triple(self.position, "position"))
         if self.mixing is not None:
-            checks.settle(self, mixing=as_mixing(self.mixing))
+            checks.set_fields(self, mixing=as_mixing(self.mixing))
         if self.azimuth_deg is not None:
-            checks.settle(self, azimuth_deg=checks.number(self.azimuth_deg, "azimuth_deg"))
+            checks.set_fields(self, azimuth_deg=checks.number(self.azimuth_deg, "azimuth_deg"))

@@ -12,7 +12,7 @@ from polgraph.channel import axes, delay, ports, ratios
 from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
 from polgraph.models import siting
-from polgraph.simulation.expected_profile import Expectation, Fields
+from polgraph.simulation.expected_profile import ExpectedPower, Fields
 from polgraph.simulation.setting import Setting, chosen_receiver, port_names, with_only
 from polgraph.units import SPEED_OF_LIGHT
 
@@ -21,7 +21,7 @@ _POINTS_AT_ONCE = 128
 _EDGES_AT_ONCE = 2**18
 
 
-class Coverage:
+class CoverageMap:
     """One map. Its `tasks` may be worked anywhere; `dataset` wants their results in order."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Coverage:
                 f"No point of the plane {name} = {value:g} is in the room's air. Choose another plane."
             )
         alone = with_only(setting, replace(self._probe, position=self._points[0]))
-        self._expectation = Expectation(alone, seed, layouts, _RAY_SAMPLES)
+        self._expectation = ExpectedPower(alone, seed, layouts, _RAY_SAMPLES)
         self._expectation.sampler.prepare_map(len(self._points), self._probe)
         if layouts is None:
             self._expectation.layouts = -(-self._expectation.layouts // 5)
@@ -61,7 +61,7 @@ class Coverage:
         """Pairs of some layouts and some points, the layouts changing slowest."""
         chunks = self._expectation.chunks()
         edges = max(self._expectation.sampler.edges_per_port, 1) * chunks[0].stop * len(self._probe.antennas)
-        batches = parallel.pieces(len(self._points), min(_POINTS_AT_ONCE, _EDGES_AT_ONCE / edges))
+        batches = parallel.chunk_slices(len(self._points), min(_POINTS_AT_ONCE, _EDGES_AT_ONCE / edges))
         return [(chunk, batch) for chunk in chunks for batch in batches]
 
     def work(self, task: tuple[slice, slice]) -> Reals:
@@ -73,9 +73,9 @@ class Coverage:
     def work_all(self) -> Generator[Reals, None, None]:
         """The results of all tasks, on this machine's cores."""
         tasks = self.tasks()
-        for part in parallel.pieces(len(tasks), len(tasks) // len(self._expectation.chunks())):
+        for part in parallel.chunk_slices(len(tasks), len(tasks) // len(self._expectation.chunks())):
             self._fields(tasks[part.start][0])
-            for done, result in enumerate(parallel.spread(self.work, tasks[part]), part.start + 1):
+            for done, result in enumerate(parallel.parallel_map(self.work, tasks[part]), part.start + 1):
                 parallel.report("Map", done, len(tasks))
                 yield result
 
@@ -120,7 +120,7 @@ class Coverage:
         ]
         usable = np.ones(len(points), dtype=bool)
         for offset in np.unique(self._probe.element_positions - self._probe.position, axis=0):
-            for part in parallel.pieces(len(points), 4096):
+            for part in parallel.chunk_slices(len(points), 4096):
                 at = points[part] + offset
                 far = siting.nearest_of(at, np.array(sources))[0] > SPEED_OF_LIGHT / setting.band.start
                 usable[part] &= far & siting.in_air(scene._air, at) & siting.is_clear(scene, at)
@@ -167,5 +167,5 @@ def _figures(moments: Reals) -> dict[str, Reals]:
     return (
         {"path_gain_db": decibels(power.mean(axis=(-2, -1)))}
         | {name: ratios.level_db(ratios.terms(power, name)) for name in names}
-        | {"mean_delay": delay.mean_delay(pooled), "delay_spread": delay.spread(pooled)}
+        | {"mean_delay": delay.mean_delay(pooled), "delay_spread": delay.rms_delay_spread(pooled)}
     )

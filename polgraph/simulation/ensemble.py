@@ -9,8 +9,8 @@ import numpy as np
 from polgraph._util import checks, limits, parallel
 from polgraph._util.arrays import Complexes, Flags, Indices
 from polgraph.antennas.spectra import Spectra
-from polgraph.errors import UnstableGraphError, advised, warn
-from polgraph.execution.checkpoint import Piece
+from polgraph.errors import UnstableGraphError, warn, with_remedy
+from polgraph.execution.checkpoint import ChunkResult
 from polgraph.graph.packed import PackedGraph
 from polgraph.models.draws import Draws
 from polgraph.scene.terminal import Terminal
@@ -18,7 +18,7 @@ from polgraph.simulation.fingerprint import fingerprint
 from polgraph.simulation.setting import Setting, patterns_of, port_names, sampler_of
 from polgraph.solver import stability
 from polgraph.solver.bounces import Bounces
-from polgraph.solver.matrices import Scattering, scattering
+from polgraph.solver.matrices import BMatrix, b_matrix
 from polgraph.solver.transfer import transfer_functions
 
 _CHUNK_RUNS = 64
@@ -39,7 +39,7 @@ class Drawn(NamedTuple):
     places: Indices
     attempt: int
     graph: PackedGraph
-    b: Scattering
+    b: BMatrix
 
 
 class Ensemble:
@@ -68,7 +68,7 @@ class Ensemble:
 
     def chunks(self, runs: int) -> list[slice]:
         """The first `runs` runs, in chunks."""
-        return parallel.pieces(runs, self.chunk_runs)
+        return parallel.chunk_slices(runs, self.chunk_runs)
 
     def solve(
         self, chunk: slice, bounces: Bounces = _ALL, probes: Sequence[Terminal] | None = None
@@ -81,7 +81,7 @@ class Ensemble:
             return np.concatenate([transfer for transfer, _ in groups], axis=2), groups[0][1]
         places, values, redraws = [], [], 0
         for drawn in self.draw(np.arange(chunk.start, chunk.stop), probes):
-            with advised(self.sampler.remedy):
+            with with_remedy(self.sampler.remedy):
                 values.append(transfer_functions(drawn.graph, drawn.b, self.spectra, bounces))
             places.append(drawn.places)
             redraws += drawn.attempt * len(drawn.places)
@@ -126,7 +126,7 @@ class Ensemble:
     ) -> tuple[Drawn, Flags]:
         """The graphs of some of the runs, and which of them are stable."""
         graph = self.sampler.draw(Draws(self.seed, runs[places], attempt), probes)
-        graph, b, is_stable = stability.stabilised(graph, scattering(graph), self.spectra.frequencies)
+        graph, b, is_stable = stability.stabilised(graph, b_matrix(graph), self.spectra.frequencies)
         return Drawn(places, attempt, graph, b), is_stable
 
     def _too_many(self, failures: int, draws: int) -> UnstableGraphError:
@@ -136,7 +136,7 @@ class Ensemble:
         )
 
 
-class Chunked:
+class ChunkedRuns:
     """A study whose pieces are chunks of `size` runs. They are counted, never listed."""
 
     def __init__(self, setting: Setting, seed: int, runs: int, size: int, run_bytes: float) -> None:
@@ -157,7 +157,7 @@ class Chunked:
         return {"seed": self.seed} | fingerprint(self.setting)
 
 
-class Transfers(Chunked):
+class TransferChunks(ChunkedRuns):
     """H of an ensemble."""
 
     def __init__(self, setting: Setting, seed: int, runs: int, bounces: Any = None) -> None:
@@ -165,7 +165,7 @@ class Transfers(Chunked):
         self.ensemble = ensemble = Ensemble(setting, seed)
         super().__init__(setting, ensemble.seed, runs, ensemble.chunk_runs, ensemble.run_bytes)
 
-    def work(self, index: int) -> Piece:
+    def work(self, index: int) -> ChunkResult:
         """The chunk's `transfer` and its count of `redraws`."""
         transfer, redraws = self.ensemble.solve(self.chunk(index), self._bounces)
         return {"transfer": transfer, "redraws": redraws}

@@ -12,7 +12,7 @@ from polgraph._util.arrays import Reals
 from polgraph.antennas.beams import survey
 from polgraph.antennas.patterns import Pattern
 from polgraph.antennas.spectra import Spectra
-from polgraph.errors import PolgraphError, advised
+from polgraph.errors import PolgraphError, with_remedy
 from polgraph.graph.mean_graph import MeanGraph
 from polgraph.models.draws import Draws
 from polgraph.scene.terminal import Terminal
@@ -35,7 +35,7 @@ class Fields(NamedTuple):
     weighted: list[tuple[float, MeanField]]
 
 
-class Expectation:
+class ExpectedPower:
     """Expected powers of one setting. `ray_samples` is at how many frequencies the rays are taken."""
 
     def __init__(self, setting: Setting, seed: int, layouts: int | None, ray_samples: int) -> None:
@@ -52,7 +52,7 @@ class Expectation:
 
     def chunks(self) -> list[slice]:
         """The layouts, a few at a time."""
-        return parallel.pieces(self.layouts, _NODES_AT_ONCE / max(self.sampler.scatterers, 1))
+        return parallel.chunk_slices(self.layouts, _NODES_AT_ONCE / max(self.sampler.scatterers, 1))
 
     def fields(
         self, chunk: slice, step: float, until: float | None, probes: Sequence[Terminal] | None = None
@@ -63,7 +63,7 @@ class Expectation:
         mean = self.sampler.mean(draws, probes)
         if not len(mean.graph.launch):
             return Fields(draws, mean, [])
-        with advised(self.sampler.remedy):
+        with with_remedy(self.sampler.remedy):
             marcher = Marcher(mean, step)
         spectra = ((weight, self._band.at([index])) for index, weight in self._weights(self._samples))
         return Fields(draws, mean, [(weight, MeanField(mean, marcher, at, until)) for weight, at in spectra])
@@ -101,7 +101,7 @@ class Expectation:
             return np.concatenate([_added(group, longest) for group in groups], axis=1)
 
         total = np.zeros((count or 1, 1, 1))
-        for part in parallel.spread(work, self.chunks(), "Layouts"):
+        for part in parallel.parallel_map(work, self.chunks(), "Layouts"):
             total = _added(total, part)
         return total[: count or _faded(total)] / self.layouts
 

@@ -45,8 +45,8 @@ def follow_route(
 
     values, only = np.empty(shape, dtype=complex), slice(checks.integer(run, "run", 0, 2**62), run + 1)
     each = ensemble.bytes_per_run(2 * shape[2]) - ensemble.bytes_per_run(shape[2])
-    for part in parallel.in_turn(
-        lambda part: part, parallel.pieces(len(points), _BATCH_BYTES / each), "Route"
+    for part in parallel.serial_map(
+        lambda part: part, parallel.chunk_slices(len(points), _BATCH_BYTES / each), "Route"
     ):
         solved, redraws = ensemble.solve(only, probes=[replace(moved, position=at) for at in points[part]])
         values[part] = solved.reshape(band.points, -1, *shape[2:]).swapaxes(0, 1)

@@ -13,10 +13,10 @@ from polgraph._util.arrays import Reals, decibels
 from polgraph.channel import axes, delay, mimo, ports, ratios, summary, wrapping
 from polgraph.channel.channel import Channel
 from polgraph.channel.metrics import Sweeps, run_terms
-from polgraph.channel.ports import Ports
+from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError
-from polgraph.execution.checkpoint import Piece
-from polgraph.simulation.ensemble import Transfers
+from polgraph.execution.checkpoint import ChunkResult
+from polgraph.simulation.ensemble import TransferChunks
 from polgraph.simulation.setting import Setting
 
 if TYPE_CHECKING:
@@ -25,14 +25,14 @@ if TYPE_CHECKING:
 _SUMS = ("redraws", "powers", "profile", "capacities")
 
 
-class Sums(Transfers):
+class Sums(TransferChunks):
     """An ensemble whose chunks are summed where they are solved."""
 
     def __init__(self, setting: Setting, seed: int, runs: int, snr_db: float) -> None:
         self.snr_db = checks.number(snr_db, "snr_db", -300, 300)
         super().__init__(setting, seed, runs)
 
-    def work(self, index: int) -> Piece:
+    def work(self, index: int) -> ChunkResult:
         """Sums over the chunk's runs. The first chunk keeps its H too, to show whether the tail wraps."""
         piece = super().work(index)
         transfer, ensemble = piece.pop("transfer") if index else piece["transfer"], self.ensemble
@@ -62,13 +62,13 @@ class Sums(Transfers):
                 found[name][:, place] = terms
         return found
 
-    def _extras(self, index: int, piece: Piece, terms: dict[str, Reals]) -> Piece:
+    def _extras(self, index: int, piece: ChunkResult, terms: dict[str, Reals]) -> ChunkResult:
         return {}
 
 
-def add_up(pieces: Iterable[Piece]) -> Piece:
+def add_up(pieces: Iterable[ChunkResult]) -> ChunkResult:
     """The sums of the pieces of `Sums`, taken in order, beside what else the first one holds."""
-    total: Piece = {}
+    total: ChunkResult = {}
     for piece in pieces:
         total |= {name: total[name] + piece[name] for name in _SUMS} if total else piece
     return total
@@ -81,7 +81,7 @@ class Statistics:
     `frequency`, `rx`, `tx` and `simulation` say where the result came from.
     """
 
-    def __init__(self, study: Sums, sums: Piece) -> None:
+    def __init__(self, study: Sums, sums: ChunkResult) -> None:
         self.simulation, self.runs, self.seed = study.setting, study.runs, study.seed
         self.frequency, self.snr_db = study.setting.band.frequencies, study.snr_db
         self.rx, self.tx = tuple(study.ensemble.rx), tuple(study.ensemble.tx)
@@ -104,7 +104,7 @@ class Statistics:
         return axes.labelled(self._profile.copy(), "power", "1", labels)
 
     def polarization_ratios(
-        self, *, rx: Ports = None, tx: Ports = None, against_delay: bool = False
+        self, *, rx: PortChoice = None, tx: PortChoice = None, against_delay: bool = False
     ) -> xr.Dataset:
         """The four ratios of mean powers in dB, as `Channel.polarization_ratios` defines them."""
         rows, columns = ports.branches(self.rx, rx, "rx"), ports.branches(self.tx, tx, "tx", least=1)

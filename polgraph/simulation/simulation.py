@@ -17,13 +17,13 @@ from polgraph.channel.route import Route
 from polgraph.channel.wrapping import warn_if_wrapped
 from polgraph.errors import PolgraphError
 from polgraph.execution import dask_cluster
-from polgraph.execution.chunks import in_order
+from polgraph.execution.chunks import chunk_results
 from polgraph.graph.graph import Graph
 from polgraph.graph.paths import Path
 from polgraph.graph.to_networkx import paths_by_link, unpack
-from polgraph.simulation.coverage_map import Coverage
-from polgraph.simulation.ensemble import Ensemble, Transfers
-from polgraph.simulation.expected_profile import Expectation
+from polgraph.simulation.coverage_map import CoverageMap
+from polgraph.simulation.ensemble import Ensemble, TransferChunks
+from polgraph.simulation.expected_profile import ExpectedPower
 from polgraph.simulation.moving_receiver import follow_route
 from polgraph.simulation.running_statistics import Statistics, Sums, add_up
 from polgraph.simulation.setting import Setting, port_names, sampler_of
@@ -62,9 +62,9 @@ class Simulation(Setting):
             f"{runs:,} runs of {shape[1]:,} frequencies and {shape[2]} × {shape[3]} antennas",
             "Use fewer runs or points, or keep only running statistics with simulation.statistics.",
         )
-        make = partial(Transfers, self._snapshot(), seed, runs, bounces)
+        make = partial(TransferChunks, self._snapshot(), seed, runs, bounces)
         study, values, redraws = make(), np.empty(shape, dtype=complex), 0
-        with closing(in_order(study, make, client, store)) as pieces:
+        with closing(chunk_results(study, make, client, store)) as pieces:
             for index, piece in enumerate(pieces):
                 values[study.chunk(index)], redraws = piece["transfer"], redraws + int(piece["redraws"])
         study.ensemble.check_redraws(redraws, runs)
@@ -95,13 +95,13 @@ class Simulation(Setting):
         """
         make = partial(Sums, self._snapshot(), seed, runs, snr_db)
         study = make()
-        with closing(in_order(study, make, client, store)) as pieces:
+        with closing(chunk_results(study, make, client, store)) as pieces:
             return Statistics(study, add_up(pieces))
 
     def graph(self, seed: int = 0, run: int = 0) -> Graph:
         """The networkx graph of one run of the ensemble with this seed."""
         ensemble = Ensemble(self, seed)
-        graph = unpack(ensemble.graph(run), ensemble.sampler.dress)
+        graph = unpack(ensemble.graph(run), ensemble.sampler.make_node)
         graph.graph["simulation"] = self._snapshot()
         return graph
 
@@ -118,7 +118,7 @@ class Simulation(Setting):
         Times are in seconds or text. Without `until` it runs until the tail is 60 dB down. The random model
         is averaged over `layouts` layouts: 1,000 for ten scatterers, and fewer for more.
         """
-        power = Expectation(self, seed, layouts, _RAY_SAMPLES).profile(step, until)
+        power = ExpectedPower(self, seed, layouts, _RAY_SAMPLES).profile(step, until)
         return Profile(
             power, units.seconds(step, "step"), *port_names(self.scene), simulation=self._snapshot()
         )
@@ -152,12 +152,12 @@ class Simulation(Setting):
         """
         dask_cluster.check_client(client)
         snapshot = self._snapshot()
-        make = partial(Coverage, snapshot, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
+        make = partial(CoverageMap, snapshot, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
         coverage = make()
         work = (
             coverage.work_all()
             if client is None
-            else dask_cluster.spread(make, coverage.tasks(), client, "Map")
+            else dask_cluster.cluster_map(make, coverage.tasks(), client, "Map")
         )
         with closing(work) as results:
             dataset = coverage.dataset(results).assign_attrs(seed=seed)

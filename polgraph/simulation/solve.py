@@ -12,12 +12,12 @@ from polgraph.band import Band
 from polgraph.channel import axes
 from polgraph.channel.channel import Channel
 from polgraph.channel.wrapping import warn_if_wrapped
-from polgraph.errors import UnstableGraphError, advised, warn
+from polgraph.errors import UnstableGraphError, warn, with_remedy
 from polgraph.graph.from_networkx import pack
 from polgraph.simulation.ensemble import REPHASED
 from polgraph.solver import stability
 from polgraph.solver.bounces import Bounces
-from polgraph.solver.matrices import Scattering, scattering
+from polgraph.solver.matrices import BMatrix, b_matrix
 from polgraph.solver.reference import Blocks, full_blocks
 from polgraph.solver.subband import DENSE_ROWS
 from polgraph.solver.transfer import transfer_functions
@@ -32,7 +32,7 @@ def solve(graph: nx.DiGraph, band: Band | float | str, *, bounces: Any = None) -
     with j to k of them for a pair (j, k), where k = None means no end. An unstable graph is an error.
     """
     packed, wanted, spectra = pack(graph), Bounces.of(bounces), _spectra(band)
-    f, b = spectra.frequencies, scattering(packed)
+    f, b = spectra.frequencies, b_matrix(packed)
     links = len(packed.receivers) * len(packed.transmitters)
     limits.require_memory(
         160.0 * len(f) * links, f"{links:,} links at {len(f):,} frequencies", "Use fewer points."
@@ -44,7 +44,7 @@ def solve(graph: nx.DiGraph, band: Band | float | str, *, bounces: Any = None) -
         if wanted.high == math.inf:
             raise UnstableGraphError(problem)
         warn(problem)
-    with advised(_REMEDY):
+    with with_remedy(_REMEDY):
         values = transfer_functions(packed, b, spectra, wanted)
     channel = Channel(values, f, packed.receivers.names, packed.transmitters.names, bounces=wanted.as_given)
     warn_if_wrapped(channel)
@@ -59,7 +59,7 @@ def blocks(graph: nx.DiGraph, band: Band | float | str) -> Blocks:
 def spectral_radius(graph: nx.DiGraph, band: Band | float | str) -> Any:
     """The largest |eigenvalue| of B, as a DataArray on (frequency). Under 1, the graph is stable."""
     f = _spectra(band).frequencies
-    radius = stability.spectral_radius(scattering(pack(graph)), f)
+    radius = stability.spectral_radius(b_matrix(pack(graph)), f)
     return axes.labelled(radius, "spectral_radius", "1", {"frequency": f})
 
 
@@ -67,7 +67,7 @@ def _spectra(band: Band | float | str) -> Spectra:
     return Spectra((band if isinstance(band, Band) else Band(band)).frequencies)
 
 
-def _radius_text(b: Scattering, frequencies: Any) -> str:
+def _radius_text(b: BMatrix, frequencies: Any) -> str:
     some = frequencies[:: math.ceil(len(frequencies) / 64)]
     radius = stability.spectral_radius(b, some) if b.size <= DENSE_ROWS else 0 * some
     if radius.max() < 0.9999:

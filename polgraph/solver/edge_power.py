@@ -18,8 +18,8 @@ from polgraph.graph.paths import Paths
 from polgraph.polarization.bases import basis
 from polgraph.solver import matrices, specular_transfer, stability
 from polgraph.solver.kernels import lane_layout
-from polgraph.solver.matrices import Scattering, scattering
-from polgraph.solver.subband import DENSE_ROWS, Piece
+from polgraph.solver.matrices import BMatrix, b_matrix
+from polgraph.solver.subband import DENSE_ROWS, SubbandSolver
 
 _WHOLE = slice(None)
 _MOST_FREQUENCIES = 256
@@ -28,20 +28,20 @@ _EDGES_AT_ONCE = 2**18
 _QUICK = 2e6
 
 
-class _LonePiece(Piece):
+class _WholeBandSolver(SubbandSolver):
     """With one piece of the band there are no others to fill the cores, so its edges are spread over them."""
 
-    def bounce(self, b: Scattering, states: Reals, count: int = 0) -> Reals:
+    def bounce(self, b: BMatrix, states: Reals, count: int = 0) -> Reals:
         def some(part: slice) -> Reals:
-            return Piece.bounce(self, b.only(part), states, count)
+            return SubbandSolver.bounce(self, b.only(part), states, count)
 
         total = lane_layout.zeros(*states.shape[:-1])
-        for share in parallel.spread(some, parallel.pieces(len(b.source), _EDGES_AT_ONCE)):
+        for share in parallel.parallel_map(some, parallel.chunk_slices(len(b.source), _EDGES_AT_ONCE)):
             total += share
         return total
 
 
-class Flows:
+class EdgePowers:
     """One run of a graph, solved at some `frequencies` of a band. An unstable graph is an error.
 
     The transmit ports `tx` share a unit of power equally, with unrelated signals. Every power is
@@ -49,10 +49,10 @@ class Flows:
     """
 
     def __init__(self, graph: PackedGraph, band: Reals, tx: Indices | None = None) -> None:
-        self.graph, self._b = graph, scattering(graph)
+        self.graph, self._b = graph, b_matrix(graph)
         self.tx = np.arange(len(graph.transmitters)) if tx is None else np.asarray(tx)
         self.frequencies = _some_of(band, graph)
-        self._spectra, self._piece = Spectra(self.frequencies), _LonePiece(self.frequencies, _WHOLE)
+        self._spectra, self._piece = Spectra(self.frequencies), _WholeBandSolver(self.frequencies, _WHOLE)
         self._share = np.bincount(self.tx, minlength=len(graph.transmitters)) / len(self.tx)
         limits.require_memory(
             80.0 * self._b.size * len(self._share) * max(len(self.frequencies), lane_layout.WIDTH),
@@ -73,7 +73,7 @@ class Flows:
         """The middle one of the frequencies, at which fields are given."""
         return float(self.frequencies[len(self.frequencies) // 2])
 
-    def turned(self, graph: PackedGraph) -> "Flows":
+    def turned(self, graph: PackedGraph) -> "EdgePowers":
         """The flows of the same graph with turned antennas. B is kept, and with T unchanged, the waves."""
         other = copy.copy(self)
         other.graph = graph
@@ -89,7 +89,7 @@ class Flows:
         graph = self.graph
         h = self._direct()
         if len(graph.arrive):
-            h += self._piece.collect(matrices.sinks(graph, self._spectra), self._states, h.shape[2])
+            h += self._piece.collect(matrices.r_matrix(graph, self._spectra), self._states, h.shape[2])
         if graph.rays is not None:
             specular_transfer.add_rays(h, graph.rays, graph.transmitters, graph.receivers, self._spectra)
         return power(h[0]).mean(axis=0)
@@ -105,7 +105,7 @@ class Flows:
         """The power that each edge from a scatterer delivers to its port."""
         waves = self._by_node(self._states)[..., self.tx]
         found = np.zeros(len(self.graph.arrive))
-        for coupling in matrices.sinks(self.graph, self._spectra):
+        for coupling in matrices.r_matrix(self.graph, self._spectra):
             rows = coupling.values(self.frequencies, _WHOLE)[0]
             found[coupling.edge] = power(np.einsum("fed,fedt->fet", rows, waves[:, coupling.node])).mean(
                 axis=(0, 2)
@@ -133,7 +133,7 @@ class Flows:
         """The Jones vectors (n, 2) that the first of the ports `tx` sends along `directions` (n, 3)."""
         port, at = np.full(len(directions), self.tx[0]), Spectra(np.array([self.frequency]))
         fields = matrices.fields_across_band(self.graph.transmitters, port, directions, at)
-        return edge_formulas.jones(directions, fields)[:, 0]
+        return edge_formulas.theta_phi_components(directions, fields)[:, 0]
 
     def fields(self, kind: str, which: Indices) -> Complexes:
         """The Jones vectors (n, 2) with which some edges of a kind, or some "rays", leave their sources.
@@ -151,13 +151,15 @@ class Flows:
         directions = graph.course(kind, which).departure[0]
         if kind in ("direct", "launch"):
             return (
-                self.sent(directions) * edge_formulas.turn(phases[..., 0]) * (source == self.tx[0])[:, None]
+                self.sent(directions)
+                * edge_formulas.unit_phasor(phases[..., 0])
+                * (source == self.tx[0])[:, None]
             )
         nodes = graph.scatterers
         states = self._by_node(self._states)
         wave = states[len(states) // 2, source, :, self.tx[0]]
         matrix, azimuth = nodes.matrix[0, source], nodes.azimuth[0, source]
-        mixing = edge_formulas.mixed(graph.mapping, matrix, nodes.spatial[source], azimuth, phases)
+        mixing = edge_formulas.mixing_on_edge(graph.mapping, matrix, nodes.spatial[source], azimuth, phases)
         return np.einsum("edj,edc,ec->ej", mapping_matrix(graph.mapping, directions), mixing, wave)
 
     def fields_along(self, paths: Paths, sent: Complexes, meetings: int) -> Complexes:
@@ -169,7 +171,7 @@ class Flows:
     def _solve(self) -> None:
         """Find the waves, and the power on `launch` and `between` edges and into the `scatterers`."""
         graph, b, piece = self.graph, self._b, self._piece
-        sources = matrices.sources(graph, self._spectra)
+        sources = matrices.t_matrix(graph, self._spectra)
         launched = piece.launch(sources, 1, b.size, len(graph.transmitters))
         self._states = piece.sum_bounces(b, launched) if b.size else launched
         self.launch = np.zeros(len(graph.launch))
@@ -180,7 +182,7 @@ class Flows:
         coherency = np.einsum("fnit,fnjt->nij", waves, waves.conj()) / (len(waves) * len(self.tx))
         self.scatterers = np.einsum("nii->n", coherency).real
         self.between = np.zeros(len(b.source))
-        for part in parallel.pieces(len(b.source), _EDGES_AT_ONCE):
+        for part in parallel.chunk_slices(len(b.source), _EDGES_AT_ONCE):
             block = b.block[0, part]
             carried = np.einsum("eij,ejk,eik->e", block, coherency[b.source[part]], block.conj())
             self.between[part] = carried.real.clip(0)
@@ -208,7 +210,7 @@ class Flows:
         return found
 
     def _direct(self) -> Complexes:
-        return matrices.direct(self.graph, self._spectra)
+        return matrices.d_matrix(self.graph, self._spectra)
 
     def _by_node(self, states: Reals) -> Complexes:
         """The kernels' states as (F, N, d, tx)."""

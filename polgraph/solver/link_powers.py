@@ -17,33 +17,33 @@ from polgraph.graph.packed import PackedGraph
 from polgraph.solver import matrices
 from polgraph.solver.kernels import lane_layout, lanes
 from polgraph.solver.kernels.lanes import add_power, add_product, load, total, zero
-from polgraph.solver.matrices import Scattering
-from polgraph.solver.subband import Piece
+from polgraph.solver.matrices import BMatrix
+from polgraph.solver.subband import SubbandSolver
 
 _STATE_BYTES = 2**21
 
 
-def link_powers(graph: PackedGraph, b: Scattering, spectra: Spectra) -> Reals:
+def link_powers(graph: PackedGraph, b: BMatrix, spectra: Spectra) -> Reals:
     """Shape (runs, rx, tx), for stable graphs that have scatterers and no rays."""
     f, rx, tx = spectra.frequencies, len(graph.receivers), len(graph.transmitters)
-    sources, sinks = matrices.sources(graph, spectra), matrices.sinks(graph, spectra)
+    sources, sinks = matrices.t_matrix(graph, spectra), matrices.r_matrix(graph, spectra)
     lines, gains = _direct(graph, spectra)
     powers = np.zeros((graph.runs, rx, tx))
     blocks = max(1, _STATE_BYTES // (b.size * max(rx, tx) * lane_layout.BYTES))
-    for part in parallel.pieces(len(f), blocks * lane_layout.WIDTH):
-        piece = Piece(f, part)
+    for part in parallel.chunk_slices(len(f), blocks * lane_layout.WIDTH):
+        piece = SubbandSolver(f, part)
         direct = np.ascontiguousarray(np.moveaxis(lane_layout.from_frequencies(lines[..., part]), 2, 0))
         # The last block is filled up with copies of the last frequency, which must not count.
         counted = lane_layout.from_frequencies(
             np.arange(len(direct) * lane_layout.WIDTH) < len(piece.frequencies)
         )
-        for run in parallel.pieces(graph.runs, 1):
+        for run in parallel.chunk_slices(graph.runs, 1):
             launched = piece.launch([each.select(run) for each in sources], 1, b.size, tx)
             # The edges of R, put in place as those of T are, give Rᵀ.
             sensed = piece.launch([each.select(run) for each in sinks], 1, b.size, rx)
             states = piece.sum_bounces(b.select(run), launched)
             powers[run] += _sum_squares(sensed[0], states[0], direct, gains[run.start], counted)
-        parallel.checkpoint()
+        parallel.stop_if_cancelled()
     return powers / len(f)
 
 
@@ -53,8 +53,8 @@ def _direct(graph: PackedGraph, spectra: Spectra) -> tuple[Complexes, Complexes]
     plain = replace(edges, gain=np.ones((1, len(edges))), phases=np.zeros((1, len(edges), 1, 1)))
     one = replace(graph, direct=plain, scatterers=replace(nodes, position=nodes.position[:1]))
     gains = np.zeros((graph.runs, len(graph.receivers), len(graph.transmitters)), dtype=complex)
-    gains[:, edges.target, edges.source] = edges.gain * edge_formulas.turn(edges.phases[..., 0, 0])
-    return np.moveaxis(matrices.direct(one, spectra)[0], 0, -1), gains
+    gains[:, edges.target, edges.source] = edges.gain * edge_formulas.unit_phasor(edges.phases[..., 0, 0])
+    return np.moveaxis(matrices.d_matrix(one, spectra)[0], 0, -1), gains
 
 
 @kernel(lanes)

@@ -12,14 +12,14 @@ from polgraph._util.arrays import Complexes, Indices, power
 from polgraph.antennas.spectra import Spectra
 from polgraph.graph.packed import Edges, PackedGraph, Ports
 from polgraph.solver import matrices
-from polgraph.solver.matrices import Coupling, Scattering
+from polgraph.solver.matrices import BMatrix, Coupling
 from polgraph.solver.subband import TOLERANCE
 from polgraph.solver.transfer import transfer_functions
 
 _NEGLIGIBLE = TOLERANCE / 100
 
 
-def low_rank_transfer(graph: PackedGraph, b: Scattering, spectra: Spectra) -> Complexes:
+def low_rank_transfer(graph: PackedGraph, b: BMatrix, spectra: Spectra) -> Complexes:
     """As `transfer_functions`, and as exact as its iteration."""
     none = Edges.none(graph.runs)
     h = transfer_functions(replace(graph, launch=none), b, spectra)
@@ -43,7 +43,7 @@ def copied(edges: Edges, side: str, origins: Indices) -> Edges:
 
 def _skeleton(graph: PackedGraph, spectra: Spectra) -> tuple[Indices, Complexes]:
     """Some ports, and `mix` such that T = T[:, ports]·mix at every frequency."""
-    ports, sources = graph.transmitters, matrices.sources(graph, spectra)
+    ports, sources = graph.transmitters, matrices.t_matrix(graph, spectra)
     # Ports with one place and one pattern share delays and a spectrum, so only their vectors differ.
     family = ports.sites[1] * len(ports) + ports.kinds[1]
     way = graph.launch.target if graph.launch.path is None else graph.launch.path

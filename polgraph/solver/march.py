@@ -13,7 +13,7 @@ from polgraph.graph.mean_graph import MeanGraph, coherency_operator
 from polgraph.graph.packed import PackedGraph
 from polgraph.polarization.bases import basis
 from polgraph.solver.kernels import delay_steps
-from polgraph.solver.kernels.delay_steps import STRIDES, Flows
+from polgraph.solver.kernels.delay_steps import STRIDES, Hops
 
 # Without an end, the march stops once the scatterers' power has fallen to this share of its total.
 TAIL = 1e-6
@@ -67,7 +67,7 @@ class Marcher:
         while done < limit:
             if done == history.shape[1]:
                 history = longer(history, 1.5 * done)
-            parallel.checkpoint()
+            parallel.stop_if_cancelled()
             delay_steps.march(history, self._flows, self._operator, done, done + _BLOCK, self._each)
             done += _BLOCK
             if self._is_mirrored:
@@ -93,12 +93,12 @@ class Marcher:
         to_come = (under_way + unfed) / max(1 - self._kept, 1 - _NEARLY_ALL)
         return float(np.mean(to_come / np.maximum(since[-1] + to_come, 1e-300)))
 
-    def _hop(self, arriving: Reals, flows: Flows, out: Reals) -> Reals:
+    def _hop(self, arriving: Reals, flows: Hops, out: Reals) -> Reals:
         """Add to `out` what `arriving` brings after one bounce. `arriving` is used up."""
         for part in self._few_nodes(arriving):
             arriving[part] = arriving[part] @ self._operator[part if len(self._operator) > 1 else 0].mT
-        for part in parallel.pieces(len(flows.lag), 2**26 / arriving[0].size):
-            parallel.checkpoint()
+        for part in parallel.chunk_slices(len(flows.lag), 2**26 / arriving[0].size):
+            parallel.stop_if_cancelled()
             delay_steps.flow(out, arriving, flows, part.start, part.stop, self._each)
         return out
 
@@ -110,7 +110,7 @@ class Marcher:
         return result
 
     def _few_nodes(self, history: Reals) -> list[slice]:
-        return parallel.pieces(self._nodes, 2**17 / history[0].size)
+        return parallel.chunk_slices(self._nodes, 2**17 / history[0].size)
 
     def _share_kept(self) -> float:
         """Roughly the share of power that outlasts a bounce. Refuses a layout where it grows."""
@@ -150,12 +150,12 @@ class Marcher:
         return np.zeros((self._nodes, int(steps), self._size))
 
 
-def _flows(mean: MeanGraph, step: float) -> Flows:
+def _flows(mean: MeanGraph, step: float) -> Hops:
     graph = mean.graph
     edges = graph.between
     run, edge = np.nonzero(edges.gain)
     lag = np.empty(len(edge), dtype=np.int64)
-    for part in parallel.pieces(len(edge), _EDGES_AT_ONCE):
+    for part in parallel.chunk_slices(len(edge), _EDGES_AT_ONCE):
         lag[part] = np.maximum(np.rint(_course(graph, run[part], edge[part]).delay / step), 1)
     level = np.searchsorted(STRIDES, lag, side="right") - 1
     # Edges from neighbouring sources go together, so that what they read stays in the cache.
@@ -171,14 +171,14 @@ def _flows(mean: MeanGraph, step: float) -> Flows:
     mappings = np.empty((len(edge) if is_spatial and is_mirrored else 0, 2, 3, 2))
     walls = np.empty((len(edge) if is_mirrored else 0, 4, 4))
     power = edges.gain[run, edge] ** 2
-    for part in parallel.pieces(len(edge) if is_spatial or is_mirrored else 0, _EDGES_AT_ONCE):
+    for part in parallel.chunk_slices(len(edge) if is_spatial or is_mirrored else 0, _EDGES_AT_ONCE):
         course = _course(graph, run[part], edge[part])
         direction[part] = course.departure[:, : direction.shape[1]]
         if course.jones is not None:
             walls[part] = coherency_operator(course.jones[None]).mT * power[part, None, None]
         if len(mappings):
             mappings[part] = basis(np.stack([course.departure, course.arrival], axis=1))
-    return Flows(
+    return Hops(
         source=first_node + edges.source[edge],
         target=first_node + edges.target[edge],
         lag=lag[order],

@@ -58,11 +58,11 @@ class Coupling:
     def values(self, frequencies: Reals, part: slice) -> Complexes:
         """The edges' transfer vectors, shape (runs, F, E, d)."""
         vector, weights = self.piece(frequencies, part)
-        phasors = edge_formulas.phasor(frequencies[part, None], self.delay[:, None])
+        phasors = edge_formulas.delay_phasor(frequencies[part, None], self.delay[:, None])
         return np.einsum("rekd,kf->rfed", vector, weights) * phasors[..., None]
 
 
-def sources(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
+def t_matrix(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
     """The graph's T."""
     edges, ports = graph.launch, graph.transmitters
 
@@ -71,16 +71,16 @@ def sources(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
         port, node = edges.source[part], edges.target[part]
         course = graph.course("launch", part)
         sent = fields(ports, port, course.departure, spectrum)
-        vector = edge_formulas.launched(graph.mapping, course, sent, edges.phases.take(part, 1))
+        vector = edge_formulas.t_entries(graph.mapping, course, sent, edges.phases.take(part, 1))
         vector = vector * edges.gain.take(part, 1)[..., None, None]
         return Coupling(
             port, node, np.broadcast_to(course.delay, vector.shape[:2]), vector, spectrum, exponent, part
         )
 
-    return list(parallel.spread(couple, list(groups(ports, edges.source, edges.exponent, spectra))))
+    return list(parallel.parallel_map(couple, list(groups(ports, edges.source, edges.exponent, spectra))))
 
 
-def sinks(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
+def r_matrix(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
     """The graph's R."""
     edges, ports = graph.arrive, graph.receivers
 
@@ -89,32 +89,32 @@ def sinks(graph: PackedGraph, spectra: Spectra) -> list[Coupling]:
         port, node = edges.target[part], edges.source[part]
         course = graph.course("arrive", part)
         sensed = fields(ports, port, -course.arrival, spectrum)
-        vector = edge_formulas.received(graph.mapping, course, sensed, mixing_on(graph, edges, part))
+        vector = edge_formulas.r_entries(graph.mapping, course, sensed, mixing_on(graph, edges, part))
         vector = vector * edges.gain.take(part, 1)[..., None, None]
         return Coupling(
             port, node, np.broadcast_to(course.delay, vector.shape[:2]), vector, spectrum, exponent, part
         )
 
-    return list(parallel.spread(couple, list(groups(ports, edges.target, edges.exponent, spectra))))
+    return list(parallel.parallel_map(couple, list(groups(ports, edges.target, edges.exponent, spectra))))
 
 
-def direct(graph: PackedGraph, spectra: Spectra) -> Complexes:
+def d_matrix(graph: PackedGraph, spectra: Spectra) -> Complexes:
     """The graph's direct edges as D, shape (runs, F, rx, tx). The rays are not in it."""
     edges, f = graph.direct, spectra.frequencies
-    delay, k = edge_formulas.span(
+    delay, k = edge_formulas.delay_and_direction(
         graph.transmitters.positions[edges.source], graph.receivers.positions[edges.target]
     )
     sent = fields_across_band(graph.transmitters, edges.source, k, spectra)
     sensed = fields_across_band(graph.receivers, edges.target, -k, spectra)
     line = (
         dot(sensed, sent).T
-        * edge_formulas.phasor(f[:, None], delay)
+        * edge_formulas.delay_phasor(f[:, None], delay)
         * edge_formulas.rolloff(f[:, None], edges.exponent)
     )
     shape = len(graph.receivers), len(graph.transmitters)
     lines, gains = np.zeros((len(f), *shape), dtype=complex), np.zeros((graph.runs, 1, *shape), dtype=complex)
     lines[:, edges.target, edges.source] = line
-    gains[:, 0, edges.target, edges.source] = edges.gain * edge_formulas.turn(edges.phases[..., 0, 0])
+    gains[:, 0, edges.target, edges.source] = edges.gain * edge_formulas.unit_phasor(edges.phases[..., 0, 0])
     return gains * lines
 
 
@@ -126,7 +126,7 @@ def groups(
     for value in np.unique(exponent):
         for index, pattern in enumerate(patterns):
             members = np.flatnonzero((kind[port] == index) & (exponent == value))
-            for part in parallel.pieces(len(members), BATCH / 4):
+            for part in parallel.chunk_slices(len(members), BATCH / 4):
                 yield members[part], spectra.of(pattern), float(value)
 
 
@@ -149,9 +149,11 @@ def mixing_on(graph: PackedGraph, edges: Edges, part: Any) -> Complexes:
     if edges.paths is not None and edges.phases.shape[-1] == 1:
         # Paths far outnumber tiles, so each tile's matrix is lifted once.
         lifted = state_matrix(graph.mapping, nodes.matrix, nodes.spatial, nodes.azimuth)
-        return lifted.take(source, 1) * edge_formulas.turn(edges.phases[:, part])
+        return lifted.take(source, 1) * edge_formulas.unit_phasor(edges.phases[:, part])
     matrix, azimuth = nodes.matrix.take(source, 1), nodes.azimuth.take(source, 1)
-    return edge_formulas.mixed(graph.mapping, matrix, nodes.spatial[source], azimuth, edges.phases[:, part])
+    return edge_formulas.mixing_on_edge(
+        graph.mapping, matrix, nodes.spatial[source], azimuth, edges.phases[:, part]
+    )
 
 
 class Factors(NamedTuple):
@@ -164,7 +166,7 @@ class Factors(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scattering:
+class BMatrix:
     """B: edges from `source` to `target`, with `delay` (runs, E) and `block` (runs, E, d, d).
 
     Edges that join the same two nodes add. `reflections` (E,) counts the mirrors on each, if any has one.
@@ -191,13 +193,13 @@ class Scattering:
         """The number of B's rows."""
         return self.nodes * self.state_size
 
-    def select(self, runs: Any) -> "Scattering":
+    def select(self, runs: Any) -> "BMatrix":
         """Some of the runs."""
         keys = None if self.rephasing is None else self.rephasing[runs]
         factors = self.factors and Factors(*(values[runs] for values in self.factors))
         return replace(self, delay=self.delay[runs], block=self.block[runs], factors=factors, rephasing=keys)
 
-    def only(self, edges: Any) -> "Scattering":
+    def only(self, edges: Any) -> "BMatrix":
         """Some of the edges."""
         delay, block = (np.ascontiguousarray(values[:, edges]) for values in (self.delay, self.block))
         factors = self.factors
@@ -214,14 +216,12 @@ class Scattering:
             reflections=None if self.reflections is None else self.reflections[edges],
         )
 
-    def among(self, kept: Flags) -> "Scattering":
+    def among(self, kept: Flags) -> "BMatrix":
         """Some of the nodes, with the edges among them."""
         inner, number = self.only(kept[self.source] & kept[self.target]), np.cumsum(kept) - 1
-        return Scattering(
-            int(kept.sum()), number[inner.source], number[inner.target], inner.delay, inner.block
-        )
+        return BMatrix(int(kept.sum()), number[inner.source], number[inner.target], inner.delay, inner.block)
 
-    def times(self, gain: float) -> "Scattering":
+    def times(self, gain: float) -> "BMatrix":
         """With every edge multiplied by `gain`."""
         factors = self.factors and self.factors._replace(scalar=self.factors.scalar * gain)
         return replace(self, block=self.block * gain, factors=factors)
@@ -230,7 +230,7 @@ class Scattering:
         """B in full, shape (runs, F, N·d, N·d)."""
         runs, d = len(self.block), self.state_size
         full = np.zeros((runs, len(frequencies), self.nodes, self.nodes, d, d), dtype=complex)
-        phasors = edge_formulas.phasor(frequencies[:, None], self.delay[:, None])
+        phasors = edge_formulas.delay_phasor(frequencies[:, None], self.delay[:, None])
         everywhere: Any = slice(None), slice(None), self.target, self.source
         np.add.at(full, everywhere, phasors[..., None, None] * self.block[:, None])
         return full.swapaxes(3, 4).reshape(runs, len(frequencies), self.size, self.size)
@@ -240,12 +240,14 @@ class Scattering:
         from scipy.sparse import bsr_array
 
         order = np.argsort(self.target, kind="stable")
-        blocks = edge_formulas.phasor(frequency, self.delay[0, order])[:, None, None] * self.block[0, order]
+        blocks = (
+            edge_formulas.delay_phasor(frequency, self.delay[0, order])[:, None, None] * self.block[0, order]
+        )
         starts = np.searchsorted(self.target[order], np.arange(self.nodes + 1))
         return bsr_array((blocks, self.source[order], starts), shape=(self.size, self.size))
 
 
-def scattering(graph: PackedGraph) -> Scattering:
+def b_matrix(graph: PackedGraph) -> BMatrix:
     """The graph's B."""
     edges = graph.between
     nodes = graph.scatterers
@@ -269,13 +271,13 @@ def scattering(graph: PackedGraph) -> Scattering:
             mixing = mixing_on(graph, edges, part)
         else:
             mixing = factors.mixing.take(edges.source[part], 1)
-            gain = gain * edge_formulas.turn(edges.phases[:, part, 0, 0])
+            gain = gain * edge_formulas.unit_phasor(edges.phases[:, part, 0, 0])
             factors.scalar[:, part] = gain
             factors.direction[:, part] = course.departure
-        block[:, part] = edge_formulas.passed_on(graph.mapping, course, mixing) * gain[..., None, None]
+        block[:, part] = edge_formulas.b_blocks(graph.mapping, course, mixing) * gain[..., None, None]
 
-    list(parallel.spread(fill, parallel.pieces(len(edges), BATCH / graph.runs)))
-    return Scattering(
+    list(parallel.parallel_map(fill, parallel.chunk_slices(len(edges), BATCH / graph.runs)))
+    return BMatrix(
         nodes=len(nodes),
         source=edges.source,
         target=edges.target,

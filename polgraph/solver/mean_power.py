@@ -41,7 +41,7 @@ class MeanField:
             own = fed.port == port
             return marcher.run(fed.node[own], fed.delay[own], fed.values[own], until)
 
-        self._histories = list(parallel.spread(march, range(len(mean.graph.transmitters)), "Marching"))
+        self._histories = list(parallel.parallel_map(march, range(len(mean.graph.transmitters)), "Marching"))
 
     def profile(self, mean: MeanGraph) -> Reals:
         """The power (steps, rx, tx) that `mean`'s receivers get in each step, summed over its layouts."""
@@ -54,12 +54,12 @@ class MeanField:
 
         def read(history: Reals) -> Reals:
             out = np.zeros((len(mean.graph.receivers), steps))
-            for part in parallel.pieces(len(order), 2**26 / steps):
-                parallel.checkpoint()
+            for part in parallel.chunk_slices(len(order), 2**26 / steps):
+                parallel.stop_if_cancelled()
                 delay_steps.sense(out, history, *(column[part] for column in edges), values[part])
             return out
 
-        return np.stack(list(parallel.spread(read, self._histories))).T.clip(0)
+        return np.stack(list(parallel.parallel_map(read, self._histories))).T.clip(0)
 
     def moments(self, mean: MeanGraph) -> Reals:
         """Σ P·τ^k for k = 0, 1, 2, shape (3, rx, tx), summed over the layouts."""
@@ -98,10 +98,13 @@ class MeanField:
             field = spectrum.expand(matrices.fields(ports, port, outward, spectrum))
             if launching:
                 values = _launched(
-                    graph.mapping, course, edge_formulas.jones(outward, field), mean.dephased[node]
+                    graph.mapping,
+                    course,
+                    edge_formulas.theta_phi_components(outward, field),
+                    mean.dephased[node],
                 )
             else:
-                values = sensitivity(edge_formulas.sensed(graph.mapping, course, field)[:, 0])
+                values = sensitivity(edge_formulas.receive_rows(graph.mapping, course, field)[:, 0])
             gain = edges.gain[run, part[edge]] * edge_formulas.rolloff(self._spectra.frequencies[0], exponent)
             return _Taps(port, run * len(graph.scatterers) + node, course.delay, values * gain[:, None] ** 2)
 
@@ -110,13 +113,15 @@ class MeanField:
         nothing = _Taps(
             np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, size))
         )
-        return _Taps(*map(np.concatenate, zip(nothing, *parallel.spread(work, live), strict=True)))
+        return _Taps(*map(np.concatenate, zip(nothing, *parallel.parallel_map(work, live), strict=True)))
 
 
 def _launched(mapping: str, course: Course, jones: Complexes, dephased: Reals) -> Reals:
     """The coherency from a transmitter. Averaging over a flip of φ is as good as over its phase."""
     flipped = jones * np.where(dephased[:, None, None], [1, -1], 1)
-    plain, other = (coherency(edge_formulas.delivered(mapping, course, sent)) for sent in (jones, flipped))
+    plain, other = (
+        coherency(edge_formulas.arriving_states(mapping, course, sent)) for sent in (jones, flipped)
+    )
     return (plain + other)[:, 0] / 2
 
 
@@ -126,10 +131,10 @@ def unscattered(
     """Direct edges and rays as (rx, tx, delay, power): summed over runs, and over `weights` (F,)."""
     edges = graph.direct
     if len(edges):
-        delay = edge_formulas.span(
+        delay = edge_formulas.delay_and_direction(
             graph.transmitters.positions[edges.source], graph.receivers.positions[edges.target]
         )[0]
-        powers = np.einsum("nfrt,f->rt", power(matrices.direct(graph, spectra)), weights)
+        powers = np.einsum("nfrt,f->rt", power(matrices.d_matrix(graph, spectra)), weights)
         yield edges.target, edges.source, delay, powers[edges.target, edges.source]
     if graph.rays is not None:
         for rx, tx, delay, amplitude in specular_transfer.amplitudes(

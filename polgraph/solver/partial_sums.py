@@ -12,8 +12,8 @@ import numpy as np
 from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver.bounces import Bounces
-from polgraph.solver.matrices import Coupling, Scattering
-from polgraph.solver.subband import Piece
+from polgraph.solver.matrices import BMatrix, Coupling
+from polgraph.solver.subband import SubbandSolver
 
 
 class _Age(NamedTuple):
@@ -29,7 +29,7 @@ class BounceRange:
     def __init__(
         self,
         graph: PackedGraph,
-        b: Scattering,
+        b: BMatrix,
         sources: list[Coupling],
         sinks: list[Coupling],
         wanted: Bounces,
@@ -47,7 +47,7 @@ class BounceRange:
         if mirrors.any():
             self._hops = {int(count): b.only(mirrors == count) for count in np.unique(mirrors)}
 
-    def transfer(self, piece: Piece, runs: slice) -> Complexes:
+    def transfer(self, piece: SubbandSolver, runs: slice) -> Complexes:
         """The sum, shape (runs, F, rx, tx), on one piece of the band."""
         b = self._b.select(runs)
         rx, tx = self._ports

@@ -14,7 +14,7 @@ from polgraph.graph import edge_formulas
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver import matrices, specular_transfer
 from polgraph.solver.bounces import Bounces
-from polgraph.solver.matrices import scattering
+from polgraph.solver.matrices import b_matrix
 
 _VALUES_AT_ONCE = 2**20
 
@@ -108,18 +108,18 @@ def full_blocks(graph: PackedGraph, spectra: Spectra) -> Blocks:
     def by_port(couplings: list[matrices.Coupling], ports: int) -> Complexes:
         full = np.zeros((len(f), ports, nodes, d), dtype=complex)
         for each in couplings:
-            for part in parallel.pieces(len(f), _VALUES_AT_ONCE / len(each.port)):
+            for part in parallel.chunk_slices(len(f), _VALUES_AT_ONCE / len(each.port)):
                 entries: Any = part, each.port, each.node
                 np.add.at(full, entries, each.values(f, part)[0])
         return full.reshape(len(f), ports, nodes * d)
 
-    t = by_port(matrices.sources(graph, spectra), len(graph.transmitters)).mT
-    r = by_port(matrices.sinks(graph, spectra), len(graph.receivers))
-    return Blocks(f, _direct(graph, spectra, Bounces()), t, r, scattering(graph).matrix(f)[0], graph, spectra)
+    t = by_port(matrices.t_matrix(graph, spectra), len(graph.transmitters)).mT
+    r = by_port(matrices.r_matrix(graph, spectra), len(graph.receivers))
+    return Blocks(f, _direct(graph, spectra, Bounces()), t, r, b_matrix(graph).matrix(f)[0], graph, spectra)
 
 
 def _direct(graph: PackedGraph, spectra: Spectra, wanted: Bounces) -> Complexes:
-    d = matrices.direct(graph, spectra)[0] * wanted.include(0)
+    d = matrices.d_matrix(graph, spectra)[0] * wanted.include(0)
     if graph.rays is not None:
         paths = graph.rays.select(wanted.include(graph.rays.bounces))
         for rx, tx, delay, amplitude in specular_transfer.amplitudes(
@@ -128,6 +128,6 @@ def _direct(graph: PackedGraph, spectra: Spectra, wanted: Bounces) -> Complexes:
             np.add.at(
                 d.transpose(1, 2, 0),
                 (rx, tx),
-                amplitude * edge_formulas.phasor(spectra.frequencies, delay[:, None]),
+                amplitude * edge_formulas.delay_phasor(spectra.frequencies, delay[:, None]),
             )
     return d

@@ -12,7 +12,7 @@ from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph._util.jit import inlined, kernel
 from polgraph.solver.kernels import lane_layout, lanes
 from polgraph.solver.kernels.lanes import add_power, add_product, load, phasor, store, total, zero
-from polgraph.solver.matrices import Scattering
+from polgraph.solver.matrices import BMatrix
 
 # A sweep passes on the waves that have at least this share of the greatest relative power. Empirical.
 _WORTH_PASSING = 0.002
@@ -23,7 +23,7 @@ _GROWN = 1e12
 _EDGES_BETWEEN_CHECKS = 2**22
 
 
-def relaxed(b: Scattering, frequencies: Reals, launched: Reals, tolerance: float) -> Reals | None:
+def relaxed(b: BMatrix, frequencies: Reals, launched: Reals, tolerance: float) -> Reals | None:
     """The states of one run, or None if they do not settle. `frequencies` are Lanes.
 
     What is left out is under `tolerance` of the amplitude at every tile, however dim that tile is.
@@ -39,7 +39,7 @@ def relaxed(b: Scattering, frequencies: Reals, launched: Reals, tolerance: float
         sweeps = 0
         is_done = False
         while not is_done:
-            parallel.checkpoint()
+            parallel.stop_if_cancelled()
             if sweeps > limits.BOUNCES or not np.vdot(waiting, waiting) <= ceiling:
                 return None
             more, is_done = _sweep(

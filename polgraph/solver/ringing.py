@@ -15,8 +15,8 @@ from polgraph._util.arrays import Flags, Reals, power
 from polgraph.graph import edge_formulas
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver.kernels import lane_layout
-from polgraph.solver.matrices import Scattering, scattering
-from polgraph.solver.subband import Piece
+from polgraph.solver.matrices import BMatrix, b_matrix
+from polgraph.solver.subband import SubbandSolver
 
 # Two tiles are tested if the geometric mean of the power gains between them passes this. Empirical.
 _STRONG_PAIR = 0.015
@@ -46,12 +46,12 @@ _FEW_TILES = 40
 _BLOCKS_AT_ONCE = 4
 
 
-def rings(b: Scattering, frequencies: Reals) -> bool:
+def rings(b: BMatrix, frequencies: Reals) -> bool:
     """Whether one run has a loop that gains, at any of the frequencies."""
     return bool(_ringing_tiles(_doubtful_part(b), frequencies, _ANY_RADIUS).any())
 
 
-def calmed(graph: PackedGraph, b: Scattering, frequencies: Reals) -> tuple[PackedGraph, Scattering, Flags]:
+def calmed(graph: PackedGraph, b: BMatrix, frequencies: Reals) -> tuple[PackedGraph, BMatrix, Flags]:
     """The graphs with new phases on the tiles that ring or nearly do, and for each run whether that helped.
 
     One phase on a tile's whole matrix changes no mean power, and keeps H reciprocal.
@@ -72,15 +72,15 @@ def calmed(graph: PackedGraph, b: Scattering, frequencies: Reals) -> tuple[Packe
             counts.append(ringing.sum())
             if attempt > _PATIENCE and counts[-1] > max(counts[0] / 2, _FEW_TILES):
                 break
-            turns[run, ringing] = edge_formulas.turn(1e4 * attempt * seeds[ringing])
+            turns[run, ringing] = edge_formulas.unit_phasor(1e4 * attempt * seeds[ringing])
     if (turns != 1).any():
         nodes = replace(graph.scatterers, matrix=graph.scatterers.matrix * turns[..., None, None])
         graph = replace(graph, scatterers=nodes)
-        b = scattering(graph)
+        b = b_matrix(graph)
     return graph, b, is_calm
 
 
-def _doubtful_part(b: Scattering) -> Scattering:
+def _doubtful_part(b: BMatrix) -> BMatrix:
     """The edges of one run that could be part of a loop that gains."""
     if not len(b.source):
         return b
@@ -102,7 +102,7 @@ def _kept(gains: csr_array) -> Reals:
     return kept ** (1 / _TRAP_BOUNCES)
 
 
-def _ringing_tiles(b: Scattering, frequencies: Reals, radius: float) -> Flags:
+def _ringing_tiles(b: BMatrix, frequencies: Reals, radius: float) -> Flags:
     """The tiles at which a probe grows if B is divided by `radius`."""
     ringing = np.zeros(b.nodes, dtype=bool)
     if not len(b.source):
@@ -110,10 +110,10 @@ def _ringing_tiles(b: Scattering, frequencies: Reals, radius: float) -> Flags:
     is_member = np.bincount(np.concatenate([b.source, b.target]), minlength=b.nodes) > 0
     b = b.among(is_member).times(1 / radius)
     frequencies = _enough_of(frequencies, b)
-    probe = edge_formulas.turn(np.random.default_rng(0).uniform(0, 2 * np.pi, (b.size, 1, 1)))
+    probe = edge_formulas.unit_phasor(np.random.default_rng(0).uniform(0, 2 * np.pi, (b.size, 1, 1)))
 
     def probe_band(part: slice) -> Flags:
-        piece = Piece(frequencies, part)
+        piece = SubbandSolver(frequencies, part)
         wave = lane_layout.zeros(1, len(piece.lanes), b.size, 1)
         wave[...] = lane_layout.from_frequencies(probe)[:, 0]
         found = np.zeros(b.nodes, dtype=bool)
@@ -129,12 +129,12 @@ def _ringing_tiles(b: Scattering, frequencies: Reals, radius: float) -> Flags:
                 break
         return found
 
-    parts = parallel.pieces(len(frequencies), _BLOCKS_AT_ONCE * lane_layout.WIDTH)
-    ringing[is_member] = np.any(list(parallel.spread(probe_band, parts)), axis=0)
+    parts = parallel.chunk_slices(len(frequencies), _BLOCKS_AT_ONCE * lane_layout.WIDTH)
+    ringing[is_member] = np.any(list(parallel.parallel_map(probe_band, parts)), axis=0)
     return ringing
 
 
-def _enough_of(frequencies: Reals, b: Scattering) -> Reals:
+def _enough_of(frequencies: Reals, b: BMatrix) -> Reals:
     """As many of the frequencies as it takes to see each loop."""
     gain = np.einsum("eij->e", power(b.block[0]))
     mean_delay = (gain * b.delay[0]).sum() / max(gain.sum(), 1e-300)

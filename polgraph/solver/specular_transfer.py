@@ -13,7 +13,7 @@ from polgraph.graph.paths import DirectPaths
 from polgraph.scene.slab import permittivities
 from polgraph.solver.kernels import edge_lists, lane_layout
 from polgraph.solver.matrices import Coupling, fields, fields_across_band, groups
-from polgraph.solver.subband import Piece
+from polgraph.solver.subband import SubbandSolver
 
 _BATCH = 2048
 _PIECE = 16 * lane_layout.WIDTH
@@ -26,14 +26,14 @@ def add_rays(
 
     def work(batch: DirectPaths) -> tuple[Indices, Indices, Complexes]:
         sources, sinks, tx, rx = _couplings(batch, transmitters, receivers, spectra)
-        parts = parallel.pieces(len(spectra.frequencies), _PIECE)
-        pieces = (Piece(spectra.frequencies, part) for part in parts)
+        parts = parallel.chunk_slices(len(spectra.frequencies), _PIECE)
+        pieces = (SubbandSolver(spectra.frequencies, part) for part in parts)
         values = [
             piece.collect(sinks, _arriving(piece, batch, sources, len(tx)), len(rx))[0] for piece in pieces
         ]
         return rx, tx, np.concatenate(values)
 
-    for rx, tx, values in parallel.spread(work, list(_batches(paths))):
+    for rx, tx, values in parallel.parallel_map(work, list(_batches(paths))):
         out[..., rx[:, None], tx] += values
 
 
@@ -45,12 +45,12 @@ def amplitudes(
     for batch in _batches(paths):
         path, rx = np.nonzero(batch.target[:, None] == batch.end_of)
         k, delay = batch.arrival[path], batch.delay[path]
-        sensed = edge_formulas.jones(k, fields_across_band(receivers, rx, -k, spectra))
+        sensed = edge_formulas.theta_phi_components(k, fields_across_band(receivers, rx, -k, spectra))
         rows = np.einsum("pfi,pfij->pfj", sensed, batch.jones(f)[path])
         rows *= (edge_formulas.free_space_gain(delay[:, None]) * edge_formulas.rolloff(f, 1))[..., None]
         for tx in np.flatnonzero(batch.start_of == batch.source[0]):
             field = fields_across_band(transmitters, np.full(len(batch), tx), batch.departure, spectra)
-            sent = edge_formulas.jones(batch.departure, field)[path]
+            sent = edge_formulas.theta_phi_components(batch.departure, field)[path]
             yield rx, np.full(len(rx), tx), delay, np.einsum("pfj,pfj->pf", rows, sent)
 
 
@@ -59,7 +59,7 @@ def _batches(paths: DirectPaths) -> Iterator[DirectPaths]:
     for site in np.unique(paths.source):
         own = np.flatnonzero(paths.source == site)
         own = own[np.argsort(paths.target[own], kind="stable")]
-        for part in parallel.pieces(len(own), _BATCH):
+        for part in parallel.chunk_slices(len(own), _BATCH):
             yield paths.select(own[part])
 
 
@@ -73,14 +73,14 @@ def _couplings(
     path, port = np.indices((len(batch), len(tx))).reshape(2, -1)
     for part, spectrum, _ in groups(transmitters, tx[port], 1.0, spectra):
         k, delay = batch.departure[path[part]], batch.delay[path[part]]
-        vector = edge_formulas.jones(k, fields(transmitters, tx[port[part]], k, spectrum))
+        vector = edge_formulas.theta_phi_components(k, fields(transmitters, tx[port[part]], k, spectrum))
         vector *= edge_formulas.free_space_gain(delay)[:, None, None]
         sources.append(Coupling(port[part], path[part], delay[None], vector[None], spectrum, 1.0, part))
     path, port = np.nonzero(batch.target[:, None] == batch.end_of[rx])
     for part, spectrum, _ in groups(receivers, rx[port], 0.0, spectra):
         k = batch.arrival[path[part]]
         vector = (
-            edge_formulas.jones(k, fields(receivers, rx[port[part]], -k, spectrum))
+            edge_formulas.theta_phi_components(k, fields(receivers, rx[port[part]], -k, spectrum))
             @ batch.frames.last[path[part]]
         )
         sinks.append(
@@ -89,8 +89,8 @@ def _couplings(
     return sources, sinks, tx, rx
 
 
-def _arriving(piece: Piece, batch: DirectPaths, sources: list[Coupling], ports: int) -> Reals:
-    parallel.checkpoint()
+def _arriving(piece: SubbandSolver, batch: DirectPaths, sources: list[Coupling], ports: int) -> Reals:
+    parallel.stop_if_cancelled()
     states = piece.launch(sources, 1, 2 * len(batch), ports)
     epsilon = lane_layout.from_frequencies(permittivities(batch.slabs, piece.frequencies))
     edge_lists.meet_walls(states, piece.lanes, batch.frames, epsilon)

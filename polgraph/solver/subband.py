@@ -7,7 +7,7 @@ from polgraph._util.arrays import Complexes, Reals
 from polgraph.errors import UnstableGraphError
 from polgraph.graph import edge_formulas
 from polgraph.solver.kernels import dense, edge_lists, lane_layout
-from polgraph.solver.matrices import Coupling, Scattering
+from polgraph.solver.matrices import BMatrix, Coupling
 from polgraph.solver.relaxation import relaxed
 
 DENSE_ROWS = 200
@@ -19,7 +19,7 @@ _PATIENCE = 40
 _REPHASING_HERTZ = 7.3e9
 
 
-class Piece:
+class SubbandSolver:
     """A part of the band, and the steps of H = R (I − B)⁻¹ T on it."""
 
     def __init__(self, frequencies: Reals, part: slice) -> None:
@@ -41,9 +41,9 @@ class Piece:
             edge_lists.collect(out, states, self.lanes, *self._arguments(coupling))
         return lane_layout.to_frequencies(out, len(self.frequencies))
 
-    def bounce(self, b: Scattering, states: Reals, count: int = 0) -> Reals:
+    def bounce(self, b: BMatrix, states: Reals, count: int = 0) -> Reals:
         """B·states, which are then the waves that have met `count` scatterers."""
-        parallel.checkpoint()
+        parallel.stop_if_cancelled()
         out = lane_layout.zeros(*states.shape[:-1])
         # Rephasing must also part the paths of one edge, or their fixed sum could still gain. They differ in
         # delay, so taking B at a far frequency does that.
@@ -56,12 +56,12 @@ class Piece:
         if b.rephasing is None:
             return out
         phases = [np.random.default_rng([key, count]).uniform(0, 2 * np.pi, b.nodes) for key in b.rephasing]
-        return _scaled(out, edge_formulas.turn(np.array(phases)))
+        return _scaled(out, edge_formulas.unit_phasor(np.array(phases)))
 
-    def sum_bounces(self, b: Scattering, states: Reals, count: int = 1) -> Reals:
+    def sum_bounces(self, b: BMatrix, states: Reals, count: int = 1) -> Reals:
         """(I − B)⁻¹·states, from waves of `count` bounces: by elimination if small, else by iteration."""
         if b.size > DENSE_ROWS or b.rephasing is not None:
-            runs = parallel.pieces(len(states), 1)
+            runs = parallel.chunk_slices(len(states), 1)
             return np.concatenate([self._iterate(b.select(run), states[run], count) for run in runs])
         result, side, ports = lane_layout.zeros(*states.shape[:-1]), b.size + b.size % 2, states.shape[3]
         result[...] = states
@@ -71,13 +71,13 @@ class Piece:
             result[run] = self._with_pivoting(b.select([run]), states[run : run + 1])
         return result
 
-    def _with_pivoting(self, b: Scattering, states: Reals) -> Reals:
+    def _with_pivoting(self, b: BMatrix, states: Reals) -> Reals:
         count = len(self.frequencies)
         matrix = np.eye(b.size) - b.matrix(self.frequencies)[0]
         solved = np.linalg.solve(matrix, lane_layout.to_frequencies(states, count)[0])
         return np.moveaxis(lane_layout.from_frequencies(np.moveaxis(solved, 0, -1)), -2, 0)
 
-    def _iterate(self, b: Scattering, term: Reals, count: int) -> Reals:
+    def _iterate(self, b: BMatrix, term: Reals, count: int) -> Reals:
         """Add bounce after bounce, until what is left is under the tolerance at every scatterer.
 
         Testing each scatterer keeps a far, quiet room as exact as the transmitter's own.
@@ -124,6 +124,6 @@ def _scaled(states: Reals, factors: Complexes) -> Reals:
     return out
 
 
-def _node_power(states: Reals, b: Scattering) -> Reals:
+def _node_power(states: Reals, b: BMatrix) -> Reals:
     squares = np.vecdot(states, states)
     return np.einsum("rbndp->rnp", squares.reshape(*states.shape[:2], b.nodes, b.state_size, -1))

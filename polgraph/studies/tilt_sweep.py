@@ -20,14 +20,14 @@ from polgraph.channel.channel import Channel
 from polgraph.channel.metrics import METRICS, Sweeps
 from polgraph.channel.mimo import SNR_DB
 from polgraph.channel.wrapping import warn_if_wrapped
-from polgraph.errors import PolgraphError, advised, suggest
-from polgraph.execution.checkpoint import Piece
-from polgraph.execution.chunks import in_order
+from polgraph.errors import PolgraphError, suggest, with_remedy
+from polgraph.execution.checkpoint import ChunkResult
+from polgraph.execution.chunks import chunk_results
 from polgraph.graph.packed import PackedGraph, Ports
 from polgraph.models import siting
 from polgraph.models.random.model import RandomModel
 from polgraph.scene.terminal import Terminal
-from polgraph.simulation.ensemble import Chunked, Drawn, Ensemble
+from polgraph.simulation.ensemble import ChunkedRuns, Drawn, Ensemble
 from polgraph.simulation.setting import Setting, patterns_of, with_only
 from polgraph.simulation.simulation import Simulation
 from polgraph.solver.link_powers import link_powers
@@ -96,7 +96,7 @@ def tilt_sweep(
 
     make = partial(Tilting, simulation, seed, runs, ends, tilts, metric, snr_db)
     study, groups, redraws = make(), Groups(runs, count), 0
-    with closing(in_order(study, make, client, store)) as pieces:
+    with closing(chunk_results(study, make, client, store)) as pieces:
         for index, piece in enumerate(pieces):
             groups.add(study.chunk(index), piece["terms"])
             redraws += int(piece["redraws"])
@@ -245,7 +245,7 @@ _CHUNK_BYTES = 2**25
 _BYTES_PER_VALUE = 40
 
 
-class Tilting(Chunked):
+class Tilting(ChunkedRuns):
     """The terms (run, transmit tilt, receive tilt, term) of one metric between two terminals.
 
     `ends` and `tilts` are the transmitter's and the receiver's. A grid too large for memory is cut into
@@ -274,7 +274,9 @@ class Tilting(Chunked):
         rx = int(np.clip(min(_BLOCK_VALUES // values, _BLOCK_BYTES // a_tilt[1]), 1, len(tilts[1])))
         tx = int(np.clip(min(_BLOCK_VALUES // (values * rx), _BLOCK_BYTES // a_tilt[0]), 1, len(tilts[0])))
         self._blocks = [
-            (a, b) for a in parallel.pieces(len(tilts[0]), tx) for b in parallel.pieces(len(tilts[1]), rx)
+            (a, b)
+            for a in parallel.chunk_slices(len(tilts[0]), tx)
+            for b in parallel.chunk_slices(len(tilts[1]), rx)
         ]
         run_bytes = ensemble.run_bytes + tx * a_tilt[0] + rx * a_tilt[1] + 24 * len(tilts[0]) * len(tilts[1])
         self._unstored = (
@@ -286,7 +288,7 @@ class Tilting(Chunked):
         size = int(np.clip(_CHUNK_BYTES // run_bytes, 1, ensemble.chunk_runs))
         super().__init__(setting, ensemble.seed, runs, size, run_bytes)
 
-    def work(self, index: int) -> Piece:
+    def work(self, index: int) -> ChunkResult:
         """The chunk's `terms` and its count of `redraws`."""
         chunk, metric = self.chunk(index), METRICS[self._metric]
         runs = np.arange(chunk.start, chunk.stop)
@@ -325,7 +327,7 @@ class Tilting(Chunked):
         spectra, shape = self.ensemble.spectra, [len(end.antennas) for end in self._ends]
         if self._unstored:
             return _Powers(_by_tilts(link_powers(drawn.graph, drawn.b, spectra), *shape))
-        with advised(self.ensemble.sampler.remedy):
+        with with_remedy(self.ensemble.sampler.remedy):
             solve = low_rank_transfer if drawn.b.size > DENSE_ROWS else transfer_functions
             transfer = solve(drawn.graph, drawn.b, spectra)
         if self._powers_only:
@@ -349,7 +351,7 @@ class _Powers(Sweeps):
     """Sweeps of which only the links' powers are known."""
 
     def __init__(self, powers: Reals) -> None:
-        checks.settle(self, powers=powers)
+        checks.set_fields(self, powers=powers)
 
 
 def tilted(terminal: Terminal, tilts: Reals) -> Terminal:

@@ -24,7 +24,7 @@ from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.setting import Setting, sampler_of
 
 
-class Tiling(NamedTuple):
+class TileShapes(NamedTuple):
     """The model's lit `tiles`, and the `side` among them that each scatterer is, or −1."""
 
     tiles: Any
@@ -39,7 +39,7 @@ class Subject:
     band: Band | None
     graph: PackedGraph | None = None
     names: tuple[str, ...] = ()
-    tiling: Tiling | None = None
+    tiling: TileShapes | None = None
     origin: str = ""
     under: Callable[[str], PackedGraph] | None = None
 
@@ -108,7 +108,7 @@ def _drawn(setting: Setting, seed: int, run: int) -> Subject:
         return sampler_of(other).draw(Draws(ensemble.seed, runs, attempt))
 
     tiles = getattr(ensemble.sampler, "tiles", None)
-    tiling = Tiling(tiles, np.arange(len(tiles))) if tiles else None
+    tiling = TileShapes(tiles, np.arange(len(tiles))) if tiles else None
     names, origin = tuple(scatterer_names(graph)), f"Run {run} of seed {seed}."
     return Subject(setting.scene.copy(), setting.band, graph, names, tiling, origin, under)
 
@@ -123,5 +123,5 @@ def _held(graph: nx.DiGraph, band: Band | None) -> Subject:
         rows = np.hstack([sampler.tiles.centre, sampler.tiles.normal])
         places = {tuple(row): side for side, row in enumerate(rows)}
         found = [places.get((*node.position, *getattr(node, "normal", ())), -1) for node in nodes]
-        tiling = Tiling(sampler.tiles, np.array(found))
+        tiling = TileShapes(sampler.tiles, np.array(found))
     return Subject(setting.scene, band or setting.band, packed, tuple(map(str, names)), tiling)

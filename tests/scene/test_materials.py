@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import polgraph as pg
 from polgraph.scene.materials import permittivity
-from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, coefficients
+from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, slab_coefficients
 from tests.rooms import C, Lossy
 
 cosines, thicknesses = st.floats(0.01, 1), st.floats(0.001, 0.5)
@@ -46,7 +46,8 @@ def test_the_other_time_convention_is_caught():
 @given(st.floats(1, 30), cosines, thicknesses)
 def test_a_lossless_slab_keeps_all_power(epsilon, cosine, thickness):
     reflected, passed = (
-        np.array(coefficients(kind, epsilon + 0j, cosine, thickness, 3e9)) for kind in (REFLECT, CROSS_SHEET)
+        np.array(slab_coefficients(kind, epsilon + 0j, cosine, thickness, 3e9))
+        for kind in (REFLECT, CROSS_SHEET)
     )
     assert np.abs(reflected) ** 2 + np.abs(passed) ** 2 == pytest.approx([1, 1])
 
@@ -55,9 +56,12 @@ def test_a_lossless_slab_keeps_all_power(epsilon, cosine, thickness):
 def test_the_slab_agrees_with_a_transmission_line(loss, cosine, thickness):
     epsilon = 4 - 1j * loss
     w = np.sqrt(epsilon - 1 + cosine**2)
-    q, found = 2 * np.pi * thickness * w * 1e9 / C, coefficients(CROSS_SHEET, epsilon, cosine, thickness, 1e9)
+    q, found = (
+        2 * np.pi * thickness * w * 1e9 / C,
+        slab_coefficients(CROSS_SHEET, epsilon, cosine, thickness, 1e9),
+    )
     for ratio, passed in zip((w / cosine, w / (epsilon * cosine)), found, strict=True):
         assert passed == pytest.approx(1 / (np.cos(q) + 0.5j * (ratio + 1 / ratio) * np.sin(q)))
-    assert np.array(coefficients(CROSS_FACE, epsilon, cosine, thickness, 1e9)) ** 2 == pytest.approx(
+    assert np.array(slab_coefficients(CROSS_FACE, epsilon, cosine, thickness, 1e9)) ** 2 == pytest.approx(
         np.array(found)
     )

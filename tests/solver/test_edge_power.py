@@ -9,13 +9,13 @@ import polgraph as pg
 from polgraph.graph.from_networkx import pack
 from polgraph.graph.paths import Path
 from polgraph.simulation.ensemble import Ensemble
-from polgraph.solver.edge_power import Flows, leakage, tilted
-from polgraph.solver.subband import Piece
+from polgraph.solver.edge_power import EdgePowers, leakage, tilted
+from polgraph.solver.subband import SubbandSolver
 from tests import rooms
 
 
 def flows_of(simulation, seed=0, **options):
-    return Flows(Ensemble(simulation, seed).graph(0), simulation.band.frequencies, **options)
+    return EdgePowers(Ensemble(simulation, seed).graph(0), simulation.band.frequencies, **options)
 
 
 @given(st.sampled_from(rooms.MAPPINGS), st.integers(0, 1000), st.sampled_from([[0], [1], [0, 1]]))
@@ -32,7 +32,7 @@ def test_every_edge_carries_what_the_edge_objects_say(mapping, seed, tx):
     x = np.linalg.solve(np.eye(3 * d) - b, t)[:, tx]
     waves = {name: x[at] for name, at in rows.items()} | {f"tx/{n}": np.eye(2)[None, n, tx] for n in (0, 1)}
     packed = pack(graph)
-    flows = Flows(packed, rooms.ONE.frequencies, tx)
+    flows = EdgePowers(packed, rooms.ONE.frequencies, tx)
     ends = {"direct": (graph.transmitters, graph.receivers), "launch": (graph.transmitters, names)}
     for kind, (sources, targets) in (
         ends | {"between": (names, names), "arrive": (names, graph.receivers)}
@@ -118,7 +118,7 @@ def test_turning_receivers_solves_nothing_and_equals_a_new_scene(monkeypatch):
     assert flows.gains.all()
     np.testing.assert_allclose(flows.turned(tilted(flows.graph, 25, -40)).gains, expected(25, -40).gains)
     wanted = expected(0, 35)
-    monkeypatch.delattr(Piece, "sum_bounces")
+    monkeypatch.delattr(SubbandSolver, "sum_bounces")
     turned = flows.turned(tilted(flows.graph, 0, 35))
     np.testing.assert_allclose(turned.gains, wanted.gains)
     np.testing.assert_allclose(turned.arrive, wanted.arrive)
@@ -129,7 +129,7 @@ def test_an_unstable_graph_has_no_flows():
     for _, _, edge in graph.edges(data="edge"):
         edge.amplitude *= 20
     with pytest.raises(pg.UnstableGraphError):
-        Flows(pack(graph), rooms.FEW.frequencies)
+        EdgePowers(pack(graph), rooms.FEW.frequencies)
 
 
 def test_leakage_is_gamma():

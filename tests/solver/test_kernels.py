@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import polgraph as pg
 from polgraph.solver import stability, subband
 from polgraph.solver.kernels import lane_layout, lanes
-from polgraph.solver.matrices import Scattering
+from polgraph.solver.matrices import BMatrix
 from tests.rooms import FEW, MAPPINGS, C, h, random, room, surfaces
 
 
@@ -131,9 +131,9 @@ def test_the_cheap_stability_tests_agree_with_eigenvalues(nodes, d, radius, seed
     target, source = np.nonzero(1 - np.eye(nodes))
     block = rng.normal(size=(1, len(source), d, d, 2)) @ [1, 1j] * rng.random((1, len(source), 1, 1)) ** 3
     edges = nodes, source.copy(), target.copy(), rng.uniform(1e-9, 2e-8, (1, len(source)))
-    largest = np.abs(np.linalg.eigvals(Scattering(*edges, block).matrix(f))).max()
+    largest = np.abs(np.linalg.eigvals(BMatrix(*edges, block).matrix(f))).max()
     if abs(radius - 1) > 1e-9:
-        assert stability.stable(Scattering(*edges, block * radius / largest), f)[0] == (radius < 1)
+        assert stability.stable(BMatrix(*edges, block * radius / largest), f)[0] == (radius < 1)
 
 
 def test_the_spectral_radius_of_a_large_graph():

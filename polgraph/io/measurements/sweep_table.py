@@ -57,7 +57,7 @@ def read(
     return sweeps.measured(blocks.reshape(shape), distinct).select(rx=rx, tx=tx)
 
 
-def _links(table: tables.Table) -> dict[str, dict[str, int]]:
+def _links(table: tables.NumericTable) -> dict[str, dict[str, int]]:
     """For each link's name, the columns of its parts."""
     links: dict[str, dict[str, int]] = {}
     for column, name in enumerate(table.names):
@@ -93,7 +93,7 @@ def _is_whole(parts: dict[str, int]) -> bool:
     return bool(polar or parts.keys() >= {"real", "imag"})
 
 
-def _values(table: tables.Table, parts: dict[str, int]) -> Complexes:
+def _values(table: tables.NumericTable, parts: dict[str, int]) -> Complexes:
     if parts.keys() >= {"real", "imag"}:
         return table.column(parts["real"]) + 1j * table.column(parts["imag"])
     if not parts.keys() & {"deg", "rad"}:
@@ -157,7 +157,7 @@ def _evident_grids(links: list[str]) -> list[list[list[str]]]:
     return [[[matrix[row, column] for column in columns] for row in rows]]
 
 
-def _places(table: tables.Table, hertz: Reals) -> tuple[Reals, Indices]:
+def _places(table: tables.NumericTable, hertz: Reals) -> tuple[Reals, Indices]:
     """The distinct frequencies, and the row for each (run, frequency, rx, tx)."""
     run, rx, tx = (_index_column(table, pattern) for pattern in _INDEX_COLUMNS)
     distinct, indices = zip(
@@ -180,7 +180,7 @@ def _places(table: tables.Table, hertz: Reals) -> tuple[Reals, Indices]:
     return distinct[1], order.reshape(shape)
 
 
-def _index_column(table: tables.Table, pattern: str) -> Reals:
+def _index_column(table: tables.NumericTable, pattern: str) -> Reals:
     for column, name in enumerate(table.names):
         if re.fullmatch(pattern + r"[ _]?(port|index|number|id)?", name.strip(), re.IGNORECASE):
             return table.column(column)

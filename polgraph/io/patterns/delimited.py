@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from polgraph import units
-from polgraph._util.tables import Table, read_table
+from polgraph._util.tables import NumericTable, read_table
 from polgraph.errors import PolgraphError
 from polgraph.io.patterns.field_columns import read_blocks
-from polgraph.io.patterns.raw_pattern import Element, Reading
+from polgraph.io.patterns.raw_pattern import RawElement, RawPattern
 
 MARK = re.compile(r"theta|(?<![a-z])(?:phi|az|el)(?![a-z])|azim|elev|[θϑφϕèö]", re.I)
 
@@ -20,7 +20,7 @@ _FREQUENCY = re.compile(
 )
 
 
-def read(text: str) -> Reading:
+def read(text: str) -> RawPattern:
     """Columns in any order, matched by name."""
     table = _lengthened(read_table(text))
     if not any(table.names):
@@ -30,7 +30,7 @@ def read(text: str) -> Reading:
     cst = any(map(_CST.match, table.names)) and "[deg.]" in table.names[0].lower()
     if cst and not table.names[0].lower().startswith(("theta", "phi")):
         raise PolgraphError("Its axes are not θ and φ. In CST, export with the spherical coordinate system.")
-    reading = Reading("CST text" if cst else "CSV")
+    reading = RawPattern("CST text" if cst else "CSV")
     blocks = read_blocks(table, reading, ludwig=cst)
     stated = _FREQUENCY.findall("\n".join(table.titles))
     if blocks[0].frequency is None and len(stated) == 1:
@@ -38,11 +38,11 @@ def read(text: str) -> Reading:
             replace(blocks[0], frequency=units.hertz("".join(stated[0]).replace(",", "."), "the frequency"))
         ]
         reading.notes.append("The frequency was taken from the lines above the table.")
-    reading.elements.append(Element(blocks))
+    reading.elements.append(RawElement(blocks))
     return reading
 
 
-def _lengthened(table: Table) -> Table:
+def _lengthened(table: NumericTable) -> NumericTable:
     """Rows for HFSS's wide reports, with names like `mag(rEPhi) [V] - Freq='2GHz' Phi='5deg'`."""
     groups: dict[tuple[tuple[str, str, str], ...], dict[str, int]] = {}
     for index, name in enumerate(table.names):
@@ -68,4 +68,4 @@ def _lengthened(table: Table) -> Table:
             "Its traces do not all have the same quantities and units. Export it as a data table."
         )
     values = np.stack([np.concatenate([part[name] for part in parts]) for name in parts[0]], axis=-1)
-    return Table(tuple(parts[0]), table.titles, np.tile(table.lines, len(parts)), values, {})
+    return NumericTable(tuple(parts[0]), table.titles, np.tile(table.lines, len(parts)), values, {})

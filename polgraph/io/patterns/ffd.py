@@ -8,7 +8,7 @@ from polgraph import units
 from polgraph._util.tables import Line, content_lines, is_numeric, numbers, read_rows
 from polgraph.antennas.sampled_grid import fold
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.raw_pattern import Block, Element, Reading, count_of, refuse_rest, take
+from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern, count_of, refuse_rest, take
 
 _RANGE = r"[ \t]*+(?:[-+.\d][-+.,\de]*+[ \t]++){2}\d[+.,\de]*+[ \t]*+\n\s*+"
 MARK = re.compile(
@@ -18,7 +18,7 @@ MARK = re.compile(
 _COLUMNS = ("Re(E_theta)", "Im(E_theta)", "Re(E_phi)", "Im(E_phi)")
 
 
-def read(text: str) -> Reading:
+def read(text: str) -> RawPattern:
     """A θ range and a φ range, then for each frequency rows without angles, φ running fastest."""
     lines = content_lines(text)
     first = next((index for index, line in enumerate(lines) if is_numeric(line.text)), 0)
@@ -43,7 +43,7 @@ def read(text: str) -> Reading:
         blocks.append(Block(fold(theta, phi, samples), frequency))
         start += rows * columns
     refuse_rest(lines, start)
-    return Reading("HFSS .ffd", [Element(blocks)])
+    return RawPattern("HFSS .ffd", [RawElement(blocks)])
 
 
 def _after(keyword: str, lines: list[Line], index: int) -> Line | None:

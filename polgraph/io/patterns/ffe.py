@@ -7,20 +7,20 @@ from dataclasses import replace
 from polgraph._util.tables import Line, content_lines, numbers, read_rows
 from polgraph.errors import PolgraphError, located
 from polgraph.io.patterns.field_columns import read_blocks
-from polgraph.io.patterns.raw_pattern import Block, Element, Reading, count_of, refuse_rest, take
+from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern, count_of, refuse_rest, take
 
 MARK = re.compile(r"## ?file type ?:|# ?no\. of theta samples", re.I)
 
 _Section = tuple[dict[str, Line], list[str], list[Line]]
 
 
-def read(text: str) -> Reading:
+def read(text: str) -> RawPattern:
     """A block for each request and frequency. Each request is an element, but smaller ones are left out."""
     sections = list(_sections(content_lines(text)))
     if not sections:
         raise PolgraphError("It holds no data: no block has rows. Request a far field and export it again.")
     sizes = [_size(keys, rows) for keys, _, rows in sections]
-    reading = Reading("FEKO .ffe")
+    reading = RawPattern("FEKO .ffe")
     requests: dict[tuple[str, ...], list[Block]] = {}
     for (keys, names, rows), size in zip(sections, sizes, strict=True):
         if size < max(sizes):
@@ -29,7 +29,7 @@ def read(text: str) -> Reading:
         name = tuple(_text(keys, key) for key in ("configuration name", "request name", "mode index"))
         with located(f"The block from line {rows[0].number}"):
             requests.setdefault(name, []).append(_block(keys, names, rows, reading))
-    reading.elements = [Element(blocks) for blocks in requests.values()]
+    reading.elements = [RawElement(blocks) for blocks in requests.values()]
     return reading
 
 
@@ -80,7 +80,7 @@ def _size(keys: dict[str, Line], rows: list[Line]) -> int:
     return size
 
 
-def _block(keys: dict[str, Line], names: list[str], rows: list[Line], reading: Reading) -> Block:
+def _block(keys: dict[str, Line], names: list[str], rows: list[Line], reading: RawPattern) -> Block:
     if not names:
         raise PolgraphError("Its line of column names is missing. Export the file again.")
     # FEKO leaves out its units: volts, and dBi for the gains.

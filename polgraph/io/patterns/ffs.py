@@ -9,7 +9,7 @@ from polgraph import units
 from polgraph._util.tables import Line, content_lines, numbers, read_rows
 from polgraph.antennas.sampled_grid import Grid, fold
 from polgraph.errors import PolgraphError
-from polgraph.io.patterns.raw_pattern import Block, Element, Reading, count_of, refuse_rest, take
+from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern, count_of, refuse_rest, take
 
 MARK = re.compile(r"//[ >]*(cst farfield source|total #phi samples|radiated/accepted)", re.I)
 
@@ -17,7 +17,7 @@ _IMPEDANCE = 1 / (units.VACUUM_PERMITTIVITY * units.SPEED_OF_LIGHT)
 _COLUMNS = ("Phi", "Theta", "Re(E_Theta)", "Im(E_Theta)", "Re(E_Phi)", "Im(E_Phi)")
 
 
-def read(text: str) -> Reading:
+def read(text: str) -> RawPattern:
     """The powers of all frequencies come first, then a block of r·E in peak volts for each."""
     header, rows = _sections(content_lines(text))
     if any("multipole" in line.text.lower() for line in header.get("data type", [])):
@@ -26,7 +26,7 @@ def read(text: str) -> Reading:
         raise PolgraphError(
             "It holds no data: no frequency has a field. Solve the model and export it again."
         )
-    reading, blocks, start = Reading("CST .ffs"), [], 0
+    reading, blocks, start = RawPattern("CST .ffs"), [], 0
     for *powers, frequency in _excitations(header):
         (sizes,) = take(rows, start, 1, f"The block at {units.format_hertz(frequency)}")
         count = math.prod(count_of(size, sizes, "samples") for size in numbers(sizes, 2))
@@ -42,7 +42,7 @@ def read(text: str) -> Reading:
                 "The file turns the antenna by its zAxis and xAxis. That is not applied: the pattern is in "
                 "its own frame. Turn it with rotation_deg."
             )
-    reading.elements.append(Element(blocks))
+    reading.elements.append(RawElement(blocks))
     return reading
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals
-from polgraph._util.tables import Table
+from polgraph._util.tables import NumericTable
 from polgraph.antennas.sampled import QUANTITIES
 from polgraph.antennas.sampled_grid import fold
 from polgraph.errors import PolgraphError
 from polgraph.io.patterns.headings import understand
-from polgraph.io.patterns.raw_pattern import Block, Reading, amplitude, level_of, phasor
+from polgraph.io.patterns.raw_pattern import Block, RawPattern, amplitude, level_of, phasor
 
 _PAIRS = (
     ("theta", "phi"),
@@ -33,7 +33,7 @@ _EXAMPLE = "theta [deg], phi [deg], gain_theta [dBi], phase_theta [deg], gain_ph
 class _Columns:
     """The columns of a table whose names were understood."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: NumericTable) -> None:
         checks.integer(len(table.names), "the number of columns", 1, 500)
         self.table = table
         self.known = {index: found for index, name in enumerate(table.names) if (found := understand(name))}
@@ -97,7 +97,7 @@ class _Columns:
         return PolgraphError(f"{lack}{puzzling} Name the columns as in: {_EXAMPLE}.")
 
 
-def read_blocks(table: Table, reading: Reading, *, ludwig: bool = False) -> list[Block]:
+def read_blocks(table: NumericTable, reading: RawPattern, *, ludwig: bool = False) -> list[Block]:
     """A block for each frequency. With `ludwig`, horizontal and vertical are Ludwig's third definition."""
     if scattering := [name for name in table.names if re.search(r"rcs|iwave|incident", name, re.I)]:
         raise PolgraphError(
@@ -128,7 +128,7 @@ def read_blocks(table: Table, reading: Reading, *, ludwig: bool = False) -> list
     return blocks
 
 
-def _directions(columns: _Columns, reading: Reading) -> tuple[Reals, Reals]:
+def _directions(columns: _Columns, reading: RawPattern) -> tuple[Reals, Reals]:
     theta, phi, elevation, azimuth = (columns.one("coordinate", name) for name in _PAIRS[0] + _PAIRS[1])
     around = azimuth if phi is None else phi
     if around is not None and theta is not None:
@@ -148,7 +148,7 @@ def _directions(columns: _Columns, reading: Reading) -> tuple[Reals, Reals]:
     return 90 - up, columns.degrees(around)
 
 
-def _field(columns: _Columns, phi: Reals, reading: Reading, ludwig: bool) -> tuple[Complexes, str] | None:
+def _field(columns: _Columns, phi: Reals, reading: RawPattern, ludwig: bool) -> tuple[Complexes, str] | None:
     """(E_θ, E_φ) and what its square is, if the table has complex components."""
     for pair in _PAIRS:
         found = {name: part for name in pair if (part := _component(columns, name))}
@@ -211,7 +211,7 @@ def _spherical(basis: str, first: Complexes, second: Complexes, phi: Reals) -> C
     return np.stack([first, second], axis=-1).astype(complex)
 
 
-def _total(columns: _Columns, reading: Reading) -> tuple[Complexes, str]:
+def _total(columns: _Columns, reading: RawPattern) -> tuple[Complexes, str]:
     """The amplitude of a table that has no complex components, standing in E_θ."""
     if lone := [
         index

@@ -9,7 +9,15 @@ from polgraph._util.arrays import Reals
 from polgraph._util.tables import Line, content_lines, numbers, read_rows
 from polgraph.antennas.sampled_grid import fold
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.raw_pattern import Block, Element, Reading, amplitude, count_of, refuse_rest, take
+from polgraph.io.patterns.raw_pattern import (
+    Block,
+    RawElement,
+    RawPattern,
+    amplitude,
+    count_of,
+    refuse_rest,
+    take,
+)
 
 MARK = re.compile(r"^[ \t]*+(horizontal|vertical)[ \t;,]*+\d*+[ \t;,]*+\n\s*+[-+]?\d", re.I | re.M)
 
@@ -17,10 +25,10 @@ _DIPOLE_DBI = 2.15
 _Cut = tuple[Reals, Reals]
 
 
-def read(text: str) -> Reading:
+def read(text: str) -> RawPattern:
     """Boresight is +x. The horizontal angle grows clockwise seen from above, the vertical one downward."""
     keys, cuts = _parts(content_lines(text))
-    reading = Reading("MSI Planet", polarized=False)
+    reading = RawPattern("MSI Planet", polarized=False)
     horizontal, vertical = (_cut(name, keys, cuts, reading) for name in ("horizontal", "vertical"))
     step = 1.0 if max(len(horizontal[0]), len(vertical[0])) <= 361 else 0.5
     down, clockwise = np.meshgrid(np.arange(-90, 90 + step, step), np.arange(-180, 180, step), indexing="ij")
@@ -30,7 +38,7 @@ def read(text: str) -> Reading:
         90 + down.ravel(), -clockwise.ravel(), amplitude(gain_db).reshape(-1, 1) * [1, 0j], polarized=False
     )
     reading.notes.append("The sphere is rebuilt from two cuts, with boresight along +x.")
-    reading.elements.append(Element([Block(grid, _frequency(keys.get("frequency"), reading), levels)]))
+    reading.elements.append(RawElement([Block(grid, _frequency(keys.get("frequency"), reading), levels)]))
     return reading
 
 
@@ -51,7 +59,7 @@ def _parts(lines: list[Line]) -> tuple[dict[str, Line], dict[str, list[Line]]]:
     return keys, rows
 
 
-def _cut(name: str, keys: dict[str, Line], cuts: dict[str, list[Line]], reading: Reading) -> _Cut:
+def _cut(name: str, keys: dict[str, Line], cuts: dict[str, list[Line]], reading: RawPattern) -> _Cut:
     if name not in cuts:
         raise PolgraphError(
             f"Its {name.upper()} cut is missing, and both are needed. The file may be cut short."
@@ -104,7 +112,7 @@ def _gain_dbi(line: Line) -> float:
     return numbers(Line(line.number, value), 1)[0] + (0 if unit.lower() == "dbi" else _DIPOLE_DBI)
 
 
-def _frequency(line: Line | None, reading: Reading) -> float | None:
+def _frequency(line: Line | None, reading: RawPattern) -> float | None:
     if line is None or not line.text.strip("0.,"):
         return None
     text = line.text[:100].replace(",", ".")

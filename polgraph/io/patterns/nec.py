@@ -8,7 +8,7 @@ import numpy as np
 from polgraph._util.tables import Line, content_lines, read_rows
 from polgraph.antennas.sampled_grid import fold
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.raw_pattern import Block, Element, Reading, amplitude, level_of, phasor
+from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern, amplitude, level_of, phasor
 
 MARK = re.compile(r"numerical electromagnetics code|- *radiation patterns *-", re.I)
 
@@ -33,7 +33,7 @@ class _Listing:
     closed: bool = False
 
 
-def read(text: str) -> Reading:
+def read(text: str) -> RawPattern:
     """The largest RADIATION PATTERNS table of each frequency."""
     listings = _listings(content_lines(text))
     if not any(listing.rows for listing in listings):
@@ -45,7 +45,7 @@ def read(text: str) -> Reading:
         raise PolgraphError(
             "It ends inside a table of RADIATION PATTERNS. The file is cut short: run NEC again."
         )
-    reading = Reading("NEC-2 listing")
+    reading = RawPattern("NEC-2 listing")
     runs: list[dict[float | None, Block]] = []
     for listing in listings:
         if len(listing.rows) < largest:
@@ -58,7 +58,7 @@ def read(text: str) -> Reading:
         next(run for run in runs if block.frequency not in run)[block.frequency] = block
         if listing.facts.get("ground") and block.grid.theta_span == (0, 90) and not block.grid.sector:
             reading.settled = True
-    reading.elements = [Element(list(run.values())) for run in runs]
+    reading.elements = [RawElement(list(run.values())) for run in runs]
     return reading
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from polgraph._util import files, limits
 from polgraph.antennas.sampled import SampledPattern, as_frequencies, as_quantity, grids_of
 from polgraph.errors import PolgraphError
-from polgraph.io.patterns.raw_pattern import Block, Element, Reading
+from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern
 
 MAGIC = b"PK\x03\x04"
 FORMAT = 1
@@ -44,7 +44,7 @@ def save_pattern(pattern: SampledPattern, path: files.PathLike) -> None:
         np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
 
 
-def read(data: bytes) -> Reading:
+def read(data: bytes) -> RawPattern:
     """Arrays named as the arguments of SampledPattern."""
     arrays = _arrays(data)
     if missing := [name for name in _NEEDED if name not in arrays]:
@@ -63,8 +63,8 @@ def read(data: bytes) -> Reading:
     grids = grids_of(theta, phi, e_theta, e_phi, len(frequencies))
     blocks = [Block(grid, frequency, levels) for grid, frequency in zip(grids, frequencies, strict=True)]
     notes = [str(note) for note in arrays.get("notes", np.zeros(0)).ravel()[:100]]
-    reading = Reading(
-        "NumPy .npz", [Element(blocks)], notes, unlabelled=not levels, settled="format" in arrays
+    reading = RawPattern(
+        "NumPy .npz", [RawElement(blocks)], notes, unlabelled=not levels, settled="format" in arrays
     )
     return replace(reading, boresight=arrays.get("boresight", np.array("x")).tolist())
 

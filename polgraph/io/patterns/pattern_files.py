@@ -15,7 +15,7 @@ from polgraph.antennas.sampled import QUANTITIES, SampledPattern, as_frequencies
 from polgraph.antennas.sampled_grid import Grid
 from polgraph.errors import PolgraphError, located, warn
 from polgraph.io.patterns import delimited, ffd, ffe, ffs, msi, nec, own_format, qdant, uan
-from polgraph.io.patterns.raw_pattern import Element, Reading
+from polgraph.io.patterns.raw_pattern import RawElement, RawPattern
 
 FORMATS = (
     "CST .ffs and text, HFSS .ffd, CSV with named columns, FEKO .ffe, NEC-2 listings, Remcom .uan, "
@@ -129,7 +129,7 @@ def _warn(path: files.PathLike, doubts: list[str]) -> None:
         warn(f"{_named(path)}: {doubt}")
 
 
-def _read(path: files.PathLike) -> Reading:
+def _read(path: files.PathLike) -> RawPattern:
     data = files.read_bytes(path, "The pattern file")
     # Garbled numbers may overflow on their way to the checks that refuse them.
     with located(_named(path)), np.errstate(all="ignore"):
@@ -142,7 +142,7 @@ def _read(path: files.PathLike) -> Reading:
         head = text[:_HEAD]
         if reader := next((each for each in _READERS if each.MARK.search(head)), None):
             with suppress(NoTableError):
-                reading: Reading = reader.read(text)
+                reading: RawPattern = reader.read(text)
                 return reading
         state = "holds no data in a known format" if text.strip() else "is empty"
         raise PolgraphError(f"It {state}. The formats are {FORMATS}.")
@@ -165,7 +165,7 @@ def _load(
     return tuple(antennas), doubts
 
 
-def _chosen(reading: Reading, element: int | None) -> list[Element]:
+def _chosen(reading: RawPattern, element: int | None) -> list[RawElement]:
     samples = sum(block.grid.field.size // 2 for each in reading.elements for block in each.blocks)
     checks.integer(samples, "the number of samples", 1, limits.PATTERN_SAMPLES)
     if element is None:
@@ -173,12 +173,12 @@ def _chosen(reading: Reading, element: int | None) -> list[Element]:
     return [reading.elements[checks.integer(element, "element", 0, len(reading.elements) - 1)]]
 
 
-def _stated(element: Element) -> list[str]:
+def _stated(element: RawElement) -> list[str]:
     return [name for name in QUANTITIES if all(name in block.levels for block in element.blocks)]
 
 
 def _pattern(
-    reading: Reading, element: Element, quantity: str | None, slant_deg: float | None, name: str
+    reading: RawPattern, element: RawElement, quantity: str | None, slant_deg: float | None, name: str
 ) -> tuple[SampledPattern, list[str]]:
     """The pattern, and those of its notes that deserve a warning."""
     notes, doubts = list(reading.notes), list(reading.doubts)
@@ -211,7 +211,7 @@ def _pattern(
 
 
 def _levelled(
-    reading: Reading, element: Element, quantity: str | None, notes: list[str], doubts: list[str]
+    reading: RawPattern, element: RawElement, quantity: str | None, notes: list[str], doubts: list[str]
 ) -> tuple[list[Grid], str]:
     """The grids scaled so that |E|² is the quantity, and its name."""
     stated = _stated(element)

@@ -15,7 +15,7 @@ from polgraph._util.text import parse_xml
 from polgraph.antennas.sampled_grid import Grid, fold
 from polgraph.antennas.sampled_spline import SphereSpline
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.raw_pattern import Block, Element, Reading, amplitude, phasor
+from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern, amplitude, phasor
 from polgraph.polarization.bases import direction
 
 MARK = re.compile(r"<(?:[\w.-]{1,40}:)?qdant\b|<!doctype qdant", re.I)
@@ -32,12 +32,12 @@ _DEFAULT_FREQUENCY = 300e6
 _Tags = dict[tuple[str, str], Node]
 
 
-def read(text: str) -> Reading:
+def read(text: str) -> RawPattern:
     """One element for each port. Entries that differ only in frequency are one antenna."""
     entries = [node for node in parse_xml(text.encode(), "It").iter() if _name(node) == "arrayant"]
     if not entries:
         raise PolgraphError("It holds no data: there is no <arrayant>. Write it again.")
-    reading, arrays = Reading("QuaDRiGa .qdant"), []
+    reading, arrays = RawPattern("QuaDRiGa .qdant"), []
     room = limits.PATTERN_SAMPLES
     for index, entry in enumerate(entries):
         with located(f"<arrayant> {index + 1}"):
@@ -53,7 +53,7 @@ def read(text: str) -> Reading:
         and len({tuple(port.offset for port in ports) for ports in arrays}) == 1
     ):
         for same in zip(*arrays, strict=True):
-            reading.elements.append(Element([port.blocks[0] for port in same], same[0].offset))
+            reading.elements.append(RawElement([port.blocks[0] for port in same], same[0].offset))
         return reading
     if len(arrays) > 1:
         reading.doubts.append(
@@ -85,7 +85,7 @@ def _values(tags: _Tags, name: str, size: int | None = None, element: int = 1) -
     return values
 
 
-def _ports(tags: _Tags, reading: Reading, room: int) -> list[Element]:
+def _ports(tags: _Tags, reading: RawPattern, room: int) -> list[RawElement]:
     elevation, azimuth = _values(tags, "elevationgrid"), _values(tags, "azimuthgrid")
     if elevation is None or azimuth is None:
         raise PolgraphError("It lacks <ElevationGrid> or <AzimuthGrid>, and both are needed.")
@@ -122,7 +122,7 @@ def _ports(tags: _Tags, reading: Reading, room: int) -> list[Element]:
             else:
                 grid, centre = fold(theta, phi, np.sum(list(fed.values()), axis=0)), places[0]
             ports.append(
-                Element([Block(grid, frequency, {"gain": 1.0})], checks.triple(centre, "its position"))
+                RawElement([Block(grid, frequency, {"gain": 1.0})], checks.triple(centre, "its position"))
             )
     return ports
 

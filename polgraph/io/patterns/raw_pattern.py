@@ -20,7 +20,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Element:
+class RawElement:
     """One antenna of a file, and its position in metres."""
 
     blocks: list[Block]
@@ -28,11 +28,11 @@ class Element:
 
 
 @dataclass
-class Reading:
+class RawPattern:
     """A file's content. `notes` are only listed; `doubts` are also warned of."""
 
     format: str
-    elements: list[Element] = field(default_factory=list)
+    elements: list[RawElement] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     polarized: bool = True  # False if E_θ stands for the total amplitude

@@ -6,10 +6,10 @@ import numpy as np
 
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals, decibels
-from polgraph._util.tables import Line, Table, content_lines, numbers, read_rows
+from polgraph._util.tables import Line, NumericTable, content_lines, numbers, read_rows
 from polgraph.antennas.sampled_grid import fold
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.raw_pattern import Block, Element, Reading, amplitude, phasor, take
+from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern, amplitude, phasor, take
 
 MARK = re.compile(r"begin_<parameters>", re.I)
 
@@ -24,11 +24,11 @@ _POLAR = ("theta", "phi", "theta gain", "phi gain", "theta phase", "phi phase")
 _RECTANGULAR = ("theta", "phi", "theta real", "theta imaginary", "phi real", "phi imaginary")
 
 
-def read(text: str) -> Reading:
+def read(text: str) -> RawPattern:
     """Keywords, then rows of θ, φ, both magnitudes and both phases."""
     keys, rows = _parts(content_lines(text))
     options = {name: _option(keys, name) for name in _OPTIONS}
-    reading = Reading("Remcom .uan")
+    reading = RawPattern("Remcom .uan")
     names: tuple[str, ...] = _RECTANGULAR if "real_imag" in keys else _POLAR
     if rows and "complex" not in keys and len(numbers(rows[0])) == 4:
         names, reading.polarized = _POLAR[:4], False
@@ -53,7 +53,7 @@ def read(text: str) -> Reading:
             )
     given = keys.get("frequencyhz") or keys.get("frequency")
     levels = {} if options["pattern"] == "field" else {options["pattern"].replace("_", "-"): 1.0}
-    reading.elements.append(Element([Block(grid, (given and numbers(given, 1)[0]) or None, levels)]))
+    reading.elements.append(RawElement([Block(grid, (given and numbers(given, 1)[0]) or None, levels)]))
     return reading
 
 
@@ -90,7 +90,7 @@ def _steps(keys: dict[str, Line], axis: str, angles: Reals) -> int:
     return count if axis == "phi" else count + 1
 
 
-def _from_magnitudes(table: Table, options: dict[str, str], reading: Reading) -> Complexes:
+def _from_magnitudes(table: NumericTable, options: dict[str, str], reading: RawPattern) -> Complexes:
     in_db = options["magnitude"] == "dB"
     sizes = np.stack([table.column(index, decibels=in_db) for index in (2, 3)], axis=-1)
     if in_db:

@@ -46,7 +46,7 @@ class RandomModel:
     mapping: str = ALTERNATIVE_1
 
     def __post_init__(self) -> None:
-        checks.settle(
+        checks.set_fields(
             self,
             scatterers=checks.integer(self.scatterers, "scatterers", 0, limits.SCATTERERS),
             placement=checks.choice(self.placement, "placement", ("volume", "surfaces")),
@@ -59,9 +59,9 @@ class RandomModel:
             mapping=checks.choice(self.mapping, "mapping", STATE_SIZE),
         )
         if self.phases is not None:
-            checks.settle(self, phases=checks.choice(self.phases, "phases", ("entry", "edge", "none")))
+            checks.set_fields(self, phases=checks.choice(self.phases, "phases", ("entry", "edge", "none")))
         if self.gain is not None:
-            checks.settle(self, gain=checks.number(self.gain, "gain", 0, 1e6))
+            checks.set_fields(self, gain=checks.number(self.gain, "gain", 0, 1e6))
         if self.reverberation_time is not None:
             self._settle_reverberation_time()
 
@@ -77,4 +77,4 @@ class RandomModel:
                 f"reverberation_time is {units.format_seconds(time)}, but must be from 0.1 ns to 1 ms. "
                 'A plain number is in seconds: write 20e-9 or "20 ns".'
             )
-        checks.settle(self, reverberation_time=time)
+        checks.set_fields(self, reverberation_time=time)

@@ -104,7 +104,7 @@ class RandomSampler:
     def check_complete(self, until: float | None) -> None:
         """A random graph lacks nothing at any delay."""
 
-    def dress(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
+    def make_node(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
         """A drawn scatterer is a plain one."""
         return plain
 
@@ -159,7 +159,7 @@ class RandomSampler:
             < self._model.direct
         )
         exists &= ~self._scene._geometry.blocked(starts, ends)
-        gain = exists * edge_formulas.free_space_gain(edge_formulas.span(starts, ends)[0])
+        gain = exists * edge_formulas.free_space_gain(edge_formulas.delay_and_direction(starts, ends)[0])
         return Edges(source, target, gain, np.zeros((*gain.shape, 1, 1)), exponent=1.0)
 
     def _antenna_edges(self, end: End, nodes: Scatterers, shape: tuple[int, int], draws: Draws) -> Edges:

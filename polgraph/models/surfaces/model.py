@@ -57,7 +57,7 @@ class SurfacesModel:
     rays: int = DEFAULT_RAYS
 
     def __post_init__(self) -> None:
-        checks.settle(
+        checks.set_fields(
             self,
             tile_size=checks.number(self.tile_size, "tile_size in metres", 0.005, 100),
             specular_order=checks.integer(self.specular_order, "specular_order", 0, limits.SPECULAR_ORDER),

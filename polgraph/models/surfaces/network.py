@@ -95,7 +95,7 @@ class Network:
                 self._sender(site).fan, tiles, self.law, sharpness[ports.sites[1] == site].max()
             )
 
-        by_site = list(parallel.spread(land, range(len(ports.sites[0]))))
+        by_site = list(parallel.parallel_map(land, range(len(ports.sites[0]))))
         return by_port(all_landings(by_site, ports.sites[0]), ports, sharpness, self._walls.frequency)
 
     def complete_until(self) -> float:
@@ -116,12 +116,12 @@ class Network:
             def link(source: int) -> LongPaths:
                 return long_paths(self._sender(source), receiver, self._mirrors, self._optics.tree)
 
-            links = list(parallel.spread(link, range(len(starts))))
+            links = list(parallel.parallel_map(link, range(len(starts))))
             if tiles is None:
                 return None, links
             return landings_of(receiver.fan, tiles, self.law, sharpness[end_of == site].max()), links
 
-        heard = list(parallel.spread(listen, range(len(ends)), "Rays")) if self.has_tiles else []
+        heard = list(parallel.parallel_map(listen, range(len(ends)), "Rays")) if self.has_tiles else []
         sets = []
         for source in range(len(starts)):
             sets += self._direct_from(source, ends, [links[source] for _, links in heard])
@@ -152,7 +152,7 @@ class Network:
             return trace_exactly(self._walls, starts, source, ends, candidates.select(part))
 
         return [
-            *parallel.spread(trace, parallel.pieces(len(candidates.target), _CANDIDATES_AT_ONCE)),
+            *parallel.parallel_map(trace, parallel.chunk_slices(len(candidates.target), _CANDIDATES_AT_ONCE)),
             *sampled,
         ]
 

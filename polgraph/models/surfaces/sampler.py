@@ -105,7 +105,7 @@ class SurfacesSampler:
             for terminal in self._terminals
             for antenna in terminal.antennas
         ]
-        return [singles[part] for part in parallel.pieces(len(singles), size)]
+        return [singles[part] for part in parallel.chunk_slices(len(singles), size)]
 
     def check_complete(self, until: float | None) -> None:
         """Refuse a result up to the delay `until`, or to no end, if mirrors ring on beyond the rays."""
@@ -140,7 +140,7 @@ class SurfacesSampler:
         graph = self._packed(probes, nodes, direct, *(edges for edges, _ in keyed))
         return MeanGraph(graph, self._operator, dephased=np.zeros(count, dtype=bool))
 
-    def dress(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
+    def make_node(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
         """A drawn scatterer is a Tile."""
         assert self.tiles is not None
         return Tile(
@@ -201,7 +201,7 @@ class SurfacesSampler:
         phases = self._entry_phases(draws.phases(key[:, None] ^ stream("tile"), 0, np.arange(6)), size)
         return Scatterers(
             position=np.broadcast_to(tiles.centre if tiles else 0.0, (len(draws.runs), len(key), 3)),
-            matrix=pool[:, key % _MATRIX_POOL] * edge_formulas.turn(phases),
+            matrix=pool[:, key % _MATRIX_POOL] * edge_formulas.unit_phasor(phases),
             spatial=np.full(len(key), size == 3),
             azimuth=draws.phases(key ^ stream("azimuth"), 0),
             are_tiles=True,
@@ -213,7 +213,9 @@ class SurfacesSampler:
         matrices, size = matrices[:1] if (matrices == matrices[0]).all() else matrices, matrices.shape[-1]
         phases = self._entry_phases(orthogonal_phases(6), size)[:, None, None]
         azimuth = 2 * np.pi / 3 * np.arange(3)[:, None]
-        mixing = edge_formulas.mixed(self._model.mapping, matrices, np.array(size == 3), azimuth, phases)
+        mixing = edge_formulas.mixing_on_edge(
+            self._model.mapping, matrices, np.array(size == 3), azimuth, phases
+        )
         return coherency_operator(mixing.reshape(-1, *mixing.shape[-2:]))
 
     def _entry_phases(self, phases: Reals, size: int) -> Reals:

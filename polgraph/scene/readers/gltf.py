@@ -12,7 +12,7 @@ from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError, warn
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import Assembly, affine, from_triangles, named, strip_faces
-from polgraph.scene.readers.gltf_data import Document
+from polgraph.scene.readers.gltf_data import GltfFile
 from polgraph.scene.readers.source import require_triangles
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
@@ -23,13 +23,13 @@ _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError,
 def read_gltf(path: Path) -> Mesh:
     """Parts are named after materials; faces without one after their node or mesh."""
     try:
-        return _scene(Document(path))
+        return _scene(GltfFile(path))
     except _MALFORMED as error:
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
         raise PolgraphError(f"it is not valid glTF ({reason:.200}). Export it again.") from None
 
 
-def _scene(document: Document) -> Mesh:
+def _scene(document: GltfFile) -> Mesh:
     nodes = [(node, matrix) for node, matrix in _nodes(document) if "mesh" in node]
     require_triangles(sum(_triangles(document, node) for node, _ in nodes))
     if any("skin" in node for node, _ in nodes):
@@ -48,7 +48,7 @@ def _scene(document: Document) -> Mesh:
     return assembly.joined()
 
 
-def _nodes(document: Document) -> Iterator[tuple[dict[str, Any], Reals]]:
+def _nodes(document: GltfFile) -> Iterator[tuple[dict[str, Any], Reals]]:
     """The scene's nodes, parents first, each with its matrix into the scene."""
     if document.tree.get("scenes"):
         roots = document.item("scenes", document.tree.get("scene", 0)).get("nodes", [])
@@ -97,7 +97,7 @@ def _surfaces(mesh: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _triangles(document: Document, node: dict[str, Any]) -> int:
+def _triangles(document: GltfFile, node: dict[str, Any]) -> int:
     """How many triangles a node gives, from the counts alone."""
     total = 0
     for each in _surfaces(document.item("meshes", node["mesh"])):
@@ -106,7 +106,7 @@ def _triangles(document: Document, node: dict[str, Any]) -> int:
     return total * max(map(document.count, _instancing(node).values()), default=1)
 
 
-def _primitive(document: Document, primitive: dict[str, Any], weights: Any) -> Mesh:
+def _primitive(document: GltfFile, primitive: dict[str, Any], weights: Any) -> Mesh:
     vertices = document.array(primitive["attributes"]["POSITION"], "VEC3")
     for weight, target in zip(weights, primitive.get("targets", ()), strict=False):
         if weight and "POSITION" in target:

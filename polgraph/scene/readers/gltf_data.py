@@ -21,7 +21,7 @@ _UNDERSTOOD = ("KHR_mesh_quantization", "EXT_mesh_gpu_instancing")
 _APPEARANCE = ("material", "texture", "light", "technique", "image")
 
 
-class Document:
+class GltfFile:
     """A glTF file. Buffers are read when an array needs them, and images never."""
 
     def __init__(self, path: Path) -> None:

@@ -13,7 +13,7 @@ from polgraph.scene.materials import Material, itu_name
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.objects import box_mesh
 from polgraph.scene.readers.assembly import Assembly, from_triangles, named
-from polgraph.scene.readers.mitsuba_xml import Document, attribute, child, numbers, to_world
+from polgraph.scene.readers.mitsuba_xml import MitsubaFile, attribute, child, numbers, to_world
 from polgraph.scene.readers.obj import read_obj
 from polgraph.scene.readers.ply import read_ply
 
@@ -28,14 +28,14 @@ _PROPERTIES = {
 
 def read_mitsuba(path: Path) -> Mesh:
     """Parts are named after the ids of the shapes' <bsdf> elements."""
-    document = Document(path)
+    document = MitsubaFile(path)
     return _Shapes(document).gathered(document.elements).joined()
 
 
 class _Shapes:
     """Turns <shape> elements into meshes, reading each file and each group once."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: MitsubaFile) -> None:
         self._document = document
         self._meshes: dict[Path | Element, Mesh] = {}
         self._materials: dict[str, Material | None] = {}

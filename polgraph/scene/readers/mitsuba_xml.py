@@ -17,7 +17,7 @@ _LONGEST_VALUE = 4096
 _DEEPEST_INCLUDE = 15
 
 
-class Document:
+class MitsubaFile:
     """The top-level elements of a scene file and of the files it includes, with parameters filled in."""
 
     def __init__(self, path: Path) -> None:

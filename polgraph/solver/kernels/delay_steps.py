@@ -15,7 +15,7 @@ STRIDES = (1, 4, 16, 64)
 Coherency = tuple[float, float, float, float]
 
 
-class Flows(NamedTuple):
+class Hops(NamedTuple):
     """Edges sorted by stride, each stride's from its `starts`.
 
     A straight edge has a `power` gain and, under Alternative 2, a `direction`. For an edge with mirrors and
@@ -35,7 +35,7 @@ class Flows(NamedTuple):
 
 @inlined
 def _carry(
-    out: Reals, into: int, history: Reals, start: int, count: int, flows: Flows, edge: int, d: int
+    out: Reals, into: int, history: Reals, start: int, count: int, flows: Hops, edge: int, d: int
 ) -> None:
     power = flows.power[edge]
     if d == 2:
@@ -82,7 +82,7 @@ def _through_walls(rows: tuple[Coherency, ...], x0: float, x1: float, x2: float,
 
 @inlined
 def _carry_mirrored(
-    out: Reals, into: int, history: Reals, start: int, count: int, flows: Flows, edge: int, d: int
+    out: Reals, into: int, history: Reals, start: int, count: int, flows: Hops, edge: int, d: int
 ) -> None:
     """As `_carry`, for an edge with a Jones matrix."""
     rows = _rows(flows.walls, edge)
@@ -118,7 +118,7 @@ def _carry_mirrored(
 
 
 @inlined
-def _flow(out: Reals, history: Reals, flows: Flows, edges: range, first: int, stop: int, d: int) -> None:
+def _flow(out: Reals, history: Reals, flows: Hops, edges: range, first: int, stop: int, d: int) -> None:
     """Add to the steps `first` to `stop` of `out` what the edges bring from `history`."""
     flat_out, flat = out.reshape(-1), history.reshape(-1)
     for edge in edges:
@@ -133,15 +133,13 @@ def _flow(out: Reals, history: Reals, flows: Flows, edges: range, first: int, st
 
 
 @kernel()
-def flow(out: Reals, history: Reals, flows: Flows, first: int, stop: int, each: tuple[int, ...]) -> None:
+def flow(out: Reals, history: Reals, flows: Hops, first: int, stop: int, each: tuple[int, ...]) -> None:
     """One hop of the edges `first` to `stop`: from what leaves in `history` to what arrives in `out`."""
     _flow(out, history, flows, range(first, stop), 0, out.shape[1], len(each))
 
 
 @kernel()
-def march(
-    history: Reals, flows: Flows, operator: Reals, first: int, stop: int, each: tuple[int, ...]
-) -> None:
+def march(history: Reals, flows: Hops, operator: Reals, first: int, stop: int, each: tuple[int, ...]) -> None:
     """Turn the steps `first` to `stop` from what is fed in to what leaves, after any number of bounces."""
     size = len(each) ** 2
     arrived = np.zeros(size)

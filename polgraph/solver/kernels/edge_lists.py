@@ -11,11 +11,11 @@ import numpy as np
 from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph._util.jit import inlined, kernel
 from polgraph.graph.jones_chain import Frames
-from polgraph.scene.slab import coefficients
+from polgraph.scene.slab import slab_coefficients
 from polgraph.solver.kernels import lanes
 from polgraph.solver.kernels.lanes import add_product, add_scaled, load, phasor, store, zero
 
-_coefficients = inlined(coefficients)
+_coefficients = inlined(slab_coefficients)
 
 
 @inlined
@@ -133,7 +133,7 @@ def bounce_factored(
                         store(out, end + i * ports, add_product(load(out, end + i * ports), turn, wave))
 
 
-@kernel(lanes, coefficients)
+@kernel(lanes, slab_coefficients)
 def meet_walls(states: Reals, frequencies: Reals, frames: Frames, epsilon: Reals) -> None:
     """Take each path's wave in `states` (1, blocks, paths·2, ports) through its meetings with walls."""
     blocks, n, ports = states.shape[1:4]

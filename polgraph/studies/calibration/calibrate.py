@@ -11,7 +11,7 @@ from polgraph._util.arrays import Reals
 from polgraph.band import Band
 from polgraph.channel import axes
 from polgraph.channel.channel import Channel
-from polgraph.channel.ports import Ports
+from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError
 from polgraph.models.siting import require_terminals
 from polgraph.simulation.setting import Setting, port_names
@@ -32,8 +32,8 @@ def calibrate(
     cable_delay: Any = None,
     absolute_level: bool | None = None,
     scatterers: int | None = None,
-    scene_rx: Ports = None,
-    scene_tx: Ports = None,
+    scene_rx: PortChoice = None,
+    scene_tx: PortChoice = None,
 ) -> Calibration:
     """Fit the simulation's model to a measured channel, each of whose runs is one position.
 
@@ -53,7 +53,7 @@ def calibrate(
     """
     # Imported here to keep scipy's optimisers out of whatever only holds a Calibration.
     from polgraph.studies.calibration.gamma import fit_with_gamma
-    from polgraph.studies.calibration.procedure import Study
+    from polgraph.studies.calibration.procedure import CalibrationProcedure
 
     band = _band(channel, simulation)
     first = None if start is None else units.seconds(start, "start")
@@ -66,7 +66,9 @@ def calibrate(
         matched(channel.rx, rx, scene_rx, "rx", notes), matched(channel.tx, tx, scene_tx, "tx", notes)
     )
     setting = Setting(simulation.scene.copy(), simulation.model, band)
-    study = Study(channel._values.astype(complex, copy=False), setting, links, _cable(cable_delay, channel))
+    study = CalibrationProcedure(
+        channel._values.astype(complex, copy=False), setting, links, _cable(cable_delay, channel)
+    )
     study.choose_range(first, last)
     findings, gamma = fit_with_gamma(study, count, notes)
     return findings.calibration(gamma, absolute, simulation.model, channel.run)

@@ -15,7 +15,7 @@ from polgraph.simulation.setting import port_names
 from polgraph.simulation.simulation import Simulation
 from polgraph.studies.calibration import scatterers, tail
 from polgraph.studies.calibration.likelihood import DECAY, LEVEL, Fit
-from polgraph.studies.calibration.procedure import Study
+from polgraph.studies.calibration.procedure import CalibrationProcedure
 from polgraph.studies.calibration.result import Calibration
 
 _FRIIS_DB = 6.0
@@ -27,7 +27,9 @@ _DB = 10 / math.log(10)
 class Findings:
     """Reads the parameters off a fit, adding to `intervals` and `notes` as it goes."""
 
-    def __init__(self, study: Study, fit: Fit, notes: list[str], assumed_mixing: bool = False) -> None:
+    def __init__(
+        self, study: CalibrationProcedure, fit: Fit, notes: list[str], assumed_mixing: bool = False
+    ) -> None:
         self._study, self._fit, self.notes = study, fit, notes
         self._margins = fit.margins(study.layouts(fit))
         self._sway = fit.sway() if assumed_mixing else np.zeros(len(fit.values))

@@ -6,13 +6,15 @@ from polgraph.polarization.mixing import Leakage
 from polgraph.studies.calibration import slants
 from polgraph.studies.calibration.findings import Findings
 from polgraph.studies.calibration.likelihood import FULL_MIXING, GAMMA
-from polgraph.studies.calibration.procedure import Study
+from polgraph.studies.calibration.procedure import CalibrationProcedure
 
 # γ is unknown once its interval covers half of the way from no mixing to full mixing.
 _WIDEST = FULL_MIXING / 2
 
 
-def fit_with_gamma(study: Study, count: int | None, notes: list[str]) -> tuple[Findings, float | None]:
+def fit_with_gamma(
+    study: CalibrationProcedure, count: int | None, notes: list[str]
+) -> tuple[Findings, float | None]:
     """Fit the study, and return γ if the data tell it."""
     source = study if study.sees_gamma() else _upright(study)
     if source is None:
@@ -38,7 +40,7 @@ def fit_with_gamma(study: Study, count: int | None, notes: list[str]) -> tuple[F
     return findings, gamma
 
 
-def _upright(study: Study) -> Study | None:
+def _upright(study: CalibrationProcedure) -> CalibrationProcedure | None:
     """The study with its slanted antennas turned upright, if they can be and then see γ."""
     turned = slants.upright(study.transfer, study.setting.scene, study.links, slice(study.start, study.stop))
     if turned is None:

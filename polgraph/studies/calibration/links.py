@@ -33,7 +33,7 @@ def direct_delays(scene: Scene) -> Reals:
 
 
 def matched(
-    measured: Sequence[str], known: Sequence[str], wanted: ports.Ports, side: str, notes: list[str]
+    measured: Sequence[str], known: Sequence[str], wanted: ports.PortChoice, side: str, notes: list[str]
 ) -> list[int]:
     """The places among the scene's ports `known` of the `measured` ones: as wanted, by name, or in order."""
     option, count = f"scene_{side}", len(measured)

@@ -16,7 +16,7 @@ from polgraph.graph.packed import Ports
 from polgraph.models.random.model import RandomModel
 from polgraph.polarization.mixing import Leakage
 from polgraph.simulation.ensemble import Ensemble
-from polgraph.simulation.expected_profile import Expectation
+from polgraph.simulation.expected_profile import ExpectedPower
 from polgraph.simulation.setting import Setting, sampler_of
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.specular_transfer import add_rays
@@ -73,7 +73,7 @@ class Predictor:
         band, until = self.setting.band, (self._stop + _PULSE_STEPS) * self.step
         # Hann's weight lies on the middle half of the band.
         middle = Band((band.start + band.centre) / 2, (band.stop + band.centre) / 2, 15)
-        expectation = Expectation(Setting(self.setting.scene, model, middle), SEED, layouts, 1)
+        expectation = ExpectedPower(Setting(self.setting.scene, model, middle), SEED, layouts, 1)
         step = max(expectation.sampler.time_step, min(until / _MARCH_STEPS, self._shortest_hops()))
         count = math.ceil(until / step)
 
@@ -85,7 +85,7 @@ class Predictor:
                 total[: len(part)] += weight * part
             return total
 
-        total = sum(parallel.spread(work, expectation.chunks())) / expectation.layouts
+        total = sum(parallel.parallel_map(work, expectation.chunks())) / expectation.layouts
         weighting = np.mean((delay.window(band.points) / band.frequencies) ** 2)
         return total * weighting / np.mean(middle.frequencies**-2), step
 

@@ -30,7 +30,7 @@ _LEAST_CONTRAST_DB = 2.0
 _IMBALANCE_DB = 1.0
 
 
-class Study:
+class CalibrationProcedure:
     """Sweeps (run, frequency, rx, tx) of some `links` of a setting with their band. Delays are in steps."""
 
     def __init__(self, transfer: Complexes, setting: Setting, links: Links, cable: Reals | None) -> None:
@@ -92,7 +92,7 @@ class Study:
                 "wrap around the delay axis. Give the right cable_delay, or leave out that port."
             )
 
-    def with_antennas(self, transfer: Complexes, scene: Scene) -> "Study":
+    def with_antennas(self, transfer: Complexes, scene: Scene) -> "CalibrationProcedure":
         """The study of aligned sweeps from other antennas at the same places, over the same range."""
         other = copy.copy(self)
         other.transfer, other.setting = transfer, replace(self.setting, scene=scene)

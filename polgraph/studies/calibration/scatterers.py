@@ -16,7 +16,7 @@ from polgraph.models.draws import Draws
 from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.setting import Setting, sampler_of
 from polgraph.solver import stability
-from polgraph.solver.matrices import scattering
+from polgraph.solver.matrices import b_matrix
 from polgraph.studies.calibration.links import direct_delays
 from polgraph.studies.calibration.prediction import SEED, Predictor, with_scatterers, with_values
 
@@ -46,7 +46,7 @@ class Stability:
         self._drawn = int(np.clip(model.scatterers, 8, _SURVEYED)) if setting.scene.objects else 0
         sampler = sampler_of(with_scatterers(self._setting, self._drawn))
         graph = sampler.draw(Draws(SEED, np.arange(int(np.clip(20_000 / sampler.scatterers**2, 4, 100)))))
-        b, gains = scattering(graph), graph.between.gain**2
+        b, gains = b_matrix(graph), graph.between.gain**2
         plain = np.maximum(gains.sum(axis=1) / b.nodes, 1e-12)
         matrix = b.matrix(np.array([setting.band.centre]))[:, 0]
         before = np.linalg.matrix_power(matrix, _BOUNCES - 1)
@@ -74,8 +74,8 @@ class Stability:
         if not WANTED < estimate < HOPELESS or runs < _LEAST_RUNS:
             return estimate
         sampler, failures, tried = sampler_of(with_scatterers(self._setting, count)), 0, 0
-        for part in parallel.pieces(runs, 16):
-            b = scattering(sampler.draw(Draws(SEED, np.arange(part.start, part.stop))))
+        for part in parallel.chunk_slices(runs, 16):
+            b = b_matrix(sampler.draw(Draws(SEED, np.arange(part.start, part.stop))))
             failures, tried = failures + int((~stability.stable(b, band.frequencies)).sum()), part.stop
             if abs(failures - TOLERATED * tried) > 2.5 * math.sqrt(TOLERATED * tried):
                 break
@@ -119,7 +119,7 @@ def loop_excess(predictor: Predictor, decay: float, gamma: float | None, stop: i
     )
     try:
         ensemble = Ensemble(narrow, SEED)
-        chunks = parallel.spread(ensemble.solve, ensemble.chunks(runs), "Runs")
+        chunks = parallel.parallel_map(ensemble.solve, ensemble.chunks(runs), "Runs")
         parts = [predictor.links.of(values) for values, _ in chunks]
     except UnstableGraphError:
         return 1.0

@@ -16,9 +16,9 @@ from polgraph._util.arrays import Reals
 from polgraph._util.digest import digest
 from polgraph.channel.metrics import METRICS, Sweeps
 from polgraph.errors import PolgraphWarning, located, warn
-from polgraph.execution.checkpoint import Piece
-from polgraph.execution.chunks import in_order
-from polgraph.simulation.ensemble import Chunked
+from polgraph.execution.checkpoint import ChunkResult
+from polgraph.execution.chunks import chunk_results
+from polgraph.simulation.ensemble import ChunkedRuns
 from polgraph.simulation.running_statistics import Statistics, Sums, add_up
 from polgraph.simulation.setting import Setting
 from polgraph.studies.jackknife import GROUPS, Groups
@@ -38,7 +38,7 @@ class Terms(Sums):
     def _terms(self, pairs: Sequence[Sweeps], names: Iterable[str] = ()) -> dict[str, Reals]:
         return super()._terms(pairs, self.metrics)
 
-    def _extras(self, index: int, piece: Piece, terms: dict[str, Reals]) -> Piece:
+    def _extras(self, index: int, piece: ChunkResult, terms: dict[str, Reals]) -> ChunkResult:
         chunk = self.chunk(index)
         attempts = np.zeros(chunk.stop - chunk.start, dtype=np.int8)
         if piece["redraws"]:
@@ -50,7 +50,9 @@ class Terms(Sums):
 class Tally:
     """One variant's `statistics`, the `estimates` of its metrics, and its first runs in full."""
 
-    def __init__(self, study: Terms, pieces: Iterator[Piece], naming: AbstractContextManager[None]) -> None:
+    def __init__(
+        self, study: Terms, pieces: Iterator[ChunkResult], naming: AbstractContextManager[None]
+    ) -> None:
         self.attempts = np.zeros(min(study.runs, KEPT_RUNS), dtype=np.int8)
         self.per_run: dict[str, Reals] = {}
         groups = {metric: Groups(study.runs) for metric in study.metrics}
@@ -59,7 +61,7 @@ class Tally:
             self.statistics = Statistics(study, sums)
         self.estimates = {each: groups[each].estimate(METRICS[each].value) for each in self.per_run}
 
-    def _add(self, chunk: slice, piece: Piece, groups: Mapping[str, Groups]) -> Piece:
+    def _add(self, chunk: slice, piece: ChunkResult, groups: Mapping[str, Groups]) -> ChunkResult:
         kept = len(self.attempts[chunk])
         self.attempts[chunk] = piece["attempts"][:kept]
         for name in (name for name in groups if name in piece):
@@ -73,7 +75,7 @@ class Tally:
 class _Variants:
     """The pieces of all variants in a row, so that a cluster stays busy from one variant to the next."""
 
-    def __init__(self, plans: Mapping[str, Chunked], snr_db: float, metrics: Sequence[str]) -> None:
+    def __init__(self, plans: Mapping[str, ChunkedRuns], snr_db: float, metrics: Sequence[str]) -> None:
         self._plans, self._options = plans, (snr_db, metrics)
         self._names, self._starts = list(plans), [0, *accumulate(plan.count for plan in plans.values())]
         self.count, self.small = self._starts[-1], all(plan.small for plan in plans.values())
@@ -83,7 +85,7 @@ class _Variants:
     def variant(self, name: str) -> Terms:
         return self.ready.get(name) or self._made(name)
 
-    def work(self, index: int) -> Piece:
+    def work(self, index: int) -> ChunkResult:
         place, own = self._locate(index)
         with _naming(self._names[place]):
             return self.variant(self._names[place]).work(own)
@@ -125,14 +127,16 @@ def tally_all(
             with about(name):
                 study = Terms(setting, seed, runs, snr_db, metrics)
             ensemble = study.ensemble
-            plans[name] = Chunked(setting, study.seed, study.runs, ensemble.chunk_runs, ensemble.run_bytes)
+            plans[name] = ChunkedRuns(
+                setting, study.seed, study.runs, ensemble.chunk_runs, ensemble.run_bytes
+            )
             if (held := held + ensemble.run_bytes) < _HELD_BYTES:
                 ready[name] = study
         _require_memory(settings.values(), runs, len(metrics))
         make = partial(_Variants, plans, study.snr_db, metrics)
         variants = make()
         variants.ready = ready
-        with closing(in_order(variants, make, client, store)) as pieces:
+        with closing(chunk_results(variants, make, client, store)) as pieces:
             for name in settings:
                 tallies[name] = Tally(variants.variant(name), pieces, about(name))
     return tallies

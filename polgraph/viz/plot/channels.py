@@ -10,7 +10,7 @@ from polgraph.channel import ports, ratios
 from polgraph.channel.channel import Channel
 from polgraph.channel.metrics import METRICS
 from polgraph.channel.mimo import SNR_DB
-from polgraph.channel.ports import Ports
+from polgraph.channel.ports import PortChoice
 from polgraph.channel.profile import Profile
 from polgraph.simulation.running_statistics import Statistics
 from polgraph.viz import style
@@ -41,7 +41,7 @@ def power_delay_profile(result: Delayed, *, range_db: float = 70.0, ax: Any = No
 
 
 def polarization_ratios(
-    result: Delayed, *, rx: Ports = None, tx: Ports = None, range_db: float = 70.0, ax: Any = None
+    result: Delayed, *, rx: PortChoice = None, tx: PortChoice = None, range_db: float = 70.0, ax: Any = None
 ) -> Any:
     """The ratios of `result.polarization_ratios` in dB against delay in ns.
 

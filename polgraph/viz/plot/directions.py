@@ -11,12 +11,12 @@ from polgraph.antennas.elements import Antenna, as_antennas
 from polgraph.antennas.patterns import AnalyticPattern
 from polgraph.channel import ports
 from polgraph.channel.channel import Channel
-from polgraph.channel.ports import Ports
+from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError, UnstableGraphError
 from polgraph.graph import edge_formulas
 from polgraph.polarization.fisher import angle_distribution, mean_point
 from polgraph.polarization.stokes import sphere_points
-from polgraph.solver.edge_power import Flows
+from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz import style
 from polgraph.viz.plot import common
 from polgraph.viz.subject import subject_of
@@ -32,8 +32,8 @@ _RANGE_DB = 40.0
 def angular_power(
     thing: Any,
     *,
-    rx: Ports = None,
-    tx: Ports = None,
+    rx: PortChoice = None,
+    tx: PortChoice = None,
     seed: int | None = None,
     run: int | None = None,
     band: Any = None,
@@ -55,7 +55,9 @@ def angular_power(
     ):
         raise PolgraphError(f"There are several receivers. Choose one, such as rx={next(iter(known))!r}.")
     try:
-        flows = Flows(graph, subject.frequencies, np.array(ports.choose(graph.transmitters.names, tx, "tx")))
+        flows = EdgePowers(
+            graph, subject.frequencies, np.array(ports.choose(graph.transmitters.names, tx, "tx"))
+        )
     except UnstableGraphError:
         raise UnstableGraphError(
             "The graph is unstable, so it has no power to plot. Lower its gains."
@@ -63,7 +65,7 @@ def angular_power(
     return arrivals_plot(flows, rx, range_db, ax)
 
 
-def arrivals_plot(flows: Flows, rx: Ports, range_db: float = _RANGE_DB, ax: Any = None) -> Any:
+def arrivals_plot(flows: EdgePowers, rx: PortChoice, range_db: float = _RANGE_DB, ax: Any = None) -> Any:
     """`angular_power`, of a graph that is already solved."""
     rows = ports.choose(flows.graph.receivers.names, rx, "rx")
     arrivals = {kind: _gathered(*flows.arrivals(kind, np.array(rows))) for kind in _ARRIVALS}
@@ -90,7 +92,7 @@ def arrivals_plot(flows: Flows, rx: Ports, range_db: float = _RANGE_DB, ax: Any 
     return common.finish(ax, "Azimuth of arrival, from x (°)", "Elevation (°)", **above)
 
 
-def lambert(states: Any, *, rx: Ports = None, tx: Ports = None, ax: Any = None) -> Any:
+def lambert(states: Any, *, rx: PortChoice = None, tx: PortChoice = None, ax: Any = None) -> Any:
     """Lambert's equal-area plot of polarization states about their mean, with the Fisher fit.
 
     `states` is a Channel, with its two ports `rx` and one port `tx` (the first by default), or Stokes
@@ -160,7 +162,9 @@ def pattern_cut(
     angle, (first, second) = np.radians(np.arange(0.25, 360.5, 0.5)), _CUTS[plane]
     k = np.cos(angle)[:, None] * np.eye(3)[first] + np.sin(angle)[:, None] * np.eye(3)[second]
     levels = decibels(
-        power(edge_formulas.jones(k, np.stack([each.field(k, at) for each in elements], axis=1)))
+        power(
+            edge_formulas.theta_phi_components(k, np.stack([each.field(k, at) for each in elements], axis=1))
+        )
     )
     top = 5 * np.ceil(max(levels.max(), -300) / 5 + 0.1)
     ax = common.axes(ax, "polar")

@@ -20,7 +20,7 @@ from polgraph.version import __version__
 from polgraph.viz.map_plane import is_map
 from polgraph.viz.plot.common import SIZE
 from polgraph.viz.plot.directions import arrivals_plot
-from polgraph.viz.report.sections import Plot, Table, contents_of
+from polgraph.viz.report.sections import Plot, TextRows, contents_of
 from polgraph.viz.view3d.backends import web_page
 from polgraph.viz.view3d.stage import Options
 from polgraph.viz.view3d.view import draw
@@ -139,7 +139,7 @@ def _figure(plot: Plot) -> str:
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
-def _table(rows: Table) -> str:
+def _table(rows: TextRows) -> str:
     tags = ["th", *["td"] * (len(rows) - 1)]
     lines = (
         "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in zip(tags, rows, strict=True)

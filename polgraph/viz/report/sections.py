@@ -20,7 +20,7 @@ from polgraph.studies.tilt_sweep import TiltSweep
 from polgraph.viz import plot, style
 from polgraph.viz.map_plane import is_map, plane_of, shown_as
 
-Table = Sequence[Sequence[str]]
+TextRows = Sequence[Sequence[str]]
 _UNITS = {name: metric.unit for name, metric in METRICS.items()} | {"reverberation_time": "s"}
 _USUAL = ("path_gain_db", "xpr_db", "delay_spread", "capacity")
 _MOST_PORTS = 8
@@ -38,7 +38,7 @@ class Contents(NamedTuple):
 
     title: str
     about: str
-    tables: list[Table]
+    tables: list[TextRows]
     plots: list[Plot]
     call: str
     remark: str = ""
@@ -208,13 +208,13 @@ def _first_pair(result: Any) -> tuple[list[int], list[int], str]:
     return receivers[rx], transmitters[tx], f" from {tx} to {rx}" * (len(receivers) * len(transmitters) > 1)
 
 
-def _pair_tables(pairs: list[dict[str, Any]]) -> list[Table]:
+def _pair_tables(pairs: list[dict[str, Any]]) -> list[TextRows]:
     shown = {
         name: shown_as(name, unit)
         for name, unit in _UNITS.items()
         if name == "path_gain_db" or any(pair.get(name) is not None for pair in pairs)
     }
-    tables: list[Table] = [
+    tables: list[TextRows] = [
         [["", *(label for label, _ in shown.values())]]
         + [
             [_ends(pair), *(_number(pair.get(name), factor) for name, (_, factor) in shown.items())]

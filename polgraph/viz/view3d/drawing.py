@@ -18,7 +18,7 @@ GAINS = "Link gain, this graph"
 
 
 @dataclass(frozen=True)
-class Mesh:
+class Shape:
     """Triangles (m, 3) or lines (m, 2) on `points` (n, 3), which have `colours` (n, 3).
 
     A `one_sided` mesh is seen only from where its triangles run anticlockwise. `values` holds, by
@@ -82,7 +82,7 @@ class Scale(NamedTuple):
 class Layer:
     """What one switch shows. Its keys are left out while the layer that it is `covered_by` is on."""
 
-    meshes: dict[str, Mesh]
+    meshes: dict[str, Shape]
     keys: Sequence[Swatches | Scale] = ()
     labels: Sequence[Label] = ()
     covered_by: str = ""

@@ -14,7 +14,7 @@ from polgraph.channel import axes, ports, ratios
 from polgraph.errors import PolgraphError, UnstableGraphError, located, warn
 from polgraph.graph.packed import PackedGraph, Ports
 from polgraph.polarization.bases import direction
-from polgraph.solver.edge_power import Flows, leakage, tilted
+from polgraph.solver.edge_power import EdgePowers, leakage, tilted
 from polgraph.viz import style
 from polgraph.viz.map_plane import plane_of
 from polgraph.viz.subject import Subject
@@ -52,7 +52,9 @@ class Options:
             if not isinstance(count := getattr(self, name), bool | None):
                 checks.integer(count, name, 0, _MOST_EDGES)
         if not isinstance(self.patterns, bool):
-            checks.settle(self, patterns=checks.choice(self.patterns, "patterns", ("gain", "polarization")))
+            checks.set_fields(
+                self, patterns=checks.choice(self.patterns, "patterns", ("gain", "polarization"))
+            )
 
     def layers(self) -> set[str]:
         """The layers that are on at first. A map is seen best without the graph."""
@@ -103,17 +105,17 @@ class Stage:
         shown = frozenset(self._on & set(panels[0].layers))
         return Drawing(panels, shown, self._outline(panels[0]), self._side(), self._notes())
 
-    def _solve(self) -> list[Flows]:
+    def _solve(self) -> list[EdgePowers]:
         if not self._graphs:
             return []
         tx = np.array(ports.choose(self._graphs[0].transmitters.names, self._options.tx, "tx"))
         try:
-            return [Flows(graph, self._subject.frequencies, tx) for graph in self._graphs]
+            return [EdgePowers(graph, self._subject.frequencies, tx) for graph in self._graphs]
         except UnstableGraphError:
             warn(_UNSTABLE)
             return []
 
-    def _panel(self, graph: PackedGraph | None, flows: Flows | None) -> Panel:
+    def _panel(self, graph: PackedGraph | None, flows: EdgePowers | None) -> Panel:
         subject, options, layers = self._subject, self._options, dict(self._fixed)
         both = subject.ports if graph is None else (graph.transmitters, graph.receivers)
         ends: dict[str, Ports] = {
@@ -139,7 +141,7 @@ class Stage:
         title = graph.mapping.replace("-", " ").capitalize() if graph and options.alternatives else ""
         return Panel(title, layers, _gain_rows(flows) if flows else ())
 
-    def _scatterers(self, graph: PackedGraph | None, flows: Flows | None) -> dict[str, Layer]:
+    def _scatterers(self, graph: PackedGraph | None, flows: EdgePowers | None) -> dict[str, Layer]:
         subject = self._subject
         points = subject.scatterers
         which = np.flatnonzero(subject.tiling.side < 0) if subject.tiling else np.arange(len(points))
@@ -271,7 +273,7 @@ def _tile_scale(levels_db: Reals) -> Scale:
     return decibel_scale("Power on tiles (dB per m²)", bulk, 60, style.GLOW)
 
 
-def _gain_rows(flows: Flows) -> list[tuple[str, str]]:
+def _gain_rows(flows: EdgePowers) -> list[tuple[str, str]]:
     rx, tx = flows.graph.receivers.names, flows.graph.transmitters.names
     levels = decibels(ratios.without_rounding(flows.gains))
     links = [(row, column) for row in range(len(rx)) for column in flows.tx]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from polgraph._util import checks
 from polgraph.band import Band
 from polgraph.channel.channel import Channel
-from polgraph.channel.ports import Ports
+from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError
 from polgraph.viz.subject import subject_of
 from polgraph.viz.view3d.drawing import Drawing
@@ -25,8 +25,8 @@ def view(
     seed: int | None = None,
     run: int | None = None,
     band: Band | float | str | None = None,
-    tx: Ports = None,
-    rx: Ports = None,
+    tx: PortChoice = None,
+    rx: PortChoice = None,
     edges: int | None = None,
     rays: int | None = None,
     tiles: bool | None = None,
@@ -63,7 +63,9 @@ def view(
     return View(drawing, stage, size, checks.flag(off_screen, "off_screen"))
 
 
-def draw(thing: Any, options: Options, *, rx: Ports = None, **choice: Any) -> tuple[Drawing, Stage | None]:
+def draw(
+    thing: Any, options: Options, *, rx: PortChoice = None, **choice: Any
+) -> tuple[Drawing, Stage | None]:
     """The drawing of a view, made without VTK, and the stage that can draw it again at other tilts."""
     if isinstance(thing, Channel):
         given = [name for name, value in choice.items() if value is not None]

@@ -7,7 +7,7 @@ import trimesh
 import polgraph as pg
 from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.setting import sampler_of
-from polgraph.solver.matrices import sources
+from polgraph.solver.matrices import t_matrix
 from tests.models.surfaces.buildings import ROUGH, binned, cabinets, divided, furnished, steel_shelf
 from tests.rooms import (
     BOTH,
@@ -38,7 +38,7 @@ ABSORBER = pg.Material(permittivity=1, clutter=0.01)
 def caught(simulation):
     """The power that T puts on the tiles."""
     ensemble = Ensemble(simulation, 0)
-    couplings = sources(ensemble.graph(0), ensemble.spectra)
+    couplings = t_matrix(ensemble.graph(0), ensemble.spectra)
     return sum((np.abs(part.values(ONE.frequencies, slice(0, 1))) ** 2).sum() for part in couplings)
 
 

@@ -208,7 +208,7 @@ def walk(walls: Walls, optics: Optics, rays: np.ndarray, roulette_amplitude: flo
     spent = np.zeros(len(rays))
     ray = leg_count = row_count = 0
     while True:
-        parallel.checkpoint()
+        parallel.stop_if_cancelled()
         ray, leg_count, row_count = _follow(
             optics, rays, roulette_amplitude, legs, meetings, spent, ray, leg_count, row_count
         )

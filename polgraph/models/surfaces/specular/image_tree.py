@@ -55,8 +55,8 @@ class ImageTree:
             found = _reaches(self._mirrors, self._mirror, self._parent, self._image, ends[part])
             return np.argwhere(found) + np.array([part.start, 0])
 
-        parts = parallel.pieces(len(ends), _TESTS_AT_ONCE / len(self._image))
-        end, node = np.concatenate(list(parallel.spread(search, parts))).T
+        parts = parallel.chunk_slices(len(ends), _TESTS_AT_ONCE / len(self._image))
+        end, node = np.concatenate(list(parallel.parallel_map(search, parts))).T
         for depth in range(self._order + 1):
             which = self._depth[node] == depth
             step, sequence = node[which], np.zeros((which.sum(), depth), dtype=np.int64)
@@ -69,8 +69,8 @@ class ImageTree:
             return np.argwhere(_lights(self._mirrors, mirror[part], image[part])) + np.array([part.start, 0])
 
         found = [np.zeros((0, 2), dtype=np.int64)]
-        for pairs in parallel.spread(
-            search, parallel.pieces(len(image), _TESTS_AT_ONCE / (len(self._planes) + 1))
+        for pairs in parallel.parallel_map(
+            search, parallel.chunk_slices(len(image), _TESTS_AT_ONCE / (len(self._planes) + 1))
         ):
             found.append(pairs)
             if (count := count + len(pairs)) > limits.MIRROR_IMAGES:

@@ -14,7 +14,7 @@ import numpy as np
 from polgraph._util import triples
 from polgraph._util.arrays import Indices, Reals, dot, length
 from polgraph._util.jit import kernel
-from polgraph.graph.edge_formulas import turn
+from polgraph.graph.edge_formulas import unit_phasor
 from polgraph.graph.paths import Paths, joined
 from polgraph.models.draws import fraction, hashed
 from polgraph.models.surfaces.rays.bvh import Hierarchy
@@ -149,7 +149,7 @@ def _caught(source: LongRays, family_rays: Reals, fan_share: float, antenna: Rea
     paths = fan.trails.paths(legs, fan.position[None], zeros, antenna[None], zeros)
     # Rays of one family have one delay. Their powers must add, so each has a phase of its own.
     phase = 2 * np.pi * fraction(hashed(fan.keys(legs), 1))
-    return paths.times(np.sqrt(power[kept]) * turn(phase))
+    return paths.times(np.sqrt(power[kept]) * unit_phasor(phase))
 
 
 @kernel(triples)

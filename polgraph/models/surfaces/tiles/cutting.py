@@ -24,7 +24,7 @@ _BYTES_PER_POLYGON = 2500
 _LATTICE_SHIFT = 0.1371
 
 
-class Pieces(NamedTuple):
+class TileTriangles(NamedTuple):
     """Triangles (n, 3, 3) that each lie in one `tile` and on one `face` of the geometry, sorted by tile."""
 
     triangles: Reals
@@ -59,7 +59,7 @@ class Tiling:
         self._codes, tile = np.unique(self._code(face, cell), return_inverse=True)
         order = np.argsort(tile, kind="stable")
         triangles, areas, owner = fan(polygons[order])
-        self.pieces = Pieces(triangles, areas, face[order][owner], tile[order][owner])
+        self.pieces = TileTriangles(triangles, areas, face[order][owner], tile[order][owner])
 
     def __len__(self) -> int:
         return len(self._codes)

@@ -63,8 +63,8 @@ class Exchange:
             )
             return landings
 
-        parts = parallel.pieces(len(tiles.spots.node), _RAYS_AT_ONCE)
-        path_sets, *columns = zip(*parallel.spread(shoot, parts, "Joining tiles"), strict=True)
+        parts = parallel.chunk_slices(len(tiles.spots.node), _RAYS_AT_ONCE)
+        path_sets, *columns = zip(*parallel.parallel_map(shoot, parts, "Joining tiles"), strict=True)
         rays = joined(path_sets)
         self._start_face, self._end_face, self._share, family, key, spent = map(np.concatenate, columns)
         self._spent = np.bincount(tiles.spots.node, spent, len(tiles))

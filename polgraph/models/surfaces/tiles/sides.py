@@ -71,8 +71,8 @@ class Sides:
             spots = self.point[part], self.normal[part], self.face[part]
             return _grouped(self._tree, reflectance, *spots, _LOOKOUT_HEIGHT * size, self._lookouts[part])
 
-        parts = parallel.pieces(len(self.number), _SIDES_AT_ONCE)
-        self.leader = np.concatenate(list(parallel.spread(group, parts)))
+        parts = parallel.chunk_slices(len(self.number), _SIDES_AT_ONCE)
+        self.leader = np.concatenate(list(parallel.parallel_map(group, parts)))
 
     def spot_at(self, face: Indices, points: Reals, outward: Reals, free: Reals | float) -> Indices:
         """The flat index of the nearest open spot in sight of points (n, 3) on faces, or NO_SPOT.

@@ -17,7 +17,7 @@ import numpy as np
 
 from polgraph._util import files
 from polgraph.errors import PolgraphError
-from polgraph.viz.view3d.drawing import GAINS, VIEW_ANGLE_DEG, Drawing, Mesh, Panel, Scale, Swatches
+from polgraph.viz.view3d.drawing import GAINS, VIEW_ANGLE_DEG, Drawing, Panel, Scale, Shape, Swatches
 
 
 def picture_path(path: files.PathLike, suffixes: Collection[str] = (".png", ".html")) -> Path:
@@ -70,7 +70,7 @@ def viewer(drawing: Drawing, shown: Collection[str]) -> str:
     camera, blob = drawing.camera(aspect), bytearray()
     known: dict[int, dict[str, Any]] = {}
 
-    def packed(name: str, mesh: Mesh) -> dict[str, Any]:
+    def packed(name: str, mesh: Shape) -> dict[str, Any]:
         if id(mesh) not in known:
             points = (mesh.points - camera.target) / camera.distance
             colours = np.column_stack([mesh.colours, np.full(len(points), mesh.opacity)])

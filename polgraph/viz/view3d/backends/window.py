@@ -16,7 +16,7 @@ from polgraph.errors import warn
 from polgraph.viz import style
 from polgraph.viz.view3d.backends import opengl, web_page
 from polgraph.viz.view3d.backends.legend import legend_image
-from polgraph.viz.view3d.drawing import GAINS, VIEW_ANGLE_DEG, Drawing, Label, Mesh, Panel
+from polgraph.viz.view3d.drawing import GAINS, VIEW_ANGLE_DEG, Drawing, Label, Panel, Shape
 from polgraph.viz.view3d.stage import Stage
 
 _LEGEND_WIDTH = 0.36  # of the window's height
@@ -255,7 +255,7 @@ def _add(renderer: Any, actor: Any, name: str) -> None:
     renderer.add_actor(actor, name=name, reset_camera=False, render=False, pickable=False)
 
 
-def _actor(mesh: Mesh, pixel: float) -> Any:
+def _actor(mesh: Shape, pixel: float) -> Any:
     cells = pv.CellArray.from_regular_cells(mesh.cells, deep=True)
     data = pv.PolyData(mesh.points, deep=True, **{"faces" if mesh.cells.shape[1] == 3 else "lines": cells})
     colours: Any = np.round(255 * mesh.colours).astype(np.uint8)

@@ -11,9 +11,9 @@ from polgraph.scene.materials import material_name
 from polgraph.scene.scene import Scene
 from polgraph.viz import style
 from polgraph.viz.map_plane import Plane
-from polgraph.viz.subject import Tiling
+from polgraph.viz.subject import TileShapes
 from polgraph.viz.view3d import shapes
-from polgraph.viz.view3d.drawing import Layer, Mesh, Scale, Swatches
+from polgraph.viz.view3d.drawing import Layer, Scale, Shape, Swatches
 
 MOST_TRIANGLES = 200_000
 _SURVEYED = 20_000
@@ -75,7 +75,7 @@ class Room:
         colours = np.array([style.rgb(looks[name]) for name in names])[geometry.material]
         triangles = _facing(geometry.triangles, self.side < 0)
 
-        def part(which: Flags) -> Mesh:
+        def part(which: Flags) -> Shape:
             which = which & self.drawn
             return shapes.facets(triangles[which], colours[which], 0.3, material=geometry.material[which])
 
@@ -88,7 +88,7 @@ class Room:
         }
         return Layer(meshes, [Swatches("Materials", looks)], covered_by="tiles")
 
-    def tiles(self, tiling: Tiling, levels_db: Reals, scale: Scale) -> Layer:
+    def tiles(self, tiling: TileShapes, levels_db: Reals, scale: Scale) -> Layer:
         """Each lit side, just off its surface, coloured by its level in `levels_db` (one a scatterer)."""
         known = np.flatnonzero(tiling.side >= 0)
         scatterer = np.full(len(tiling.tiles), -1)
@@ -100,7 +100,7 @@ class Room:
         triangles = _facing(triangles, dot(winding, normal) < 0) + self._lift * normal[:, None]
         indoors = self.drawn[face] & (dot(normal, self._geometry.normals[face]) * self.side[face] >= 0)
 
-        def part(which: Flags, opacity: float) -> Mesh:
+        def part(which: Flags, opacity: float) -> Shape:
             nodes = node[which & indoors]
             level = levels_db[nodes]
             mesh = shapes.facets(
@@ -165,7 +165,7 @@ class Room:
         return strips[~runs_on]
 
 
-def tile_levels_db(tiling: Tiling, power: Reals) -> Reals:
+def tile_levels_db(tiling: TileShapes, power: Reals) -> Reals:
     """The power that falls on each scatterer, per square metre; NaN where it is no tile."""
     known = np.flatnonzero(tiling.side >= 0)
     # The parts of a divided tile are shown as one.
@@ -192,7 +192,7 @@ def coverage_layer(plane: Plane) -> Layer:
     )
 
 
-def floor_grid(low: Reals, high: Reals, step: float) -> Mesh:
+def floor_grid(low: Reals, high: Reals, step: float) -> Shape:
     """Squares of the side `step` under a graph that has no room."""
     x, y = (np.arange(np.floor(low[i] / step), np.ceil(high[i] / step) + 1) * step for i in (0, 1))
     along = [[(at, y[0], low[2]), (at, y[-1], low[2])] for at in x]

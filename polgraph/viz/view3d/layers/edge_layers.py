@@ -7,10 +7,10 @@ import numpy as np
 from polgraph import units
 from polgraph._util.arrays import Indices, decibels
 from polgraph.graph.packed import PackedGraph
-from polgraph.solver.edge_power import Flows
+from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz import style
 from polgraph.viz.view3d import shapes
-from polgraph.viz.view3d.drawing import Layer, Mesh, Scale, Swatches, decibel_scale
+from polgraph.viz.view3d.drawing import Layer, Scale, Shape, Swatches, decibel_scale
 from polgraph.viz.view3d.layers import polarization_marks
 from polgraph.viz.view3d.layers.strands import strands_of, strongest
 
@@ -37,7 +37,7 @@ class EdgeLayers:
     """
 
     def __init__(
-        self, graph: PackedGraph, first: Sequence[Flows], size: float, edges: int, rays: int
+        self, graph: PackedGraph, first: Sequence[EdgePowers], size: float, edges: int, rays: int
     ) -> None:
         self._size, self._strands = size, strands_of(graph, size, first[0].tx[0] if first else 0)
         self._counts = _shared(
@@ -53,7 +53,9 @@ class EdgeLayers:
                 scale = decibel_scale(title, decibels(np.concatenate(powers)), _SPAN_DB)
                 self._scales |= dict.fromkeys(kinds, scale._replace(low=min(scale.low, scale.high - 20)))
 
-    def layers(self, flows: Flows | None, panels: Sequence[Flows], on: Collection[str]) -> dict[str, Layer]:
+    def layers(
+        self, flows: EdgePowers | None, panels: Sequence[EdgePowers], on: Collection[str]
+    ) -> dict[str, Layer]:
         """The layers of one panel, whose `flows` are among those of all `panels`.
 
         Ellipses and frames go on the layers that are `on` at first, or on both if neither is.
@@ -72,14 +74,14 @@ class EdgeLayers:
         lit = {kind: chosen[kind] for name in layers if name in on for kind in layers[name].meshes}
         return layers | (self._polarization(flows, lit or chosen) if flows and chosen else {})
 
-    def _choose(self, panels: Sequence[Flows]) -> dict[str, Indices]:
+    def _choose(self, panels: Sequence[EdgePowers]) -> dict[str, Indices]:
         return {
             kind: strongest(sum((each.power(flows) for flows in panels), np.zeros(len(each))), count)
             for kind, each in self._strands.items()
             if (count := self._counts[kind])
         }
 
-    def _tubes(self, kind: str, chosen: Indices, flows: Flows | None) -> Mesh:
+    def _tubes(self, kind: str, chosen: Indices, flows: EdgePowers | None) -> Shape:
         strands, colour = self._strands[kind], KINDS[kind][1]
         legs = strands.legs(chosen)
         if flows is None:
@@ -101,7 +103,7 @@ class EdgeLayers:
         scales = dict.fromkeys(self._scales[kind] for kind in kinds if kind in self._scales)
         return [Swatches(name.capitalize(), rows), *scales]
 
-    def _polarization(self, flows: Flows, chosen: dict[str, Indices]) -> dict[str, Layer]:
+    def _polarization(self, flows: EdgePowers, chosen: dict[str, Indices]) -> dict[str, Layer]:
         kinds = sorted(chosen, key=lambda kind: kind == "between")
         legs = [self._strands[kind].legs(chosen[kind]) for kind in kinds]
         starts, ends = (

@@ -22,7 +22,7 @@ def ellipse_layer(centres: Reals, directions: Reals, fields: Complexes, radius: 
     live = size > 1e-12 * size.max(initial=0)
     centres, k, field = centres[live], directions[live], fields[live] / size[live, None]
     scale = Scale(title, -1, 1, style.HANDEDNESS, ("left-hand", "linear", "right-hand"))
-    circular = stokes(edge_formulas.jones(k, field[:, None])[:, 0])[:, 3]
+    circular = stokes(edge_formulas.theta_phi_components(k, field[:, None])[:, 0])[:, 3]
     # With the phase at which the field is greatest first, a linear wave is drawn to its very tips.
     field = field * np.exp(-0.5j * np.angle(dot(field, field)))[:, None]
     rim = centres[:, None] + radius * (field[:, None] * _TURN[:, None]).real

@@ -9,7 +9,7 @@ from polgraph._util.arrays import Complexes, Indices, Reals, ranges, unit
 from polgraph.graph.packed import PackedGraph
 from polgraph.graph.paths import DirectPaths, Paths, straight_paths
 from polgraph.models.draws import hashed
-from polgraph.solver.edge_power import Flows
+from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz.view3d.layers.terminals import hubs_of
 
 
@@ -59,7 +59,7 @@ class Strands:
     def __len__(self) -> int:
         return len(self._first)
 
-    def power(self, flows: Flows) -> Reals:
+    def power(self, flows: EdgePowers) -> Reals:
         """What each strand carries: the sum over its edges."""
         return np.bincount(self._of, getattr(flows, self.kind)[self._live], len(self))
 
@@ -72,7 +72,7 @@ class Strands:
         starts[step > 0] = ends[step < paths.count[strand]] = paths.met()["point"]
         return Legs(starts, ends, strand)
 
-    def fields(self, flows: Flows, chosen: Indices) -> Complexes:
+    def fields(self, flows: EdgePowers, chosen: Indices) -> Complexes:
         """The field (n, 3) on each of `legs`."""
         paths = self._paths(chosen)
         strand, step = ranges(paths.count + 1)

@@ -12,7 +12,7 @@ from polgraph.graph import edge_formulas
 from polgraph.graph.packed import Ports
 from polgraph.viz import style
 from polgraph.viz.view3d import shapes
-from polgraph.viz.view3d.drawing import Label, Layer, Mesh, Scale, decibel_scale
+from polgraph.viz.view3d.drawing import Label, Layer, Scale, Shape, decibel_scale
 
 ROLES = {"transmit": style.VERMILION, "receive": style.BLUE}
 _MOST_LABELS = 24
@@ -44,7 +44,7 @@ def hubs_of(ports: Ports, size: float) -> Hubs:
 
 def terminal_layer(ends: dict[str, Ports], size: float) -> Layer:
     """Each element as an arrow along its own z axis: a dipole's wire. Others have a cone along their x."""
-    meshes: dict[str, Mesh] = {}
+    meshes: dict[str, Shape] = {}
     labels: list[Label] = []
     for role, ports in ends.items():
         hubs, colour, at = hubs_of(ports, size), ROLES[role], ports.positions
@@ -83,7 +83,7 @@ def pattern_layer(ends: dict[str, Ports], size: float, frequency: float, colouri
                     turned_field(ports.patterns[port], ports.rotations[port], k, np.array([frequency]))
                 )
                 labels.append(Label(ports.names[port], centres[-1] - [0, 0, 1.35 * radius], ROLES[role]))
-    parts = power(edge_formulas.jones(k, np.array(fields))[..., 0, :])
+    parts = power(edge_formulas.theta_phi_components(k, np.array(fields))[..., 0, :])
     gain = parts.sum(axis=-1)
     lobes = radius * np.sqrt(gain / max(gain.max(), 1e-300))[..., None] * k
     if colouring == "gain":
