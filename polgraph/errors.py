@@ -12,7 +12,17 @@ _LIKE, _VERY_LIKE = 0.6, 0.7
 
 
 class PolgraphError(Exception):
-    """Bad input. The message names the value, where it stands and the remedy."""
+    """Bad input. The message names the value, where it stands and the remedy.
+
+    Attributes
+    ----------
+    key : str or None
+        The argument or scene key that is at fault, if it is one alone.
+    """
+
+    def __init__(self, *message: object, key: str | None = None) -> None:
+        super().__init__(*message)
+        self.key = key
 
 
 class UnstableGraphError(PolgraphError):
@@ -67,4 +77,4 @@ def located(where: str) -> Iterator[None]:
     try:
         yield
     except PolgraphError as error:
-        raise type(error)(f"{where}: {error}") from None
+        raise type(error)(f"{where}: {error}", key=error.key) from None

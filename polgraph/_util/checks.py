@@ -17,32 +17,32 @@ def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf
         value = value.item()
     real = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
     if not real or not -1e300 < value < 1e300:
-        raise PolgraphError(f"{name} is {value!r}, but must be a finite number.")
+        raise PolgraphError(f"{name} is {value!r}, but must be a finite number.", key=name)
     if not low <= float(value) <= high:
-        raise PolgraphError(f"{name} is {value}, but must be {_span(low, high)}.")
+        raise PolgraphError(f"{name} is {value}, but must be {_span(low, high)}.", key=name)
     return float(value)
 
 
 def positive(value: Any, name: str, high: float = math.inf) -> float:
     """A finite number above zero."""
     if number(value, name) <= 0:
-        raise PolgraphError(f"{name} is {value}, but must be above 0.")
+        raise PolgraphError(f"{name} is {value}, but must be above 0.", key=name)
     return number(value, name, 0, high)
 
 
 def integer(value: Any, name: str, low: float = 0, high: float = math.inf) -> int:
     """A whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise PolgraphError(f"{name} is {value!r}, but must be a whole number.")
+        raise PolgraphError(f"{name} is {value!r}, but must be a whole number.", key=name)
     if not low <= int(value) <= high:
-        raise PolgraphError(f"{name} is {value}, but must be {_span(low, high)}.")
+        raise PolgraphError(f"{name} is {value}, but must be {_span(low, high)}.", key=name)
     return int(value)
 
 
 def flag(value: Any, name: str) -> bool:
     """True or False, and nothing that merely looks like one."""
     if not isinstance(value, bool | np.bool_):
-        raise PolgraphError(f"{name} is {value!r}, but must be true or false.")
+        raise PolgraphError(f"{name} is {value!r}, but must be true or false.", key=name)
     return bool(value)
 
 
@@ -50,7 +50,9 @@ def choice(value: Any, name: str, choices: Iterable[str]) -> str:
     """One of `choices`, in any letter case."""
     known = {option.lower(): option for option in choices}
     if not isinstance(value, str) or value.strip().lower() not in known:
-        raise PolgraphError(f"{name} is {value!r}, which is unknown. {suggest(value, known.values())}")
+        raise PolgraphError(
+            f"{name} is {value!r}, which is unknown. {suggest(value, known.values())}", key=name
+        )
     return known[value.strip().lower()]
 
 
@@ -68,9 +70,11 @@ def triple(value: Any, name: str) -> tuple[float, float, float]:
     """Three finite numbers, such as a position."""
     array = reals(value, name)
     if array.shape != (3,):
-        raise PolgraphError(f"{name} is {_brief(value)}, but must be three numbers, such as [1.0, 2.0, 1.5].")
+        raise PolgraphError(
+            f"{name} is {_brief(value)}, but must be three numbers, such as [1.0, 2.0, 1.5].", key=name
+        )
     if np.abs(array).max() > 1e8:
-        raise PolgraphError(f"{name} is {_brief(value)}, but each number must be within ±1e8.")
+        raise PolgraphError(f"{name} is {_brief(value)}, but each number must be within ±1e8.", key=name)
     return float(array[0]), float(array[1]), float(array[2])
 
 
@@ -84,11 +88,15 @@ def _finite(value: Any, name: str, kinds: str, what: str) -> Any:
     try:
         array = np.asarray(value)
     except (ValueError, TypeError):
-        raise PolgraphError(f"{name} is {_brief(value)}, but its rows must be equally long.") from None
+        raise PolgraphError(
+            f"{name} is {_brief(value)}, but its rows must be equally long.", key=name
+        ) from None
     if array.dtype.kind not in kinds:
-        raise PolgraphError(f"{name} is {_brief(value)}, but must hold {what} only.")
+        raise PolgraphError(f"{name} is {_brief(value)}, but must hold {what} only.", key=name)
     if not np.isfinite(array).all():
-        raise PolgraphError(f"{name} is {_brief(value)}, but must hold finite {what}: no NaN or infinity.")
+        raise PolgraphError(
+            f"{name} is {_brief(value)}, but must hold finite {what}: no NaN or infinity.", key=name
+        )
     return array
 
 

@@ -309,19 +309,12 @@ class Channel:
             names | summary.of_transfer(values, self.frequency, snr_db)
             for names, values in summary.pairs(self._values, self.rx, self.tx)
         ]
-        return summary.plain(self._outline() | {"snr_db": snr_db, "pairs": pairs})
+        outline = summary.outline(len(self.run), self.seed, self.redraws, self.frequency)
+        return summary.plain(outline | {"snr_db": snr_db, "pairs": pairs})
 
     def __repr__(self) -> str:
         runs = f"{len(self.run)} run{'s' * (len(self.run) > 1)}"
         return f"<Channel: {runs}, {axes.band_text(self.frequency)}, {ports.text(self.rx, self.tx)}>"
-
-    def _outline(self) -> dict[str, Any]:
-        return {
-            "runs": len(self.run),
-            "seed": self.seed,
-            "redraws": self.redraws,
-            "band": summary.band(self.frequency),
-        }
 
     def _delays(self) -> Reals:
         return delay.resolution(self.frequency) * np.arange(len(self.frequency))

@@ -36,6 +36,11 @@ def band(frequency: Reals) -> dict[str, Any]:
     return {"start": frequency[0], "stop": frequency[-1], "points": len(frequency)}
 
 
+def outline(runs: int, seed: int | None, redraws: int, frequency: Reals) -> dict[str, Any]:
+    """What a channel's summary starts with."""
+    return {"runs": runs, "seed": seed, "redraws": redraws, "band": band(frequency)}
+
+
 def of_powers(power: Reals, moments: Reals | None) -> dict[str, Any]:
     """The figures of one pair, from its links' mean powers (rx, tx) and its delay moments."""
     figures = {

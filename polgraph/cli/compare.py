@@ -93,7 +93,7 @@ def compare(
         if not json:
             output.print_line(result.table(metrics) if is_comparison else result.table())
         if page:
-            simulation = result.simulations[result.baseline] if is_comparison else result.simulation
+            simulation = result.simulation
             pg.report(result, page, simulation=simulation, seed=seed, warnings=output.warnings_so_far())
     if json:
         output.print_json(result.summary())

@@ -61,7 +61,8 @@ def describe_result(
             }
         channel = _channel(path, kind, arrays, rx, tx, options)
     spacing = axes.even_step(channel.frequency)
-    about |= channel._outline() | {"spacing": spacing or None, "rx": channel.rx, "tx": channel.tx}
+    about |= summary.outline(len(channel.run), channel.seed, channel.redraws, channel.frequency)
+    about |= {"spacing": spacing or None, "rx": channel.rx, "tx": channel.tx}
     return summary.plain(about | {"link_gain_db": decibels(channel.path_gain().values)})
 
 

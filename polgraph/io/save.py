@@ -1,6 +1,5 @@
 """Saving anything that polgraph makes, in the file type that the suffix names."""
 
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,9 @@ from polgraph.io.results.graphml import write_graphml
 from polgraph.io.scene_file.file_sets import is_free, write_set
 from polgraph.io.scene_file.writer import scene_files, scene_text
 from polgraph.io.write_result import check_result_path, save_result
+from polgraph.simulation.provenance import is_xarray, simulation_of
 from polgraph.simulation.setting import Setting
+from polgraph.simulation.simulation import Simulation
 from polgraph.studies.comparison.compare import Comparison
 
 
@@ -41,23 +42,15 @@ def save(thing: Any, path: files.PathLike, *, sample_rate: float | str | None = 
     return save_result(result, path, scene_files=_embedded(simulation, path), sample_rate=sample_rate)
 
 
-def _is_labelled(thing: Any) -> bool:
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(thing, xarray.Dataset | xarray.DataArray)
-
-
-def _simulation_of(thing: Any) -> Setting | None:
+def _simulation_of(thing: Any) -> Simulation | None:
     if isinstance(thing, Graph):
         # A graph may have been edited, and then its simulation no longer describes it.
         return None
-    if isinstance(thing, Comparison):
-        return thing.simulations[thing.baseline]
-    found = thing.encoding.get("simulation") if _is_labelled(thing) else getattr(thing, "simulation", thing)
-    return found if isinstance(found, Setting) else None
+    return thing if isinstance(thing, Simulation) else simulation_of(thing)
 
 
 def _result_of(thing: Any, path: Path) -> Any:
-    result = thing if _is_labelled(thing) else getattr(thing, "dataset", thing)
+    result = thing if is_xarray(thing) else getattr(thing, "dataset", thing)
     with suppress(PolgraphError):
         result_format.kind_of(result)
         return result

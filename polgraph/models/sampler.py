@@ -1,13 +1,18 @@
 """What the solver's side needs from a model that has been given a scene and a band."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from polgraph.graph.mean_graph import MeanGraph
 from polgraph.graph.nodes import Scatterer
 from polgraph.graph.packed import PackedGraph
 from polgraph.models.draws import Draws
 from polgraph.scene.terminal import Terminal
+
+if TYPE_CHECKING:
+    from polgraph.models.surfaces.tiles.edge_gains import LitTiles
 
 
 class Sampler(Protocol):
@@ -34,6 +39,11 @@ class Sampler(Protocol):
     @property
     def edges_per_port(self) -> int:
         """Roughly how many edges join an antenna to them."""
+        ...
+
+    @property
+    def tiles(self) -> LitTiles | None:
+        """The tiles that the scatterers stand for, if they stand for any."""
         ...
 
     @property

@@ -11,7 +11,7 @@ from polgraph.band import Band
 from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
 from polgraph.scene.air import Air
-from polgraph.scene.scene import Scene
+from polgraph.scene.scene import Scene, air_of, geometry_of
 
 # A point on a surface counts as indoors if the air on either side of it does.
 _ABOUT = 1e-3 * (CUBE_CORNERS * 2 - 1) * [1.0, 0.9, 0.8]
@@ -24,7 +24,7 @@ def ports_of(scene: Scene, band: Band) -> tuple[Ports, Ports]:
     transmitters, receivers = Ports.of(scene.transmitters.values()), Ports.of(scene.receivers.values())
     check_separation(transmitters, receivers, band)
     for ports in (transmitters, receivers):
-        check_places(scene._air, [f"The antenna {name!r}" for name in ports.names], ports.positions)
+        check_places(air_of(scene), [f"The antenna {name!r}" for name in ports.names], ports.positions)
     return transmitters, receivers
 
 
@@ -92,8 +92,8 @@ def check_clear(scene: Scene, ports: Ports) -> None:
 def is_clear(scene: Scene, points: Reals) -> Flags:
     """Whether points (n, 3) are off every surface and outside every solid."""
     reach = _CLEARANCE * np.eye(3)
-    touching = scene._geometry.caster.blocked(points[:, None] - reach, points[:, None] + reach).any(axis=1)
-    return ~touching & ~scene._air.surroundings(points).buried
+    touching = geometry_of(scene).caster.blocked(points[:, None] - reach, points[:, None] + reach).any(axis=1)
+    return ~touching & ~air_of(scene).surroundings(points).buried
 
 
 def nearest_of(points: Reals, others: Reals) -> tuple[Reals, Indices]:

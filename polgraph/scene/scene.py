@@ -187,7 +187,7 @@ class Scene:
     def copy(self) -> "Scene":
         """A scene that can be changed without changing this one. The meshes are shared, not copied."""
         other = Scene()
-        other._objects, other._scatterers, other._merged = self._objects, self._scatterers, self._geometry
+        other._objects, other._scatterers, other._merged = self._objects, self._scatterers, geometry_of(self)
         other._transmitters, other._receivers = dict(self._transmitters), dict(self._receivers)
         other._stored_by = self._stored_by
         return other
@@ -211,16 +211,6 @@ class Scene:
     def scatterers(self) -> tuple[PlacedScatterer, ...]:
         """The scatterers placed by hand."""
         return self._scatterers
-
-    @property
-    def _geometry(self) -> Geometry:
-        if self._merged is None:
-            self._merged = Geometry(self._objects)
-        return self._merged
-
-    @property
-    def _air(self) -> Air:
-        return self._geometry.derived(Air)
 
     def _add(self, new: SceneObject) -> None:
         objects = (*self._objects, new)
@@ -261,6 +251,23 @@ class Scene:
             f"transmitters {_few(self._transmitters)}, receivers {_few(self._receivers)}, "
             f"{len(self._scatterers)} placed scatterers>"
         )
+
+
+def geometry_of(scene: Scene) -> Geometry:
+    """All of a scene's triangles, merged at first use. Copies of the scene share them."""
+    if scene._merged is None:
+        scene._merged = Geometry(scene._objects)
+    return scene._merged
+
+
+def air_of(scene: Scene) -> Air:
+    """What tells whether a point is indoors, outdoors or inside a solid."""
+    return geometry_of(scene).derived(Air)
+
+
+def stored_by(scene: Scene) -> str | None:
+    """The version of polgraph that saved the result which the scene was taken from, if it was."""
+    return scene._stored_by
 
 
 def _few(named: Mapping[str, Any]) -> str:

@@ -12,6 +12,7 @@ from polgraph.channel import axes, delay, ports, ratios
 from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
 from polgraph.models import siting
+from polgraph.scene.scene import air_of, geometry_of
 from polgraph.simulation.expected_profile import ExpectedPower, Fields
 from polgraph.simulation.setting import Setting, chosen_receiver, port_names, with_only
 from polgraph.units import SPEED_OF_LIGHT
@@ -123,7 +124,7 @@ class CoverageMap:
             for part in parallel.chunk_slices(len(points), 4096):
                 at = points[part] + offset
                 far = siting.nearest_of(at, np.array(sources))[0] > SPEED_OF_LIGHT / setting.band.start
-                usable[part] &= far & siting.in_air(scene._air, at) & siting.is_clear(scene, at)
+                usable[part] &= far & siting.in_air(air_of(scene), at) & siting.is_clear(scene, at)
         return usable
 
 
@@ -138,7 +139,7 @@ def _grid(
         raise PolgraphError(f"The plane is given as {level}. Give one of x, y and z.")
     if not setting.scene.objects:
         raise PolgraphError("The scene has no room or mesh for a map to cover. Add one.")
-    spacing, geometry = checks.positive(spacing, "spacing in metres"), setting.scene._geometry
+    spacing, geometry = checks.positive(spacing, "spacing in metres"), geometry_of(setting.scene)
     ends = {
         name: (geometry.low[i], geometry.high[i])
         for i, name in ((2, "z"), (1, "y"), (0, "x"))

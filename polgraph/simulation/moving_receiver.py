@@ -12,6 +12,7 @@ from polgraph.errors import PolgraphError
 from polgraph.graph.packed import Ports
 from polgraph.models import siting
 from polgraph.models.surfaces.model import SurfacesModel
+from polgraph.scene.scene import air_of
 from polgraph.scene.terminal import Terminal
 from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.setting import Setting, chosen_receiver, with_only
@@ -89,4 +90,4 @@ def _check_places(setting: Setting, ports: Ports) -> None:
     siting.check_separation(Ports.of(setting.scene.transmitters.values()), ports, setting.band)
     if isinstance(setting.model, SurfacesModel):
         siting.check_clear(setting.scene, ports)
-    siting.check_places(setting.scene._air, ["The route's point"] * len(ports), ports.positions)
+    siting.check_places(air_of(setting.scene), ["The route's point"] * len(ports), ports.positions)

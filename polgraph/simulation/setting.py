@@ -1,7 +1,7 @@
 """What every study starts from: a scene, a model and a band."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from polgraph._util import limits
 from polgraph.antennas.patterns import Pattern
@@ -34,6 +34,14 @@ class Setting:
         for name, (kind, example) in wanted.items():
             if not isinstance(value := getattr(self, name), kind):
                 raise PolgraphError(f"The simulation's {name} is {value!r:.80}. Give one such as {example}.")
+
+
+SomeSetting = TypeVar("SomeSetting", bound=Setting)
+
+
+def snapshot(setting: SomeSetting) -> SomeSetting:
+    """A copy that later changes to the user's scene do not reach. Results keep one."""
+    return replace(setting, scene=setting.scene.copy())
 
 
 def sampler_of(setting: Setting) -> Sampler:

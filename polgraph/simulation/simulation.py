@@ -1,7 +1,7 @@
 """The Simulation: a scene, a model and a band, and all that can be computed from them."""
 
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,7 @@ from polgraph.simulation.ensemble import Ensemble, TransferChunks
 from polgraph.simulation.expected_profile import ExpectedPower
 from polgraph.simulation.moving_receiver import follow_route
 from polgraph.simulation.running_statistics import Statistics, Sums, add_up
-from polgraph.simulation.setting import Setting, port_names, sampler_of
+from polgraph.simulation.setting import Setting, port_names, sampler_of, snapshot
 from polgraph.solver.bounces import Bounces
 
 _RAY_SAMPLES = 67
@@ -62,7 +62,7 @@ class Simulation(Setting):
             f"{runs:,} runs of {shape[1]:,} frequencies and {shape[2]} × {shape[3]} antennas",
             "Use fewer runs or points, or keep only running statistics with simulation.statistics.",
         )
-        make = partial(TransferChunks, self._snapshot(), seed, runs, bounces)
+        make = partial(TransferChunks, snapshot(self), seed, runs, bounces)
         study, values, redraws = make(), np.empty(shape, dtype=complex), 0
         with closing(chunk_results(study, make, client, store)) as pieces:
             for index, piece in enumerate(pieces):
@@ -93,7 +93,7 @@ class Simulation(Setting):
 
         The capacity is taken at `snr_db`. `client` and `store` are those of `run`.
         """
-        make = partial(Sums, self._snapshot(), seed, runs, snr_db)
+        make = partial(Sums, snapshot(self), seed, runs, snr_db)
         study = make()
         with closing(chunk_results(study, make, client, store)) as pieces:
             return Statistics(study, add_up(pieces))
@@ -102,7 +102,7 @@ class Simulation(Setting):
         """The networkx graph of one run of the ensemble with this seed."""
         ensemble = Ensemble(self, seed)
         graph = unpack(ensemble.graph(run), ensemble.sampler.make_node)
-        graph.graph["simulation"] = self._snapshot()
+        graph.graph["simulation"] = snapshot(self)
         return graph
 
     def profile(
@@ -119,9 +119,7 @@ class Simulation(Setting):
         is averaged over `layouts` layouts: 1,000 for ten scatterers, and fewer for more.
         """
         power = ExpectedPower(self, seed, layouts, _RAY_SAMPLES).profile(step, until)
-        return Profile(
-            power, units.seconds(step, "step"), *port_names(self.scene), simulation=self._snapshot()
-        )
+        return Profile(power, units.seconds(step, "step"), *port_names(self.scene), simulation=snapshot(self))
 
     def paths(self) -> dict[tuple[str, str], list[Path]]:
         """The surfaces model's specular paths for each (transmit port, receive port), earliest first."""
@@ -151,8 +149,8 @@ class Simulation(Setting):
         transmitter are NaN. `client` is a Dask client whose workers do the work.
         """
         dask_cluster.check_client(client)
-        snapshot = self._snapshot()
-        make = partial(CoverageMap, snapshot, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
+        simulation = snapshot(self)
+        make = partial(CoverageMap, simulation, {"x": x, "y": y, "z": z}, spacing, receiver, seed, layouts)
         coverage = make()
         work = (
             coverage.work_all()
@@ -162,7 +160,7 @@ class Simulation(Setting):
         with closing(work) as results:
             dataset = coverage.dataset(results).assign_attrs(seed=seed)
         # Unlike attrs, the encoding may hold an object without stopping xarray's own to_netcdf.
-        dataset.encoding["simulation"] = snapshot
+        dataset.encoding["simulation"] = simulation
         return dataset
 
     def route(
@@ -179,7 +177,4 @@ class Simulation(Setting):
 
         `spacing` is the step between samples in metres: by default a quarter of the shortest wavelength.
         """
-        return follow_route(self._snapshot(), waypoints, speed, spacing, receiver, seed, run)
-
-    def _snapshot(self) -> "Simulation":
-        return replace(self, scene=self.scene.copy())
+        return follow_route(snapshot(self), waypoints, speed, spacing, receiver, seed, run)

@@ -28,7 +28,7 @@ from polgraph.models import siting
 from polgraph.models.random.model import RandomModel
 from polgraph.scene.terminal import Terminal
 from polgraph.simulation.ensemble import ChunkedRuns, Drawn, Ensemble
-from polgraph.simulation.setting import Setting, patterns_of, with_only
+from polgraph.simulation.setting import Setting, patterns_of, snapshot, with_only
 from polgraph.simulation.simulation import Simulation
 from polgraph.solver.link_powers import link_powers
 from polgraph.solver.low_rank import copied, low_rank_transfer
@@ -73,7 +73,7 @@ def tilt_sweep(
     """
     if not isinstance(simulation, Simulation):
         raise PolgraphError(f"simulation is {simulation!r:.80}, but must be a pg.Simulation.")
-    simulation, metric = simulation._snapshot(), checks.choice(metric, "metric", METRICS)
+    simulation, metric = snapshot(simulation), checks.choice(metric, "metric", METRICS)
     siting.require_terminals(scene := simulation.scene)
     ends = (
         _chosen(scene.transmitters, transmitter, "transmitter"),

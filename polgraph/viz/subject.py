@@ -21,6 +21,7 @@ from polgraph.graph.to_networkx import scatterer_names
 from polgraph.models.draws import Draws
 from polgraph.scene.scene import Scene
 from polgraph.simulation.ensemble import Ensemble
+from polgraph.simulation.provenance import simulation_of
 from polgraph.simulation.setting import Setting, sampler_of
 
 
@@ -102,20 +103,20 @@ def _drawn(setting: Setting, seed: int, run: int) -> Subject:
 
     def under(mapping: str) -> PackedGraph:
         other = replace(setting, model=replace(setting.model, mapping=mapping))
-        if setting.model.kind == "surfaces":
+        if not ensemble.sampler.redraws:
             return Ensemble(other, seed).graph(run)
         # A redrawn random graph would have other edges.
         return sampler_of(other).draw(Draws(ensemble.seed, runs, attempt))
 
-    tiles = getattr(ensemble.sampler, "tiles", None)
+    tiles = ensemble.sampler.tiles
     tiling = TileShapes(tiles, np.arange(len(tiles))) if tiles else None
     names, origin = tuple(scatterer_names(graph)), f"Run {run} of seed {seed}."
     return Subject(setting.scene.copy(), setting.band, graph, names, tiling, origin, under)
 
 
 def _held(graph: nx.DiGraph, band: Band | None) -> Subject:
-    packed, names, setting = pack(graph), names_of(graph, Scatterer), graph.graph.get("simulation")
-    if not isinstance(setting, Setting):
+    packed, names, setting = pack(graph), names_of(graph, Scatterer), simulation_of(graph)
+    if setting is None:
         return Subject(Scene(), band, packed, tuple(map(str, names)))
     nodes, tiling = [graph.nodes[name]["node"] for name in names], None
     if any(isinstance(node, Tile) for node in nodes):

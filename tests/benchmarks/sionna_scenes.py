@@ -5,11 +5,12 @@ import trimesh
 
 from polgraph.models.surfaces.walls import Walls
 from polgraph.scene.materials import material_name
+from polgraph.scene.scene import geometry_of
 
 
 def sionna_scene(rt, simulation, folder):
     """Sionna takes every face for a whole slab, so each face of a solid gets half its thickness."""
-    geometry = simulation.scene._geometry
+    geometry = geometry_of(simulation.scene)
     walls, shapes = Walls(geometry, simulation.band.centre, clutter=0.0), []
     for index, slab in enumerate(walls.slabs):
         own = walls.slab_of == index

@@ -5,6 +5,7 @@ from scipy import stats
 import polgraph as pg
 from polgraph.models.draws import Draws, pair, stream
 from polgraph.models.random.placement import draw_positions
+from polgraph.scene.scene import air_of, geometry_of
 from tests.rooms import BOTH, FEW, MAPPINGS, ONE, db, h, l_shaped, random, room, wall_at, with_ends
 
 MIXINGS = [
@@ -282,8 +283,8 @@ def test_a_real_room_in_millimetres_runs(samples):
     scene.add_mesh(samples / "stl" / "inria_musis.stl", unit="mm")
     points = positions(scene, "volume")
     box = np.prod(scene.objects["inria_musis"].mesh.extents)
-    anywhere = np.random.default_rng(0).uniform(scene._geometry.low, scene._geometry.high, (20_000, 3))
-    assert scene._air.contains(anywhere).mean() * box == pytest.approx(51.78, rel=0.02)
+    anywhere = np.random.default_rng(0).uniform(geometry_of(scene).low, geometry_of(scene).high, (20_000, 3))
+    assert air_of(scene).contains(anywhere).mean() * box == pytest.approx(51.78, rel=0.02)
     assert (
         np.abs(h(random(with_ends(scene, tx=points[0] + 1e-3, rx=points[1] + 1e-3), gain=0.5), 10)).mean()
         > 1e-4

@@ -1,6 +1,6 @@
 """A polarized Monte Carlo photon tracer: the reference that the surfaces model is tested against.
 
-It has no tiles, no images and no diffraction, and it imports nothing from polgraph. From a scene it
+It has no tiles, no images and no diffraction, and it uses none of polgraph's physics. From a scene it
 takes the triangles, their air sides and the materials' plain fields. Keep it so: a reference that
 shares code with the product cannot find faults in that code.
 

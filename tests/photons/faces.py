@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polgraph.scene.scene import geometry_of
 from tests.photons.materials import (
     SPEED_OF_LIGHT,
     diffuse_share,
@@ -40,7 +41,7 @@ FACE = np.dtype(
 
 def read_faces(scene, frequency, clutter):
     """The search tree and the FACE records of a polgraph scene."""
-    geometry = scene._geometry
+    geometry = geometry_of(scene)
     wavelength = SPEED_OF_LIGHT / frequency
     edges = geometry.triangles[:, 1:] - geometry.triangles[:, :1]
     areas = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2

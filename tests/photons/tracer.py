@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.stats import qmc
 
+from polgraph.scene.scene import geometry_of
 from tests.photons.faces import read_faces
 from tests.photons.materials import SPEED_OF_LIGHT
 from tests.photons.solids import in_air
@@ -71,7 +72,7 @@ def trace_photons(
     if not air_shares.all():
         raise ValueError(f"The ball round the receiver at {centres[air_shares.argmin()]} holds no air.")
 
-    extremes = np.vstack([scene._geometry.triangles.reshape(-1, 3), centres - radius, centres + radius])
+    extremes = np.vstack([geometry_of(scene).triangles.reshape(-1, 3), centres - radius, centres + radius])
     setup = Setup(
         wavelength=wavelength,
         gamma=float(gamma),
@@ -85,7 +86,7 @@ def trace_photons(
         step_length=SPEED_OF_LIGHT * step,
         tracks=np.zeros((len(centres), round(until / step), 4)),
     )
-    material_count = len(scene._geometry.materials)
+    material_count = len(geometry_of(scene).materials)
     launch_photons(tree, faces, material_count, setup, tally, int(photons), np.random.default_rng(seed))
 
     # Track length per volume is the flux density, and an isotropic antenna collects λ²/4π of it.

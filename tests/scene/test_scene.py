@@ -7,6 +7,7 @@ import trimesh
 
 import polgraph as pg
 from polgraph.scene.ray_caster import RayCaster
+from polgraph.scene.scene import air_of, geometry_of
 from tests.rooms import block, finer, l_shaped, scrambled, wall_at
 
 
@@ -27,7 +28,7 @@ def test_a_mesh_is_scaled_stood_up_turned_and_then_moved():
     scene.add_mesh(
         block((0, 0, 0), (2000, 800, 1000)), unit="mm", up="y", rotation_deg=(90, 0, 0), position=(5, 0, 0)
     )
-    assert np.array([scene._geometry.low, scene._geometry.high]) == pytest.approx(
+    assert np.array([geometry_of(scene).low, geometry_of(scene).high]) == pytest.approx(
         np.array([[5, 0, 0], [6, 2, 0.8]])
     )
 
@@ -98,7 +99,7 @@ def test_the_air_of_an_l_shaped_room_leaves_out_the_notch_and_the_furniture():
     scene.add_box((1, 1, 1), (1, 1, 0))
     points = np.random.default_rng(0).uniform(0, (6, 6, 2.5), (3000, 3))
     expected = (points[:, :2] < 3).any(axis=1) & ~(np.abs(points - [1.5, 1.5, 0.5]) < 0.5).all(axis=1)
-    assert np.array_equal(scene._air.contains(points), expected)
+    assert np.array_equal(air_of(scene).contains(points), expected)
 
 
 @pytest.mark.parametrize("missing", [(0, 0, 1), (1, 0, 0)])
@@ -113,12 +114,12 @@ def test_a_room_without_a_ceiling_or_a_side_still_has_air(missing):
 def test_a_copy_and_a_pickle_are_independent_of_the_scene():
     scene = l_shaped()
     scene.add_receiver("rx", (1, 1, 1))
-    assert scene._air.closed
+    assert air_of(scene).closed
     for other in (scene.copy(), pickle.loads(pickle.dumps(scene))):
         other.update("rx", position=(2, 2, 2))
         other.add_box((1, 1, 1))
-        assert (scene.receivers["rx"].position, len(scene._geometry.objects)) == ((1, 1, 1), 1)
-        assert len(other._geometry.objects) == 2
+        assert (scene.receivers["rx"].position, len(geometry_of(scene).objects)) == ((1, 1, 1), 1)
+        assert len(geometry_of(other).objects) == 2
 
 
 @pytest.mark.parametrize(
@@ -151,7 +152,7 @@ def test_the_air_reaches_the_mouths_of_an_open_corridor_but_not_under_the_eaves(
     house = l_shaped()
     for z in (-0.3, 2.6):
         house.add_box((6, 6, 0.2), (0, 0, z))
-    assert house._air.contains(np.array([[1, 1, 1], [4, 4, 1], [5.5, 3.5, 2]])).tolist() == [
+    assert air_of(house).contains(np.array([[1, 1, 1], [4, 4, 1], [5.5, 3.5, 2]])).tolist() == [
         True,
         False,
         False,

@@ -49,7 +49,7 @@ def write(channel: Channel, path: Path) -> None:
             "Two runs have the same number, so one file would replace another. Select each once."
         )
     with ExitStack() as stack:
-        for run, transfer in zip(channel.run.tolist(), channel._values, strict=True):
+        for run, transfer in zip(channel.run.tolist(), channel.transfer.values, strict=True):
             target = path.with_name(path.name.replace(RUN, f"{run:0{width}}"))
             draft = stack.enter_context(files.atomic(target))
             draft.write_text(_header(channel, run) + _records(channel.frequency, transfer), encoding="ascii")
@@ -71,7 +71,9 @@ def read(path: Path, rx: Any, tx: Any) -> Channel:
             positions.append(_read_file(file, rx, tx))
             _check_alike(positions[-1], positions[0], paths[0].name)
     first = positions[0]
-    return Channel(np.concatenate([one._values for one in positions]), first.frequency, first.rx, first.tx)
+    return Channel(
+        np.concatenate([one.transfer.values for one in positions]), first.frequency, first.rx, first.tx
+    )
 
 
 def _header(channel: Channel, run: int) -> str:
@@ -168,7 +170,10 @@ def _tidied(content: str, suffix: str) -> str:
 
 
 def _check_alike(channel: Channel, first: Channel, name: str) -> None:
-    same = channel._values.shape == first._values.shape and (channel.rx, channel.tx) == (first.rx, first.tx)
+    same = channel.transfer.values.shape == first.transfer.values.shape and (channel.rx, channel.tx) == (
+        first.rx,
+        first.tx,
+    )
     if not same or not np.allclose(channel.frequency, first.frequency, rtol=1e-9, atol=0):
         raise PolgraphError(
             f"Its ports or its {axes.band_text(channel.frequency)} differ from those of {name}, "

@@ -6,7 +6,7 @@ from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError
 from polgraph.models.draws import Draws, pair, stream
 from polgraph.scene.geometry import Geometry, points_on
-from polgraph.scene.scene import Scene
+from polgraph.scene.scene import Scene, air_of, geometry_of
 
 # A scatterer on a wall sits this far in front of it, so that it belongs to one side.
 _STAND_OFF = 1e-3
@@ -20,7 +20,7 @@ def check_room(scene: Scene, placement: str) -> None:
             "The scene has no room to draw scatterers in. Start from pg.Scene.room(size) or a [room] table, "
             "add a mesh, or set scatterers = 0."
         )
-    if placement == "volume" and not scene._air.exists:
+    if placement == "volume" and not air_of(scene).exists:
         raise PolgraphError(
             f"The meshes ({', '.join(scene.objects)}) enclose no air to draw scatterers in. Check their up "
             'axis, put a room around them, or set placement = "surfaces".'
@@ -36,8 +36,8 @@ def draw_positions(scene: Scene, placement: str, count: int, draws: Draws) -> Re
         if not waiting.any():
             return positions
         numbers = draws.uniform(stream("position"), pair(attempt, np.arange(count))[:, None], np.arange(4))
-        positions[waiting] = proposed = propose(scene._geometry, numbers[waiting])
-        waiting[waiting.copy()] = ~scene._air.contains(proposed)
+        positions[waiting] = proposed = propose(geometry_of(scene), numbers[waiting])
+        waiting[waiting.copy()] = ~air_of(scene).contains(proposed)
     raise PolgraphError(f"No place in the air was found for a scatterer in {_TRIES} tries. Check the meshes.")
 
 

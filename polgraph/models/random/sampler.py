@@ -22,7 +22,7 @@ from polgraph.models.random.link_ends import End
 from polgraph.models.random.model import DEFAULT_GAIN, RandomModel
 from polgraph.models.random.placement import check_room, draw_positions
 from polgraph.polarization.mixing import default_phases
-from polgraph.scene.scene import Scene
+from polgraph.scene.scene import Scene, air_of, geometry_of
 from polgraph.scene.terminal import Terminal
 
 _BYTES_PER_EDGE = 450
@@ -34,6 +34,7 @@ class RandomSampler:
 
     time_step = 0.25e-9
     redraws = True
+    tiles = None
 
     def __init__(self, scene: Scene, model: RandomModel, band: Band) -> None:
         self._scene, self._model = scene, model
@@ -119,7 +120,9 @@ class RandomSampler:
         if count := len(self._placed):
             gaps = length(self._placed[:, None] - self._placed) + np.eye(count)
             self._refuse_overlap(gaps.min(axis=1), "another scatterer")
-            siting.check_places(self._scene._air, [f"The scatterer s{n}" for n in range(count)], self._placed)
+            siting.check_places(
+                air_of(self._scene), [f"The scatterer s{n}" for n in range(count)], self._placed
+            )
 
     def _refuse_overlap(self, distances: Reals, what: str) -> None:
         if distances[index := distances.argmin()] < 1e-6:
@@ -158,7 +161,7 @@ class RandomSampler:
             draws.uniform(self._transmit.keys[source] * np.uint64(3) + receive.keys[target], 0)
             < self._model.direct
         )
-        exists &= ~self._scene._geometry.blocked(starts, ends)
+        exists &= ~geometry_of(self._scene).blocked(starts, ends)
         gain = exists * edge_formulas.free_space_gain(edge_formulas.delay_and_direction(starts, ends)[0])
         return Edges(source, target, gain, np.zeros((*gain.shape, 1, 1)), exponent=1.0)
 
@@ -166,7 +169,7 @@ class RandomSampler:
         if not len(nodes):
             return Edges.none(len(draws.runs))
         port, node = np.indices((len(end.ports), len(nodes))).reshape(2, -1)
-        gain = end.gains(self._scene._geometry, nodes.position, self._model.visibility, draws)
+        gain = end.gains(geometry_of(self._scene), nodes.position, self._model.visibility, draws)
         phases = self._phases(end.keys[port, None, None], node, node, shape, draws)
         return Edges(port, node, gain.reshape(len(gain), -1), phases, exponent=0.5)
 
@@ -177,7 +180,7 @@ class RandomSampler:
         exists = draws.uniform(key, pair(*np.indices((count, count))), 15) < self._model.visibility
         first, second = np.triu_indices(count, 1)
         clear = np.zeros_like(exists)
-        clear[:, first, second] = clear[:, second, first] = ~self._scene._geometry.blocked(
+        clear[:, first, second] = clear[:, second, first] = ~geometry_of(self._scene).blocked(
             at[:, first], at[:, second]
         )
         gain = scatterer_gain(self._model, exists & clear, nodes, self._by_entry)

@@ -9,7 +9,7 @@ from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.models.surfaces.overlaps import overlap
 from polgraph.models.surfaces.walls import Walls, walls_of
 from polgraph.scene.materials import DEFAULT_MATERIAL, permittivity
-from polgraph.scene.scene import Scene
+from polgraph.scene.scene import Scene, geometry_of, stored_by
 from polgraph.version import __version__
 
 # Versions that start so had another surfaces model.
@@ -23,9 +23,9 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
             f"The scene places {len(scene.scatterers)} scatterers by hand, but the surfaces model takes "
             "its own from the meshes. Remove them, model them as objects, or use the random model."
         )
-    if model.diffuse and (scene._stored_by or "").startswith(_OLD_PHYSICS):
+    if model.diffuse and (stored_by(scene) or "").startswith(_OLD_PHYSICS):
         warn(
-            f"This scene is from a result of polgraph {scene._stored_by}, where every surface turned "
+            f"This scene is from a result of polgraph {stored_by(scene)}, where every surface turned "
             f"Lambertian after `specular_order` reflections. Version {__version__} keeps mirrors at every "
             "bounce, so it does not repeat that result. The new numbers are the better ones."
         )
@@ -39,8 +39,8 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
                 f"Object {each.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
                 "Choose with `material` or `materials`."
             )
-    walls = walls_of(scene._geometry, band.centre, model.clutter)
-    if place := scene._geometry.derived(overlap):
+    walls = walls_of(geometry_of(scene), band.centre, model.clutter)
+    if place := geometry_of(scene).derived(overlap):
         warn(
             f"Faces of {place} lie in one another, so waves meet one or the other by chance. "
             "Cut the one out of the other, or move it 1 mm."

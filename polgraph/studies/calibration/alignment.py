@@ -12,6 +12,7 @@ import numpy as np
 from polgraph import units
 from polgraph._util.arrays import Complexes, Flags, Reals, decibels, length, power
 from polgraph.channel import delay
+from polgraph.scene.scene import geometry_of
 from polgraph.simulation.setting import Setting
 from polgraph.studies.calibration import prediction, tail
 from polgraph.studies.calibration.links import Links, direct_delays
@@ -120,7 +121,7 @@ class Aligner:
         """The median and the spread (2, rx, tx) of the model's first scattered arrival after the origin."""
         found, scene = np.zeros((2, *self.origin.shape)), self._setting.scene
         if self._setting.model.kind == "random" and scene.objects:
-            across = length(scene._geometry.high - scene._geometry.low) / units.SPEED_OF_LIGHT
+            across = length(geometry_of(scene).high - geometry_of(scene).low) / units.SPEED_OF_LIGHT
             points = math.ceil(3 * across / self._step) + 32
             powers = power(delay.impulse(prediction.single_bounces(self._setting, self._links, points)))
             scale = (points - 1) / points * self._points / (self._points - 1)

@@ -67,7 +67,7 @@ def calibrate(
     )
     setting = Setting(simulation.scene.copy(), simulation.model, band)
     study = CalibrationProcedure(
-        channel._values.astype(complex, copy=False), setting, links, _cable(cable_delay, channel)
+        channel.transfer.values.astype(complex, copy=False), setting, links, _cable(cable_delay, channel)
     )
     study.choose_range(first, last)
     findings, gamma = fit_with_gamma(study, count, notes)
@@ -98,15 +98,17 @@ def _band(channel: Any, simulation: Any) -> Band:
             f"The sweep starts at {units.format_hertz(frequency[0])}, below the lowest frequency of a scene. "
             "Keep the part in which the antennas work, with select(band=(start, stop)) or --band."
         )
-    if len(dead := np.argwhere(~channel._values.any(axis=1))):
+    if len(dead := np.argwhere(~channel.transfer.values.any(axis=1))):
         run, row, column = dead[0]
         raise PolgraphError(
             f"The sweep of run {channel.run[run]} from {channel.tx[column]} to {channel.rx[row]} is zero at "
             "every frequency, so it was not measured. Leave out that run or port."
         )
-    if not channel._values.imag.any():
+    if not channel.transfer.values.imag.any():
         raise PolgraphError("The sweeps are real numbers, with no phase, so they show no delays. Record it.")
-    limits.require_memory(4.0 * channel._values.size * 16, "The calibration", "Select fewer runs or ports.")
+    limits.require_memory(
+        4.0 * channel.transfer.values.size * 16, "The calibration", "Select fewer runs or ports."
+    )
     return Band(frequency[0], frequency[-1], len(frequency))
 
 

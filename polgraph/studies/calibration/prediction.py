@@ -15,6 +15,7 @@ from polgraph.channel import delay
 from polgraph.graph.packed import Ports
 from polgraph.models.random.model import RandomModel
 from polgraph.polarization.mixing import Leakage
+from polgraph.scene.scene import geometry_of
 from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.expected_profile import ExpectedPower
 from polgraph.simulation.setting import Setting, sampler_of
@@ -91,7 +92,7 @@ class Predictor:
 
     def _shortest_hops(self) -> float:
         """A step that few hops are shorter than: a tenth of the time that light takes to cross the room."""
-        geometry = self.setting.scene._geometry
+        geometry = geometry_of(self.setting.scene)
         return (
             float(np.prod(geometry.high - geometry.low)) ** (1 / 3) / 3e9 if self.setting.scene.objects else 0
         )

@@ -15,6 +15,7 @@ from polgraph.channel import axes, ports, summary
 from polgraph.channel.metrics import METRICS
 from polgraph.channel.mimo import SNR_DB
 from polgraph.errors import PolgraphError, suggest
+from polgraph.simulation.setting import snapshot
 from polgraph.simulation.simulation import Simulation
 from polgraph.studies import estimate_tables
 from polgraph.studies.comparison.pairing import unpaired_because
@@ -70,7 +71,7 @@ def compare_variants(
     runs, seed = checks.integer(runs, "runs", 1, limits.RUNS), checks.integer(seed, "seed")
     baseline, confidence = _baseline(baseline, list(variants)), checked_confidence(confidence)
     wanted = list(METRICS) if metrics is None else _metric_names(metrics, METRICS)
-    settings = {name: each.simulation._snapshot() for name, each in variants.items()}
+    settings = {name: snapshot(each.simulation) for name, each in variants.items()}
     tallies = tally_all(settings, seed, runs, snr_db, wanted, client, store)
     found = [name for name in wanted if any(name in tally.estimates for tally in tallies.values())]
     if metrics is not None and (lacking := [name for name in wanted if name not in found]):
@@ -86,7 +87,7 @@ class Comparison:
     metrics: the names of the metrics that some variant has.
     dataset, per_run: the numbers, labelled.
     statistics: for each variant, its link gains, delay profile and summary, as `Simulation.statistics` gives.
-    simulations, runs, seed, snr_db, confidence: what was run.
+    simulations, runs, seed, snr_db, confidence: what was run. `simulation` is the baseline's.
     notes: which variants do not meet the baseline's graphs. Their intervals are valid still, but wider.
     """
 
@@ -101,6 +102,7 @@ class Comparison:
         self.variants, self.baseline, self.metrics = tuple(tallies), baseline, tuple(metrics)
         self.statistics = {name: tally.statistics for name, tally in tallies.items()}
         self.simulations = {name: each.simulation for name, each in self.statistics.items()}
+        self.simulation = self.simulations[baseline]
         first = self.statistics[baseline]
         self.runs, self.seed, self.snr_db, self.confidence = first.runs, first.seed, first.snr_db, confidence
         self._tallies, self._values = tallies, values

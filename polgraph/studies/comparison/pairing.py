@@ -4,7 +4,7 @@ import numpy as np
 
 from polgraph.models.random.model import RandomModel
 from polgraph.models.surfaces.model import SurfacesModel
-from polgraph.scene.scene import Scene
+from polgraph.scene.scene import Scene, geometry_of
 from polgraph.simulation.setting import Setting
 
 
@@ -32,4 +32,4 @@ def unpaired_because(one: Setting, other: Setting) -> str | None:
 
 
 def _same_surfaces(one: Scene, other: Scene) -> bool:
-    return np.array_equal(one._geometry.triangles, other._geometry.triangles)
+    return np.array_equal(geometry_of(one).triangles, geometry_of(other).triangles)

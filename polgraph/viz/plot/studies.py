@@ -8,7 +8,7 @@ import numpy as np
 from polgraph._util import checks
 from polgraph._util.arrays import decibels
 from polgraph.channel.metrics import METRICS
-from polgraph.scene.scene import Scene
+from polgraph.scene.scene import Scene, geometry_of
 from polgraph.studies.calibration.result import Calibration
 from polgraph.studies.comparison.compare import Comparison
 from polgraph.studies.tilt_sweep import TiltSweep
@@ -180,7 +180,7 @@ def _borders(centres: Any) -> Any:
 def _add_scene(ax: Any, scene: Scene, plane: Plane) -> None:
     from matplotlib.collections import LineCollection
 
-    flat, triangles = ["xyz".index(name) for name in plane.axes[::-1]], scene._geometry.triangles
+    flat, triangles = ["xyz".index(name) for name in plane.axes[::-1]], geometry_of(scene).triangles
     heights = triangles[..., "xyz".index(plane.fixed)] - plane.level
     ends, after = np.roll(triangles, -1, axis=1), np.roll(heights, -1, axis=1)
     cut = (heights > 0) != (after > 0)

@@ -14,6 +14,7 @@ from polgraph.channel.channel import Channel
 from polgraph.channel.mimo import SNR_DB
 from polgraph.errors import PolgraphError, PolgraphWarning, warn
 from polgraph.io.scene_file.writer import scene_text
+from polgraph.simulation.provenance import simulation_of
 from polgraph.simulation.setting import Setting
 from polgraph.studies.comparison.compare import Comparison
 from polgraph.version import __version__
@@ -80,14 +81,7 @@ def _origin(result: Any, simulation: Any, seed: Any) -> tuple[Setting | None, in
         raise PolgraphError(
             f"seed is {seed}, but the result was made with the seed {own_seed}. Leave it out."
         )
-    own = (
-        result.simulations[result.baseline]
-        if isinstance(result, Comparison)
-        else result.encoding.get("simulation")
-        if is_map(result)
-        else getattr(result, "simulation", None)
-    )
-    return own if isinstance(own, Setting) else simulation, seed if own_seed is None else int(own_seed)
+    return simulation_of(result) or simulation, seed if own_seed is None else int(own_seed)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from polgraph.channel import axes, ports, ratios
 from polgraph.errors import PolgraphError, UnstableGraphError, located, warn
 from polgraph.graph.packed import PackedGraph, Ports
 from polgraph.polarization.bases import direction
+from polgraph.scene.scene import geometry_of
 from polgraph.solver.edge_power import EdgePowers, leakage, tilted
 from polgraph.viz import style
 from polgraph.viz.map_plane import plane_of
@@ -219,7 +220,7 @@ class Stage:
             notes.append(
                 "Tilts added: {:g}° at the transmitters, {:g}° at the receivers.".format(*self._tilts)
             )
-        if (total := len(self._subject.scene._geometry.triangles)) > building.MOST_TRIANGLES:
+        if (total := len(geometry_of(self._subject.scene).triangles)) > building.MOST_TRIANGLES:
             notes.append(f"The largest {building.MOST_TRIANGLES:,} of {total:,} triangles are drawn.")
         return notes
 
@@ -251,7 +252,7 @@ def _check_patterns(subject: Subject) -> None:
 
 
 def _bounds(subject: Subject) -> tuple[Reals, Reals]:
-    geometry = subject.scene._geometry
+    geometry = geometry_of(subject.scene)
     points = [subject.scatterers, *(each.positions for each in subject.ports if each)]
     together = np.concatenate(points + [np.array([geometry.low, geometry.high])] * bool(geometry.objects))
     if not len(together):

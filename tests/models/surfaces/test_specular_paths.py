@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polgraph as pg
+from polgraph.scene.scene import geometry_of
 from tests.rooms import (
     BOTH,
     FEW,
@@ -197,7 +198,7 @@ def test_a_furnished_room_of_100_000_triangles_works_at_order_2():
     for place in ((4, 1, 0.4), (0.6, 4.2, 0.4)):
         scene.add_mesh(ball, material="wood", position=place)
     scene.add_mesh(finer(block((0.3, 0.3, 0.7), (1.3, 1.9, 0.75)), 5), material="wood")
-    assert len(scene._geometry.triangles) > 100_000
+    assert len(geometry_of(scene).triangles) > 100_000
     simulation = surfaces(scene, tile_size=0.7)
     assert 25 <= sum(path.bounces <= 2 for path in simulation.paths()["tx/0", "rx/0"]) < 40
     assert len(simulation.graph().scatterers) < 330

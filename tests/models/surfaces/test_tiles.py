@@ -5,6 +5,7 @@ import pytest
 import trimesh
 
 import polgraph as pg
+from polgraph.scene.scene import geometry_of
 from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.setting import sampler_of
 from polgraph.solver.matrices import t_matrix
@@ -329,8 +330,8 @@ def test_mistakes(make, message):
 def test_a_sionna_scene_runs(samples):
     scene = pg.Scene()
     scene.add_mesh(samples / "mitsuba" / "two_rooms" / "2_rooms_with_door.xml")
-    low = scene._geometry.low
-    size = scene._geometry.high - low
+    low = geometry_of(scene).low
+    size = geometry_of(scene).high - low
     with_ends(scene, tx=low + size * [0.2, 0.3, 0.7], rx=low + size * [0.8, 0.6, 0.4])
     simulation = surfaces(scene, FEW, tile_size=0.8)
     drawn = simulation.run(4).path_gain().sum()

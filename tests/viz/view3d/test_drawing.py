@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
+from polgraph.scene.scene import geometry_of
 from polgraph.viz import style
 from polgraph.viz.view3d.layers import building
 from polgraph.viz.view3d.stage import Options
@@ -296,4 +297,4 @@ def test_ground_beside_a_canopy_is_drawn():
     scene.add_box((4, 4, 0.2), (0, 0, 3))
     scene.add_box((4, 4, 0.2), (5, 0, 0))
     surfaces = building.Room(scene, 10.0)
-    assert surfaces.drawn[scene._geometry.triangles[:, 0, 0] > 4.5].all()
+    assert surfaces.drawn[geometry_of(scene).triangles[:, 0, 0] > 4.5].all()

@@ -8,7 +8,7 @@ import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, decibels, dot, unit
 from polgraph.scene.materials import material_name
-from polgraph.scene.scene import Scene
+from polgraph.scene.scene import Scene, air_of, geometry_of
 from polgraph.viz import style
 from polgraph.viz.map_plane import Plane
 from polgraph.viz.subject import TileShapes
@@ -45,7 +45,7 @@ class Room:
     """
 
     def __init__(self, scene: Scene, size: float) -> None:
-        self._geometry, self._lift = scene._geometry, 4e-4 * size
+        self._geometry, self._lift = geometry_of(scene), 4e-4 * size
         geometry = self._geometry
         largest = np.argsort(-geometry.areas, kind="stable")
         self.side = geometry.air_side.astype(int)
@@ -112,7 +112,7 @@ class Room:
         return Layer(meshes, [scale])
 
     def _survey(self, scene: Scene, faces: Indices) -> None:
-        geometry, air = self._geometry, scene._air
+        geometry, air = self._geometry, air_of(scene)
         triangles, normals, solid = geometry.triangles[faces], geometry.normals[faces], self.side[faces]
         centres = triangles.mean(axis=1)
 
