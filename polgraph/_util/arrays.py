@@ -5,11 +5,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-# The names say what an array holds. NumPy's stubs lose the dtype in arithmetic, so it is not checked.
-Reals: TypeAlias = NDArray[Any]
-Complexes: TypeAlias = NDArray[Any]
-Indices: TypeAlias = NDArray[Any]
-Flags: TypeAlias = NDArray[Any]
+Reals: TypeAlias = NDArray[np.floating]
+Complexes: TypeAlias = NDArray[np.complexfloating]
+Indices: TypeAlias = NDArray[np.integer]
+Flags: TypeAlias = NDArray[np.bool_]
 
 # The corners of the unit cube, numbered by the bits (x, y, z).
 CUBE_CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
