@@ -19,7 +19,9 @@ def kernel(*built_on: Any) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
-        for source in built_on:
+        # The name of the cache's file follows the function's. With a checksum in it, Numba never opens the
+        # cache of an older version, which may name types that are gone and would end in an AttributeError.
+        for source in (function, *built_on):
             function.__qualname__ += f"_{zlib.crc32(Path(inspect.getfile(source)).read_bytes()):x}"
         options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
         try:
