@@ -22,7 +22,7 @@ STUDIES = {
 }
 ENDLESS = """
 import signal, sys
-from tests.studies.rooms import room
+from tests.simulation.rooms import room
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
 room().statistics(10**9, store=sys.argv[1])
 """

@@ -68,7 +68,7 @@ def test_no_line_slips_through_a_shared_edge_far_from_the_origin():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_solids_are_found_however_their_normals_point(seed):
-    geometry = scene_of(scrambled(finer(block((0, 0, 0), (0.2, 5, 2.5)), 1), seed))._geometry
+    geometry = geometry_of(scene_of(scrambled(finer(block((0, 0, 0), (0.2, 5, 2.5)), 1), seed)))
     outward = ((geometry.triangles.mean(axis=1) - [0.1, 2.5, 1.25]) * geometry.normals).sum(axis=1)
     assert np.array_equal(geometry.air_side, np.sign(outward))
 
@@ -86,11 +86,11 @@ def test_solids_are_found_however_their_normals_point(seed):
     ],
 )
 def test_what_counts_as_solid(mesh, solid, expected):
-    assert set(np.abs(scene_of(mesh, solid=solid)._geometry.air_side)) == {int(expected)}
+    assert set(np.abs(geometry_of(scene_of(mesh, solid=solid)).air_side)) == {int(expected)}
 
 
 def test_walls_drawn_as_two_shells_are_solid_between_them():
-    air = scene_of(joined(block((-0.3, -0.3, -0.3), (4.3, 4.3, 2.8)), block((0, 0, 0), (4, 4, 2.5))))._air
+    air = air_of(scene_of(joined(block((-0.3, -0.3, -0.3), (4.3, 4.3, 2.8)), block((0, 0, 0), (4, 4, 2.5)))))
     assert air.contains(np.array([[1, 1, 1], [-0.1, 1, 1], [-1, 1, 1]])).tolist() == [True, False, False]
 
 
@@ -106,7 +106,7 @@ def test_the_air_of_an_l_shaped_room_leaves_out_the_notch_and_the_furniture():
 def test_a_room_without_a_ceiling_or_a_side_still_has_air(missing):
     vertices, faces = block((0, 0, 0), (4, 4, 2.5))
     kept = faces[trimesh.Trimesh(vertices, faces).face_normals @ missing < 0.5]
-    air = scene_of((vertices, kept))._air
+    air = air_of(scene_of((vertices, kept)))
     assert air.exists
     assert air.contains(np.random.default_rng(0).uniform(0.1, (3.9, 3.9, 2.4), (200, 3))).all()
 
@@ -147,7 +147,9 @@ def test_bad_scenes(change, message):
 
 def test_the_air_reaches_the_mouths_of_an_open_corridor_but_not_under_the_eaves():
     vertices, faces = block((0, 0, 0), (10, 2, 2.5))
-    air = scene_of((vertices, faces[np.abs(trimesh.Trimesh(vertices, faces).face_normals[:, 0]) < 0.5]))._air
+    air = air_of(
+        scene_of((vertices, faces[np.abs(trimesh.Trimesh(vertices, faces).face_normals[:, 0]) < 0.5]))
+    )
     assert air.contains(np.random.default_rng(0).uniform(0.02, (9.98, 1.98, 2.48), (500, 3))).all()
     house = l_shaped()
     for z in (-0.3, 2.6):

@@ -167,7 +167,7 @@ def test_kernels_are_cached_from_a_read_only_install(tmp_path):
     # Tests may run as root, who can write anywhere, so a file blocks the cache folder beside the code.
     (tmp_path / "polgraph" / "only").mkdir(parents=True)
     (tmp_path / "polgraph" / "only" / "__pycache__").touch()
-    source = "from polgraph.compiled import kernel\n@kernel()\ndef twice(x):\n    return 2 * x\n"
+    source = "from polgraph._util.jit import kernel\n@kernel()\ndef twice(x):\n    return 2 * x\n"
     (tmp_path / "polgraph" / "only" / "small.py").write_text(source)
     script = (
         f"import polgraph; polgraph.__path__.append({str(tmp_path / 'polgraph')!r});"
