@@ -72,6 +72,16 @@ def with_remedy(remedy: str) -> Iterator[None]:
 
 
 @contextmanager
+def about(key: str) -> Iterator[None]:
+    """Mark any PolgraphError raised inside as being about the argument or scene key `key`."""
+    try:
+        yield
+    except PolgraphError as error:
+        error.key = key
+        raise
+
+
+@contextmanager
 def located(where: str) -> Iterator[None]:
     """Put `where` in front of any PolgraphError raised inside."""
     try:
