@@ -19,37 +19,49 @@ from polgraph.simulation.simulation import Simulation
 from polgraph.studies.comparison.compare import Comparison
 
 
-def save(thing: Any, path: files.PathLike, *, sample_rate: float | str | None = None) -> None:
-    """Write `thing` to `path`, whole or not at all. The suffix chooses the file type.
+def save(thing: object, path: files.PathLike, *, sample_rate: float | str | None = None) -> None:
+    """Write a result, a Simulation or a Graph to a file, whole or not at all.
 
-    .nc, .npz, .mat, .csv: a Channel, Profile, Route, Comparison, map or other xarray object. A .nc file
-        also holds the scene with its meshes and patterns. `sample_rate`, in Hz or as text, adds taps.
-    .s2p, .s4p and so on: a Channel as Touchstone. Put "{run}" in the name to save several runs.
-    .toml: a Simulation, or the one behind a Calibration or a result. Its meshes and sampled patterns go
-        beside it, under names that no other file has.
-    .graphml: a Graph.
+    Parameters
+    ----------
+    thing : Channel, Profile, Route, Comparison, TiltSweep, Calibration, xarray object, Simulation or Graph
+        What to save.
+    path : path
+        Its suffix chooses the file type.
+
+        - .nc, .npz, .mat, .csv: a result. A .nc file also holds the scene with its meshes and patterns.
+        - .s2p, .s4p and so on: a Channel as Touchstone. Put "{run}" in the name to save several runs.
+        - .toml: a Simulation, or the one behind a Calibration or a result. Its meshes and sampled patterns
+          go beside it, under names that no other file has.
+        - .graphml: a Graph.
+    sample_rate : float or str, optional
+        In Hz, or as text such as "100 MHz". It adds a Channel's taps at this rate.
     """
     path = files.writable(path)
-    suffix, simulation = path.suffix.lower(), _simulation_of(thing)
+    suffix = path.suffix.lower()
+    simulation = _simulation_of(thing)
     if suffix in (".toml", ".graphml") and sample_rate is not None:
         raise PolgraphError(f"Cannot write taps to {str(path)!r}. Leave sample_rate out, or save a channel.")
+    # A Comparison has many simulations, and a scene file holds one.
     if suffix == ".toml" and simulation is not None and not isinstance(thing, Comparison):
-        return _save_scene(simulation, path)
-    if suffix == ".graphml" and isinstance(thing, Graph):
-        return write_graphml(thing, path)
-    result = _result_of(thing, path)
-    check_result_path(path, result_format.kind_of(result), sample_rate=sample_rate)
-    return save_result(result, path, scene_files=_embedded(simulation, path), sample_rate=sample_rate)
+        _save_scene(simulation, path)
+    elif suffix == ".graphml" and isinstance(thing, Graph):
+        write_graphml(thing, path)
+    else:
+        result = _result_of(thing, path)
+        check_result_path(path, result_format.kind_of(result), sample_rate=sample_rate)
+        save_result(result, path, scene_files=_files_to_embed(simulation, path), sample_rate=sample_rate)
 
 
-def _simulation_of(thing: Any) -> Simulation | None:
+def _simulation_of(thing: object) -> Simulation | None:
     if isinstance(thing, Graph):
         # A graph may have been edited, and then its simulation no longer describes it.
         return None
     return thing if isinstance(thing, Simulation) else simulation_of(thing)
 
 
-def _result_of(thing: Any, path: Path) -> Any:
+def _result_of(thing: object, path: Path) -> Any:
+    """What a result file holds of `thing`: itself, or a study's dataset."""
     result = thing if is_xarray(thing) else getattr(thing, "dataset", thing)
     with suppress(PolgraphError):
         result_format.kind_of(result)
@@ -67,22 +79,23 @@ def _result_of(thing: Any, path: Path) -> Any:
     raise PolgraphError(f"pg.save cannot write {str(path)!r}. {remedy}")
 
 
-def _embedded(simulation: Setting | None, path: Path) -> dict[str, bytes]:
+def _files_to_embed(simulation: Setting | None, path: Path) -> dict[str, bytes]:
+    """The scene's text for a result file. Only a .nc file takes the meshes and patterns too."""
     suffix = path.suffix.lower()
     if simulation is None or suffix not in (".nc", ".npz", ".mat"):
         return {}
     try:
-        text, beside = scene_files(simulation, "") if suffix == ".nc" else (scene_text(simulation), {})
+        text, side_files = scene_files(simulation, "") if suffix == ".nc" else (scene_text(simulation), {})
     except PolgraphError as error:
         warn(f"{str(path)!r} is saved without its scene, so the run cannot be repeated from it. {error}")
         return {}
-    return {EMBEDDED_SCENE: text.encode(errors="replace")} | beside
+    return {EMBEDDED_SCENE: text.encode(errors="replace")} | side_files
 
 
 def _save_scene(simulation: Setting, path: Path) -> None:
     with located(f"Cannot write {str(path)!r}"):
-        text, beside = scene_files(
+        text, side_files = scene_files(
             simulation, path.stem, lambda name, content: is_free(path.parent / name, content)
         )
-    contents = {path.parent / name: content for name, content in beside.items()}
+    contents = {path.parent / name: content for name, content in side_files.items()}
     write_set(contents | {path: text.encode(errors="replace")})

@@ -19,14 +19,16 @@ def description(path: Path) -> str:
     return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
-def find_scene(given: files.PathLike) -> Path:
+def find_scene(scene: files.PathLike) -> Path:
     """The file with this path or, if there is none, the shipped scene with this name."""
-    path, shipped = files.as_path(given, "The scene"), shipped_scenes()
+    path = files.as_path(scene, "The scene")
+    shipped = shipped_scenes()
     if os.path.isfile(path):
         return path
-    if (name := os.fspath(given).lower()) in shipped:
+    if (name := os.fspath(scene).lower()) in shipped:
         return shipped[name]
     if os.path.exists(path):
+        # A folder, say. Reading it will tell what is wrong.
         return path
     if os.path.isfile(f"{path}.toml"):
         raise PolgraphError(f"The scene {str(path)!r} does not exist. Did you mean {f'{path}.toml'!r}?")

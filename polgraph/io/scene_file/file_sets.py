@@ -19,15 +19,16 @@ def is_free(path: Path, content: bytes) -> bool:
 
 def write_set(contents: Mapping[Path, bytes]) -> None:
     """Write the files in order: put the one that names the others last. A failure removes the new ones."""
-    new: list[Path] = []
+    created: list[Path] = []
     try:
         for path, content in contents.items():
             is_new = not os.path.lexists(path)
             if is_new or not is_free(path, content):
                 with files.atomic(path) as draft:
                     draft.write_bytes(content)
-                new += [path] * is_new
+            if is_new:
+                created.append(path)
     except BaseException:
-        for path in new:
+        for path in created:
             path.unlink(missing_ok=True)
         raise
