@@ -12,10 +12,10 @@ from polgraph.channel.metrics import METRICS
 from polgraph.channel.mimo import SNR_DB
 from polgraph.cli import options, output
 from polgraph.errors import located
-from polgraph.io.scene_file.set_option import parse_value
-from polgraph.simulation.overrides import BOTH_ENDS, Changes
+from polgraph.simulation.overrides import COMMON_TILTS_KEY, Changes, with_changes
+from polgraph.simulation.scene_tables.toml_values import parse_value
 from polgraph.studies.comparison.compare import compare_variants
-from polgraph.studies.comparison.variants import MOST_VARIANTS, Variant, changed, crossed
+from polgraph.studies.comparison.variants import MAX_VARIANTS, Variant, make_variants
 from polgraph.studies.jackknife import CONFIDENCE, RUNS
 
 _VARY = (
@@ -118,18 +118,20 @@ def _variants(scenes: list[str], vary: list[str], fixed: list[str]) -> dict[str,
         )
     settings = dict(_parted(each, "--set", "KEY=VALUE, such as model.mixing.gamma=0.4") for each in fixed)
     makers = {name if len(scenes) > 1 else "": partial(_loaded, name, settings) for name in scenes}
-    return crossed(makers, lists or None)
+    return make_variants(makers, lists or None)
 
 
 def _loaded(scene: str, settings: Changes, changes: Changes) -> pg.Simulation:
     # A table is set before the keys inside it.
     own = dict(sorted((settings | changes).items(), key=lambda item: item[0].count(".")))
-    if (tilts := own.pop(BOTH_ENDS, None)) is None:
+    if (tilts := own.pop(COMMON_TILTS_KEY, None)) is None:
         return pg.load(scene, set=own)
     simulation = pg.load(scene, set=own)
     # A terminal's own tilts, where they are varied too, win over those for all.
-    single = {key: value for key, value in changes.items() if key.endswith(f".{BOTH_ENDS}")}
-    return changed(simulation, {BOTH_ENDS: parse_value(tilts) if isinstance(tilts, str) else tilts} | single)
+    single = {key: value for key, value in changes.items() if key.endswith(f".{COMMON_TILTS_KEY}")}
+    return with_changes(
+        simulation, {COMMON_TILTS_KEY: parse_value(tilts) if isinstance(tilts, str) else tilts} | single
+    )
 
 
 def _parted(text: str, option: str, form: str) -> tuple[str, str]:
@@ -154,10 +156,10 @@ def _range(text: str) -> list[Any]:
         count = math.floor((stop - start) / step) + 1
     except (ArithmeticError, ValueError):
         count = 0
-    if not 1 <= count <= MOST_VARIANTS:
+    if not 1 <= count <= MAX_VARIANTS:
         raise pg.PolgraphError(
             f"The range {text!r:.80} must be start:stop:step in plain numbers, such as 0:90:15, "
-            f"and hold 1 to {MOST_VARIANTS:,} values."
+            f"and hold 1 to {MAX_VARIANTS:,} values."
         )
     return [parse_value(str(start + index * step)) for index in range(count)]
 

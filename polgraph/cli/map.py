@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import polgraph as pg
 from polgraph.cli import figures, options, output
-from polgraph.io.scene_file.syntax import named
+from polgraph.simulation.scene_tables.spelling import matching_name
 
 _SHARES = {"min": 0.0, "p5": 0.05, "median": 0.5, "p95": 0.95, "max": 1.0}
 _HEADINGS = ("Lowest", "5 %", "Median", "95 %", "Highest")
@@ -40,7 +40,7 @@ def map(
     options.check_out(out, "dataset")
     page = options.report_path(report)
     simulation = pg.load(scene, set=set)
-    receiver = named(receiver, simulation.scene.receivers) or receiver
+    receiver = matching_name(receiver, simulation.scene.receivers) or receiver
     with options.computing(threads, scheduler, workers) as client:
         result = simulation.map(
             x=x, y=y, z=z, spacing=spacing, receiver=receiver, seed=seed, layouts=layouts, client=client

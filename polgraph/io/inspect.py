@@ -17,14 +17,15 @@ from polgraph.io.measurements import touchstone
 from polgraph.io.patterns import describe_pattern
 from polgraph.io.read_channel import describe_result, read_channel
 from polgraph.io.results.graphml import describe_graphml
-from polgraph.io.scene_file import schema, set_option
-from polgraph.io.scene_file.writer import settings_of
+from polgraph.io.scene_file.writer import full_table
 from polgraph.io.shipped import shipped_scenes
 from polgraph.scene.materials import material_name
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.readers import describe_mesh, is_mesh_file
 from polgraph.scene.readers.source import glimpse
 from polgraph.scene.terminal import Terminal
+from polgraph.simulation.overrides import Overrides
+from polgraph.simulation.scene_tables import schema
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat")
 _NO_PATTERN = re.compile(r"holds no data in a known format|holds binary data|It is empty")
@@ -92,12 +93,12 @@ def _as(kind: str, path: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return summary.plain({"kind": kind} | read(path, **options))
 
 
-def _describe_scene(path: str, *, set: set_option.Overrides = None) -> dict[str, Any]:
+def _describe_scene(path: str, *, set: Overrides = None) -> dict[str, Any]:
     simulation = load(path, set=set)
     scene = simulation.scene
     return {
         "band": summary.band(simulation.band.frequencies),
-        "model": settings_of(simulation.model, every=True),
+        "model": full_table(simulation.model),
         "objects": [_object(each) for each in scene.objects.values()],
         "transmitters": [_terminal(each) for each in scene.transmitters.values()],
         "receivers": [_terminal(each) for each in scene.receivers.values()],
@@ -137,10 +138,10 @@ def _terminal(terminal: Terminal) -> dict[str, Any]:
 
 
 _READERS: dict[str, tuple[Callable[..., dict[str, Any]], Mapping[str, Any]]] = {
-    "scene": (_describe_scene, schema.arguments(load, "scene")),
-    "mesh": (describe_mesh, schema.arguments(describe_mesh, "path")),
-    "pattern": (describe_pattern, schema.FILE_OPTIONS),
-    "result": (describe_result, schema.arguments(read_channel, "path")),
+    "scene": (_describe_scene, schema.defaults_of(load, "scene")),
+    "mesh": (describe_mesh, schema.defaults_of(describe_mesh, "path")),
+    "pattern": (describe_pattern, schema.PATTERN_FILE_OPTIONS),
+    "result": (describe_result, schema.defaults_of(read_channel, "path")),
     "table": (_describe_table, {}),
     "graph": (describe_graphml, {}),
 }

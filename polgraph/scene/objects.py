@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polgraph._util import checks, limits
 from polgraph._util.arrays import CUBE_CORNERS
 from polgraph.antennas.rotations import rotation_matrix
-from polgraph.errors import PolgraphError, located, suggest, warn
+from polgraph.errors import PolgraphError, about, located, suggest, warn
 from polgraph.scene.materials import DEFAULT_MATERIAL, MaterialModel, as_material, itu_name
 from polgraph.scene.mesh import Mesh
 
-# Each face by its CUBE_CORNERS.
+# A material, or the name of an ITU one.
+MaterialLike: TypeAlias = MaterialModel | str
+
+# Each face of a box by its CUBE_CORNERS.
 _BOX_FACES = {
     "west": (0, 2, 3, 1),
     "east": (4, 5, 7, 6),
@@ -22,14 +26,31 @@ _BOX_FACES = {
     "floor": (0, 4, 6, 2),
     "ceiling": (1, 3, 7, 5),
 }
+_BOX_WALLS = ("west", "east", "south", "north")
 
 
 @dataclass(frozen=True, eq=False)
 class SceneObject:
-    """A mesh in the scene's coordinates. `materials` has one entry for each of its parts.
+    """A mesh in the scene's coordinates.
 
-    `kind` is "room", "floor_plan" or "mesh", and `arguments` is what it was made from.
-    `defaulted` names the parts whose material nobody chose.
+    Attributes
+    ----------
+    name : str
+        Its key in `scene.objects`.
+    kind : str
+        "room", "floor_plan" or "mesh". A box is a mesh whose arguments have a `size`.
+    arguments : mapping
+        What it was made from, by the names of the scene file's keys.
+    mesh : Mesh
+        Its triangles, where they stand in the scene.
+    materials : tuple
+        One material for each of the mesh's parts.
+    defaulted : tuple of str
+        The parts whose material nobody chose.
+    solid : bool or None
+        Whether its closed bodies are matter. None leaves that to their shape.
+    unplaced_mesh : Mesh or None
+        What `add_mesh` read, before it was turned and moved.
     """
 
     name: str
@@ -39,75 +60,93 @@ class SceneObject:
     materials: tuple[MaterialModel, ...]
     defaulted: tuple[str, ...] = ()
     solid: bool | None = False
+    unplaced_mesh: Mesh | None = None
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name!r}: {self.mesh!r}>"
 
 
-def box_mesh(size: Any) -> Mesh:
-    """A box from the origin, each face a part."""
-    sides = [
-        checks.positive(side, "a side in metres", limits.BUILDING_METRES)
-        for side in checks.triple(size, "size")
-    ]
-    corners = CUBE_CORNERS * np.array(sides)
-    quads = np.array(list(_BOX_FACES.values()))
-    faces = quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-    return Mesh(corners, faces, np.repeat(np.arange(6), 2), tuple(_BOX_FACES))
+def box_mesh(size: ArrayLike) -> Mesh:
+    """A box with one corner at the origin. Each face is a part."""
+    with about("size"):
+        sides = [
+            checks.positive(side, "a side in metres", limits.BUILDING_METRES)
+            for side in checks.triple(size, "size")
+        ]
+    quadrilaterals = np.array(list(_BOX_FACES.values()))
+    return Mesh(
+        vertices=CUBE_CORNERS * np.array(sides),
+        faces=quadrilaterals[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3),
+        parts=np.repeat(np.arange(6), 2),
+        part_names=tuple(_BOX_FACES),
+    )
 
 
-def spread_walls(materials: Mapping[str, Any] | None) -> dict[str, Any]:
+def room_face_materials(materials: Mapping[str, MaterialLike] | None) -> dict[str, MaterialLike]:
     """A box room's `materials`, with "walls" standing for each wall that is not named itself."""
-    named = {
-        checks.choice(face, "a key of materials", [*_BOX_FACES, "walls"]): material
-        for face, material in _mapping(materials).items()
-    }
-    walls = named.pop("walls", None)
-    return named if walls is None else dict.fromkeys(list(_BOX_FACES)[:4], walls) | named
+    with about("materials"):
+        by_face = {
+            checks.choice(face, "a key of materials", [*_BOX_FACES, "walls"]): material
+            for face, material in _checked_mapping(materials).items()
+        }
+    walls = by_face.pop("walls", None)
+    return by_face if walls is None else dict.fromkeys(_BOX_WALLS, walls) | by_face
 
 
-def placed(mesh: Mesh, position: Any, rotation_deg: Any) -> Mesh:
+def placed_mesh(mesh: Mesh, position: ArrayLike, rotation_deg: ArrayLike) -> Mesh:
     """The mesh turned about its own origin, then moved by `position`."""
     rotation = rotation_matrix(checks.triple(rotation_deg, "rotation_deg"))
     return replace(mesh, vertices=mesh.vertices @ rotation.T + checks.triple(position, "position"))
 
 
+def material_arguments(
+    material: MaterialLike | None, materials: Mapping[str, MaterialLike] | None
+) -> dict[str, Any]:
+    """These two arguments as an object records them, safe from later changes to the user's mapping."""
+    return {"material": material, "materials": dict(materials) if materials else None}
+
+
 def choose_materials(
-    mesh: Mesh, material: Any, materials: Mapping[str, Any] | None
+    mesh: Mesh, material: MaterialLike | None, materials: Mapping[str, MaterialLike] | None
 ) -> tuple[tuple[MaterialModel, ...], tuple[str, ...]]:
     """A material for each part, and the parts that got the default.
 
     `materials` comes first, then what the file declares or names, then `material`.
     """
-    given = {}
-    for key, value in _mapping(materials).items():
-        part = _part_named(mesh, key)
-        with located(f"materials[{key!r}]"):
-            given[part] = as_material(value)
-    known = {part: as_material(part) for part in mesh.part_names if itu_name(part)}
-    known |= dict(mesh.declared) | given
-    rest = tuple(part for part in mesh.part_names if part not in known)
-    fallback = as_material(DEFAULT_MATERIAL if material is None else material)
-    if material is not None and not rest and not given:
+    listed = {}
+    with about("materials"):
+        for name, value in _checked_mapping(materials).items():
+            part = _part_named(mesh, name)
+            with located(f"materials[{name!r}]"):
+                listed[part] = as_material(value)
+    by_itu_name = {part: as_material(part) for part in mesh.part_names if itu_name(part)}
+    chosen = by_itu_name | dict(mesh.declared) | listed
+    remaining = tuple(part for part in mesh.part_names if part not in chosen)
+    with about("material"):
+        fallback = as_material(DEFAULT_MATERIAL if material is None else material)
+    if material is not None and not remaining and not listed:
         warn(
             f"material = {material!r} is not used: the file names a material for every part "
             f"({', '.join(mesh.part_names)}). Use `materials` to replace them."
         )
-    return tuple(known.get(part, fallback) for part in mesh.part_names), rest if material is None else ()
+    part_materials = tuple(chosen.get(part, fallback) for part in mesh.part_names)
+    defaulted = remaining if material is None else ()
+    return part_materials, defaulted
 
 
-def _part_named(mesh: Mesh, key: str) -> str:
-    if key in mesh.part_names:
-        return key
-    alike = [part for part in mesh.part_names if part.lower() == str(key).lower()]
+def _part_named(mesh: Mesh, name: str) -> str:
+    """The part with this name, or the only one whose name differs in letter case."""
+    if name in mesh.part_names:
+        return name
+    alike = [part for part in mesh.part_names if part.lower() == str(name).lower()]
     if len(alike) != 1:
         raise PolgraphError(
-            f"materials names {key!r}, but no part has that name. {suggest(key, mesh.part_names)}"
+            f"materials names {name!r}, but no part has that name. {suggest(name, mesh.part_names)}"
         )
     return alike[0]
 
 
-def _mapping(materials: Any) -> Mapping[str, Any]:
+def _checked_mapping(materials: Mapping[str, MaterialLike] | None) -> Mapping[str, MaterialLike]:
     if materials is not None and not isinstance(materials, Mapping):
         raise PolgraphError(
             f"materials is {materials!r}, but must map parts to materials, as in {{'floor': 'wood'}}. "

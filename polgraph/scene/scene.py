@@ -1,56 +1,104 @@
 """The scene that a user builds."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from polgraph._util import checks, limits
 from polgraph.antennas.beams import warn_if_not_crossed
-from polgraph.antennas.patterns import DEFAULT_PATTERN
-from polgraph.errors import PolgraphError, located, suggest
+from polgraph.antennas.elements import Antenna
+from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern
+from polgraph.errors import PolgraphError, about, belonging_to, suggest
+from polgraph.polarization.mixing import MixingModel, as_mixing
 from polgraph.scene.air import Air
 from polgraph.scene.floor_plan import floor_plan_mesh
 from polgraph.scene.geometry import Geometry
 from polgraph.scene.mesh import Mesh
-from polgraph.scene.objects import SceneObject, box_mesh, choose_materials, placed, spread_walls
+from polgraph.scene.objects import (
+    MaterialLike,
+    SceneObject,
+    box_mesh,
+    choose_materials,
+    material_arguments,
+    placed_mesh,
+    room_face_materials,
+)
+from polgraph.scene.origin import SceneOrigin
 from polgraph.scene.readers import read_mesh
 from polgraph.scene.terminal import PlacedScatterer, Terminal
 
-_ORIGIN = (0.0, 0.0, 0.0)
+if TYPE_CHECKING:
+    import trimesh
+
+AntennasLike: TypeAlias = Antenna | Pattern | str | Iterable[Antenna | Pattern | str]
+MeshLike: TypeAlias = "str | os.PathLike[str] | trimesh.Trimesh | trimesh.Scene | tuple[ArrayLike, ArrayLike]"
+
+_ZERO = (0.0, 0.0, 0.0)
+# A scene's repr counts the names where there are more than this.
+_MAX_LISTED_NAMES = 4
 
 
 class Scene:
-    """Meshes, terminals and scatterers placed by hand. Lengths are in metres, and z is up."""
+    """Meshes, terminals and scatterers placed by hand. Lengths are in metres, and z is up.
+
+    Start from an empty scene and add meshes or a floor plan, or start from `Scene.room`.
+
+    Examples
+    --------
+    >>> import polgraph as pg
+    >>> scene = pg.Scene.room((5.0, 4.0, 2.5), materials={"floor": "wood"})
+    >>> scene.add_box((1.6, 0.8, 0.04), (2.0, 1.0, 0.7), name="desk", material="wood")
+    >>> scene.add_transmitter("ap", (1.0, 1.0, 2.2), pg.dipoles((0, 90)))
+    >>> scene.add_receiver("laptop", (2.8, 1.4, 0.9))
+    >>> scene.transmitters["ap"].ports
+    ['ap/0', 'ap/1']
+    """
 
     def __init__(self) -> None:
         self._objects: tuple[SceneObject, ...] = ()
         self._scatterers: tuple[PlacedScatterer, ...] = ()
         self._transmitters: dict[str, Terminal] = {}
         self._receivers: dict[str, Terminal] = {}
-        self._merged: Geometry | None = None
-        self._stored_by: str | None = (
-            None  # The version that saved the result which this scene was taken from.
-        )
+        self._geometry: Geometry | None = None
+        self._origin = SceneOrigin()
 
     @classmethod
     def room(
-        cls, size: ArrayLike, *, material: Any = None, materials: Mapping[str, Any] | None = None
+        cls,
+        size: ArrayLike,
+        *,
+        material: MaterialLike | None = None,
+        materials: Mapping[str, MaterialLike] | None = None,
     ) -> "Scene":
-        """A scene with a box room from the origin to `size`, of concrete unless told otherwise.
+        """A scene with a box room that has one corner at the origin.
 
-        `materials` gives single faces their own: "floor", "ceiling", "walls", or "west" (x = 0),
-        "east", "south" (y = 0) and "north".
+        Parameters
+        ----------
+        size : array_like, shape (3,)
+            The room's sides along x, y and z, in metres.
+        material : str or Material, optional
+            What the faces are made of: an ITU name such as "brick", or a material. By default, concrete.
+        materials : mapping, optional
+            Other materials for single faces: "floor", "ceiling", "walls", or "west" (x = 0), "east",
+            "south" (y = 0) and "north".
+
+        Returns
+        -------
+        Scene
         """
-        with located("The room"):
+        with belonging_to("The room"):
             mesh = box_mesh(size)
-            chosen, _ = choose_materials(mesh, material, spread_walls(materials))
+            part_materials, _ = choose_materials(mesh, material, room_face_materials(materials))
+        arguments = {"size": mesh.extents.tolist()} | material_arguments(material, materials)
         scene = cls()
-        scene._add(SceneObject("room", "room", {"size": mesh.extents.tolist()}, mesh, chosen))
+        scene._add(
+            SceneObject(name="room", kind="room", arguments=arguments, mesh=mesh, materials=part_materials)
+        )
         return scene
 
     def add_floor_plan(
@@ -59,85 +107,164 @@ class Scene:
         height: float,
         outline: ArrayLike | None = None,
         walls: Sequence[ArrayLike] = (),
-        material: Any = None,
-        materials: Mapping[str, Any] | None = None,
+        material: MaterialLike | None = None,
+        materials: Mapping[str, MaterialLike] | None = None,
     ) -> None:
-        """Add a storey from z = 0 to `height`: a polygon of (x, y) corners, wall segments, or both.
+        """Add a storey that stands on z = 0, from its outline, its walls, or both.
 
-        It is concrete unless told otherwise. The parts that `materials` can name are "floor",
-        "ceiling", "walls" (the outline) and "partitions" (the segments).
+        Parameters
+        ----------
+        height : float
+            The height of the ceiling, in metres.
+        outline : array_like, shape (corners, 2), optional
+            The (x, y) corners of the outer wall, in metres.
+        walls : sequence of array_like, optional
+            Further walls, each a segment or a polyline of (x, y) points in metres.
+        material : str or Material, optional
+            What all of it is made of. By default, concrete.
+        materials : mapping, optional
+            Other materials for "floor", "ceiling", "walls" (the outline) and "partitions" (`walls`).
         """
-        with located("The floor plan"):
+        with belonging_to("The floor plan"):
             mesh = floor_plan_mesh(height, outline, walls)
-            chosen, _ = choose_materials(mesh, material, materials)
-        arguments = {
+            part_materials, _ = choose_materials(mesh, material, materials)
+        shape = {
             "height": float(height),
             "outline": None if outline is None else checks.reals(outline, "outline").tolist(),
             "walls": [checks.reals(wall, "walls").tolist() for wall in walls],
         }
-        self._add(SceneObject(self._free_name("floor_plan"), "floor_plan", arguments, mesh, chosen))
+        self._add(
+            SceneObject(
+                name=free_object_name(self, "floor_plan"),
+                kind="floor_plan",
+                arguments=shape | material_arguments(material, materials),
+                mesh=mesh,
+                materials=part_materials,
+            )
+        )
 
     def add_mesh(
         self,
-        mesh: Any,
+        mesh: MeshLike,
         *,
         name: str | None = None,
         unit: str | None = None,
         up: str | None = None,
-        material: Any = None,
-        materials: Mapping[str, Any] | None = None,
-        position: ArrayLike = _ORIGIN,
-        rotation_deg: ArrayLike = _ORIGIN,
+        material: MaterialLike | None = None,
+        materials: Mapping[str, MaterialLike] | None = None,
+        position: ArrayLike = _ZERO,
+        rotation_deg: ArrayLike = _ZERO,
         solid: bool | None = None,
     ) -> None:
-        """Add a mesh: a file, a trimesh object, or a pair (vertices, faces).
+        """Add a mesh, such as a building or its furniture.
 
-        `unit` and `up` describe the file; they default to metres and z, or y for glTF. The mesh is
-        turned by (yaw, pitch, roll) about its own origin, then moved by `position`. `materials` maps
-        the file's names to materials; parts named like `itu_brick` map by themselves, and the rest
-        get `material`. `solid` makes every closed body solid or hollow; left out, a body is solid if
-        it is too thin or too low to be a room.
+        Parameters
+        ----------
+        mesh : path, trimesh object, or (vertices, faces)
+            An OBJ, STL, PLY, glTF or Sionna XML file, or a mesh in memory.
+        name : str, optional
+            Its name in `objects`. By default, the file's.
+        unit : str, optional
+            The unit in which it is drawn, such as "mm". By default, metres.
+        up : str, optional
+            The axis that points up in the drawing. By default "z", or "y" for glTF.
+        material : str or Material, optional
+            For the parts that get no material otherwise. By default, concrete.
+        materials : mapping, optional
+            Materials by the file's names for its parts. A part named like `itu_brick` needs no entry.
+        position : array_like, shape (3,)
+            How far it is moved, in metres, after it has been turned.
+        rotation_deg : array_like, shape (3,)
+            Yaw about z, pitch about y and roll about x, in degrees, about the mesh's own origin.
+        solid : bool, optional
+            Whether its closed bodies are matter or hollow. Left out, a body is solid if it is too thin or
+            too low to be a room.
         """
-        if name is None:
-            name = self._free_name(Path(mesh).stem if isinstance(mesh, str | os.PathLike) else "mesh")
-        if not isinstance(name, str) or name in self.objects:
-            raise PolgraphError(f"An object's name is {name!r}, but must be text that no other object has.")
-        with located(f"Object {name!r}"):
-            read = mesh if isinstance(mesh, Mesh) else read_mesh(mesh, unit=unit, up=up)
-            chosen, defaulted = choose_materials(read, material, materials)
+        path = os.fspath(mesh) if isinstance(mesh, str | os.PathLike) else None
+        name = self._checked_object_name(name, default_stem="mesh" if path is None else Path(path).stem)
+        with belonging_to(f"Object {name!r}"):
+            unplaced = mesh if isinstance(mesh, Mesh) else read_mesh(mesh, unit=unit, up=up)
+            part_materials, defaulted = choose_materials(unplaced, material, materials)
             solid = None if solid is None else checks.flag(solid, "solid")
-            moved = placed(read, position, rotation_deg)
-        arguments: dict[str, Any] = {}
-        if isinstance(mesh, str | os.PathLike):
-            placing = {"position": position, "rotation_deg": rotation_deg}
-            arguments = {"mesh": os.fspath(mesh), "unit": unit, "up": up}
-            arguments |= {
-                key: checks.triple(value, key) for key, value in placing.items() if value is not _ORIGIN
-            }
-        self._add(SceneObject(name, "mesh", arguments, moved, chosen, defaulted, solid))
+            placed = placed_mesh(unplaced, position, rotation_deg)
+        arguments: dict[str, Any] = {"mesh": path, "unit": unit, "up": up, "solid": solid}
+        for key, value in (("position", position), ("rotation_deg", rotation_deg)):
+            if value is not _ZERO:
+                arguments[key] = checks.triple(value, key)
+        self._add(
+            SceneObject(
+                name=name,
+                kind="mesh",
+                arguments=arguments | material_arguments(material, materials),
+                mesh=placed,
+                materials=part_materials,
+                defaulted=defaulted,
+                solid=solid,
+                unplaced_mesh=unplaced,
+            )
+        )
 
     def add_box(
-        self, size: ArrayLike, position: ArrayLike = _ORIGIN, *, name: str | None = None, material: Any = None
+        self,
+        size: ArrayLike,
+        position: ArrayLike = _ZERO,
+        *,
+        name: str | None = None,
+        material: MaterialLike | None = None,
     ) -> None:
-        """Add a solid block, such as a desk top or a cabinet, with its lowest corner at `position`."""
-        with located("The box"):
-            box = box_mesh(size)
-        mesh = replace(box, parts=0 * box.parts, part_names=("",))
-        name = self._free_name("box") if name is None else name
-        self.add_mesh(mesh, name=name, material=material, position=position, solid=True)
+        """Add a solid block, such as a desk top or a cabinet.
+
+        Parameters
+        ----------
+        size : array_like, shape (3,)
+            Its sides along x, y and z, in metres.
+        position : array_like, shape (3,)
+            Its corner with the lowest x, y and z, in metres.
+        name : str, optional
+            Its name in `objects`. By default "box", "box-2" and so on.
+        material : str or Material, optional
+            What it is made of. By default, concrete.
+        """
+        with belonging_to("The box"):
+            faces = box_mesh(size)
+        one_part = replace(faces, parts=0 * faces.parts, part_names=("",))
+        name = self._checked_object_name(name, default_stem="box")
+        with belonging_to(f"Object {name!r}"):
+            part_materials, defaulted = choose_materials(one_part, material, None)
+            placed = placed_mesh(one_part, position, _ZERO)
+        arguments = {"size": faces.extents.tolist(), "position": checks.triple(position, "position")}
+        self._add(
+            SceneObject(
+                name=name,
+                kind="mesh",
+                arguments=arguments | material_arguments(material, None),
+                mesh=placed,
+                materials=part_materials,
+                defaulted=defaulted,
+                solid=True,
+            )
+        )
 
     def add_transmitter(
         self,
         name: str,
         position: ArrayLike,
-        antennas: Any = DEFAULT_PATTERN,
+        antennas: AntennasLike = DEFAULT_PATTERN,
         *,
-        rotation_deg: ArrayLike = _ORIGIN,
+        rotation_deg: ArrayLike = _ZERO,
     ) -> None:
-        """Add a transmitter whose ports are "name/0", "name/1" and so on.
+        """Add a transmitter.
 
-        `antennas` is an Antenna, a pattern, a pattern's name or a list of these, such as
-        `pg.dipoles((0, 90))`. `rotation_deg` is (yaw about z, pitch about y, roll about x).
+        Parameters
+        ----------
+        name : str
+            Its ports are "name/0", "name/1" and so on, one for each antenna.
+        position : array_like, shape (3,)
+            In metres.
+        antennas : Antenna, pattern, pattern's name, or a list of these
+            For example `pg.dipoles((0, 90))`. By default, one vertical half-wave dipole.
+        rotation_deg : array_like, shape (3,)
+            Yaw about z, pitch about y and roll about x, in degrees.
         """
         self._transmitters[name] = self._new_terminal(name, position, antennas, rotation_deg)
 
@@ -145,51 +272,89 @@ class Scene:
         self,
         name: str,
         position: ArrayLike,
-        antennas: Any = DEFAULT_PATTERN,
+        antennas: AntennasLike = DEFAULT_PATTERN,
         *,
-        rotation_deg: ArrayLike = _ORIGIN,
+        rotation_deg: ArrayLike = _ZERO,
     ) -> None:
-        """Add a receiver. The arguments are those of `add_transmitter`."""
+        """Add a receiver.
+
+        Parameters
+        ----------
+        name : str
+            Its ports are "name/0", "name/1" and so on, one for each antenna.
+        position : array_like, shape (3,)
+            In metres.
+        antennas : Antenna, pattern, pattern's name, or a list of these
+            For example `pg.dipoles((0, 90))`. By default, one vertical half-wave dipole.
+        rotation_deg : array_like, shape (3,)
+            Yaw about z, pitch about y and roll about x, in degrees.
+        """
         self._receivers[name] = self._new_terminal(name, position, antennas, rotation_deg)
 
     def add_scatterer(
-        self, position: ArrayLike, *, mixing: Any = None, azimuth_deg: float | None = None
+        self,
+        position: ArrayLike,
+        *,
+        mixing: MixingModel | ArrayLike | None = None,
+        azimuth_deg: float | None = None,
     ) -> None:
         """Place a scatterer of the random model. Placed ones are "s0", "s1" and so on, before drawn ones.
 
-        `mixing` defaults to the model's. `azimuth_deg` turns its frame under Alternative 2, and
-        is drawn unless given.
+        Parameters
+        ----------
+        position : array_like, shape (3,)
+            In metres.
+        mixing : mixing model or 2×2 matrix, optional
+            How it mixes the polarizations. By default, as the model says.
+        azimuth_deg : float, optional
+            How far its frame is turned about z under Alternative 2, in degrees. By default it is drawn.
         """
-        with located(f"Scatterer s{len(self._scatterers)}"):
-            self._scatterers += (PlacedScatterer(position, mixing, azimuth_deg),)
+        with belonging_to(f"Scatterer s{len(self._scatterers)}"):
+            with about("mixing"):
+                model = None if mixing is None else as_mixing(mixing)
+            self._scatterers += (PlacedScatterer(position, model, azimuth_deg),)
 
     def update(
         self,
         name: str,
         *,
         position: ArrayLike | None = None,
-        antennas: Any = None,
+        antennas: AntennasLike | None = None,
         rotation_deg: ArrayLike | None = None,
     ) -> None:
-        """Move a transmitter or a receiver, turn it, or give it other antennas."""
-        group = self._group_of(name)
-        given: dict[str, Any] = {"position": position, "antennas": antennas, "rotation_deg": rotation_deg}
-        group[name] = replace(
-            group[name], **{key: value for key, value in given.items() if value is not None}
-        )
+        """Move a transmitter or a receiver, turn it, or give it other antennas.
+
+        Parameters
+        ----------
+        name : str
+            The terminal's name.
+        position, antennas, rotation_deg : optional
+            As in `add_transmitter`. What is left out stays as it is.
+        """
+        terminals = self._terminals_holding(name)
+        fields: dict[str, Any] = {"position": position, "antennas": antennas, "rotation_deg": rotation_deg}
+        changes = {key: value for key, value in fields.items() if value is not None}
+        terminals[name] = replace(terminals[name], **changes)
         if antennas is not None:
-            warn_if_not_crossed(name, group[name].antennas)
+            warn_if_not_crossed(name, terminals[name].antennas)
 
     def remove(self, name: str) -> None:
-        """Take out a transmitter or a receiver."""
-        del self._group_of(name)[name]
+        """Take out a transmitter or a receiver.
+
+        Parameters
+        ----------
+        name : str
+            The terminal's name.
+        """
+        del self._terminals_holding(name)[name]
 
     def copy(self) -> "Scene":
         """A scene that can be changed without changing this one. The meshes are shared, not copied."""
-        other = Scene()
-        other._objects, other._scatterers, other._merged = self._objects, self._scatterers, geometry_of(self)
-        other._transmitters, other._receivers = dict(self._transmitters), dict(self._receivers)
-        other._stored_by = self._stored_by
+        other = with_objects_only(self)
+        other._scatterers = self._scatterers
+        other._transmitters = dict(self._transmitters)
+        other._receivers = dict(self._receivers)
+        other._origin = self._origin
         return other
 
     @property
@@ -204,60 +369,67 @@ class Scene:
 
     @property
     def objects(self) -> Mapping[str, SceneObject]:
-        """The room and the meshes by name, read-only."""
-        return MappingProxyType({each.name: each for each in self._objects})
+        """The room, the floor plans, the meshes and the boxes by name, read-only."""
+        return MappingProxyType({scene_object.name: scene_object for scene_object in self._objects})
 
     @property
     def scatterers(self) -> tuple[PlacedScatterer, ...]:
         """The scatterers placed by hand."""
         return self._scatterers
 
-    def _add(self, new: SceneObject) -> None:
-        objects = (*self._objects, new)
-        total = sum(len(each.mesh.faces) for each in objects)
-        checks.integer(total, "The scene's number of triangles", 0, limits.TRIANGLES)
-        self._objects, self._merged = objects, None
+    def _add(self, scene_object: SceneObject) -> None:
+        objects = (*self._objects, scene_object)
+        checks.integer(_triangle_count(objects), "The scene's number of triangles", 0, limits.TRIANGLES)
+        self._objects = objects
+        self._geometry = None
 
-    def _free_name(self, stem: str) -> str:
-        taken = self.objects
-        return next(
-            name for n in range(len(taken) + 1) if (name := f"{stem}-{n + 1}" if n else stem) not in taken
-        )
+    def _checked_object_name(self, name: str | None, default_stem: str) -> str:
+        if name is None:
+            return free_object_name(self, default_stem)
+        if not isinstance(name, str) or name in self.objects:
+            raise PolgraphError(
+                f"An object's name is {name!r}, but must be text that no other object has.", key="name"
+            )
+        return name
 
     def _new_terminal(self, name: str, position: Any, antennas: Any, rotation_deg: Any) -> Terminal:
         terminal = Terminal(name, position, antennas, rotation_deg)
         if name in self._transmitters or name in self._receivers:
             raise PolgraphError(
-                f"There is already a terminal named {name!r}. Choose another name, or use scene.update."
+                f"There is already a terminal named {name!r}. Choose another name, or use scene.update.",
+                key="name",
             )
         warn_if_not_crossed(name, terminal.antennas)
         return terminal
 
-    def _group_of(self, name: str) -> dict[str, Terminal]:
-        for group in (self._transmitters, self._receivers):
-            if isinstance(name, str) and name in group:
-                return group
+    def _terminals_holding(self, name: str) -> dict[str, Terminal]:
+        """The transmitters or the receivers, whichever has this name."""
+        for terminals in (self._transmitters, self._receivers):
+            if isinstance(name, str) and name in terminals:
+                return terminals
         known = [*self._transmitters, *self._receivers]
         raise PolgraphError(f"There is no terminal named {name!r}. {suggest(name, known)}")
 
     def __getstate__(self) -> dict[str, Any]:
         # Embree's tree cannot be sent to another process.
-        return self.__dict__ | {"_merged": None}
+        return self.__dict__ | {"_geometry": None}
 
     def __repr__(self) -> str:
-        triangles = sum(len(each.mesh.faces) for each in self._objects)
         return (
-            f"<Scene: objects {_few(self.objects)} with {triangles} triangles, "
-            f"transmitters {_few(self._transmitters)}, receivers {_few(self._receivers)}, "
-            f"{len(self._scatterers)} placed scatterers>"
+            f"<Scene: objects {_names_or_count(self.objects)} with {_triangle_count(self._objects)} "
+            f"triangles, transmitters {_names_or_count(self._transmitters)}, "
+            f"receivers {_names_or_count(self._receivers)}, {len(self._scatterers)} placed scatterers>"
         )
+
+
+# The functions below are for the rest of the package. As methods, they would be promises to users.
 
 
 def geometry_of(scene: Scene) -> Geometry:
     """All of a scene's triangles, merged at first use. Copies of the scene share them."""
-    if scene._merged is None:
-        scene._merged = Geometry(scene._objects)
-    return scene._merged
+    if scene._geometry is None:
+        scene._geometry = Geometry(scene._objects)
+    return scene._geometry
 
 
 def air_of(scene: Scene) -> Air:
@@ -265,10 +437,43 @@ def air_of(scene: Scene) -> Air:
     return geometry_of(scene).derived(Air)
 
 
+def with_objects_only(scene: Scene) -> Scene:
+    """A new scene that shares this one's objects and geometry, and has nothing else."""
+    other = Scene()
+    other._objects = scene._objects
+    other._geometry = geometry_of(scene)
+    return other
+
+
+def origin_of(scene: Scene) -> SceneOrigin:
+    """What the scene remembers of its scene file."""
+    return scene._origin
+
+
+def set_origin(scene: Scene, origin: SceneOrigin) -> None:
+    """Note the tables from which the scene has just been built."""
+    scene._origin = origin
+
+
 def stored_by(scene: Scene) -> str | None:
     """The version of polgraph that saved the result which the scene was taken from, if it was."""
-    return scene._stored_by
+    return scene._origin.stored_by
 
 
-def _few(named: Mapping[str, Any]) -> str:
-    return str(list(named)) if len(named) <= 4 else f"({len(named)})"
+def free_object_name(scene: Scene, stem: str) -> str:
+    """The first of "stem", "stem-2", "stem-3" and so on that no object has."""
+    taken = scene.objects
+    name = stem
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"{stem}-{number}"
+    return name
+
+
+def _triangle_count(objects: Iterable[SceneObject]) -> int:
+    return sum(len(scene_object.mesh.faces) for scene_object in objects)
+
+
+def _names_or_count(named: Mapping[str, object]) -> str:
+    return str(list(named)) if len(named) <= _MAX_LISTED_NAMES else f"({len(named)})"

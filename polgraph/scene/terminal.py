@@ -9,7 +9,7 @@ from polgraph._util import checks
 from polgraph._util.arrays import Reals
 from polgraph.antennas.elements import Antenna, as_antennas
 from polgraph.antennas.rotations import rotation_matrix
-from polgraph.errors import PolgraphError, located
+from polgraph.errors import PolgraphError, belonging_to
 from polgraph.polarization.mixing import MixingModel, as_mixing
 
 
@@ -28,7 +28,7 @@ class Terminal:
             raise PolgraphError(
                 f"A terminal's name is {name!r}, but must be printable text without a '/', such as 'rx'."
             )
-        with located(f"Terminal {name!r}"):
+        with belonging_to(f"Terminal {name!r}"):
             checks.set_fields(
                 self,
                 position=checks.triple(self.position, "position"),

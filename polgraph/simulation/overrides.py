@@ -1,220 +1,195 @@
-"""Setting dotted keys on a model, a mixing model, or any object that keeps its arguments."""
+"""The one engine for dotted keys: `--set`, `pg.load(set=)` and `pg.compare(vary=)` all go through it.
 
-import inspect
-import itertools
-import re
+It acts on a scene's tables, from which the simulation is then built. A Simulation is first turned back
+into tables, so a key means the same whether it is set on loading or varied afterwards.
+"""
+
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, TypeAlias
 
-import numpy as np
+from polgraph.antennas.elements import as_antennas
+from polgraph.errors import PolgraphError, located
+from polgraph.scene.scene import origin_of
+from polgraph.simulation.scene_tables import schema
+from polgraph.simulation.scene_tables.antenna_tables import checked_tilts
+from polgraph.simulation.scene_tables.builder import build_simulation
+from polgraph.simulation.scene_tables.dotted_keys import reach, split_key
+from polgraph.simulation.scene_tables.from_objects import antenna_table, tables_of
+from polgraph.simulation.scene_tables.own_classes import remade
+from polgraph.simulation.scene_tables.schema import KeyValues
+from polgraph.simulation.scene_tables.spelling import (
+    KeyPath,
+    holds_users_names,
+    matching_name,
+    schema_spelling,
+)
+from polgraph.simulation.scene_tables.tables import SceneTables
+from polgraph.simulation.scene_tables.toml_values import parse_value
+from polgraph.simulation.simulation import Simulation
 
-from polgraph._util import checks
-from polgraph.antennas.elements import Antenna, dipoles
-from polgraph.errors import PolgraphError, suggest
-from polgraph.models.random.model import RandomModel
-from polgraph.models.surfaces.model import SurfacesModel
-from polgraph.polarization.fisher_model import Fisher
-from polgraph.polarization.kinds import MIXING_KINDS
-from polgraph.scene.materials import as_material
-from polgraph.scene.objects import SceneObject, box_mesh
-from polgraph.scene.scene import Scene
-from polgraph.scene.terminal import PlacedScatterer, Terminal
-
+# Values by dotted key.
 Changes: TypeAlias = dict[str, Any]
+# What users may give: values by dotted key, or texts of the form "key=value".
+Overrides: TypeAlias = Mapping[str, Any] | Iterable[str] | str | None
 
-_MODEL_KINDS: dict[str, type] = {model.kind: model for model in (RandomModel, SurfacesModel)}
-# Ways of saying the same thing. Setting one takes out the other.
-_RIVALS: dict[type, tuple[set[str], set[str]]] = {
-    RandomModel: ({"gain"}, {"reverberation_time"}),
-    Fisher: ({"kappa"}, {"k_factor_db", "power_correlation"}),
+# The one key that no file has. It tilts the antennas of all terminals.
+COMMON_TILTS_KEY = "tilts_deg"
+
+# The values of these keys are names, even where they look like numbers.
+_NAME_KEYS = ("name", "mesh", "file", "material")
+# Setting one of these keys takes out the table's other ways of saying the same thing.
+_RIVALS: dict[str | int, tuple[str, ...]] = {
+    "gain": ("reverberation_time",),
+    "reverberation_time": ("gain",),
+    "itu": ("permittivity", "conductivity"),
+    "permittivity": ("itu",),
+    "kappa": ("k_factor_db", "power_correlation"),
+    "k_factor_db": ("kappa",),
+    "power_correlation": ("kappa",),
+    "pattern": ("antennas", "file", *schema.PATTERN_FILE_OPTIONS),
+    "file": ("antennas", "pattern"),
+    "antennas": ("tilts_deg", "pattern", "file", *schema.PATTERN_FILE_OPTIONS),
 }
 
 
-def below(changes: Changes, table: str) -> Changes:
-    """The changes inside one table, without its name."""
-    start = f"{table}."
-    return {key.removeprefix(start): value for key, value in changes.items() if key.startswith(start)}
+def with_changes(simulation: Simulation, changes: Changes) -> Simulation:
+    """A new simulation with these keys set, all at once: a table is set before the keys inside it.
 
-
-def changed_model(current: Any, changes: Changes) -> Any:
-    """`current` after the changes to "model" and to the keys below it."""
-    return _with_kind(changes.get("model", current), below(changes, "model"), _MODEL_KINDS, "model")
-
-
-def rebuilt(thing: Any, changes: Changes, where: str) -> Any:
-    """An object made again by its own constructor, so that what it derives from its arguments follows."""
-    if not changes:
-        return thing
-    names = _parameters(type(thing), changes, where)
-    arguments = {name: getattr(thing, name) for name in names if hasattr(thing, name)}
-    if len(arguments) < len(names) or not _same(type(thing)(**arguments), arguments):
-        raise PolgraphError(
-            f"{where} is a {type(thing).__name__}, which does not keep its arguments as attributes of the "
-            f"same names, so it cannot be made again. Vary {where} itself, with one object for each variant."
-        )
-    return type(thing)(**arguments | changes)
-
-
-def changed_mixing(current: Any, changes: Changes, where: str) -> Any:
-    """`current` after the changes to "mixing" and to the keys below it."""
-    return _with_kind(changes.get("mixing", current), below(changes, "mixing"), MIXING_KINDS, where)
-
-
-def _with_kind(thing: Any, changes: Changes, kinds: Mapping[str, type], where: str) -> Any:
-    """A model or a mixing model, given as itself, as a table or as its kind, after `changes`."""
-    if isinstance(thing, str | Mapping):
-        changes = {"kind": None} | ({"kind": thing} if isinstance(thing, str) else dict(thing)) | changes
-    own = {key: value for key, value in changes.items() if key != "kind"}
-    made = kinds[checks.choice(changes["kind"], f"{where}.kind", kinds)] if "kind" in changes else type(thing)
-    if made in _MODEL_KINDS.values():
-        model = thing if isinstance(thing, RandomModel | SurfacesModel) else made()
-        own = {key: value for key, value in own.items() if not key.startswith("mixing.")}
-        mixing = changed_mixing(model.mixing, changes, "model.mixing")
-        own = {"mapping": model.mapping} | own | {"mixing": mixing}
-    for one, other in itertools.permutations(_RIVALS.get(made, ()), 2):
-        if any(own.get(key) is not None for key in one):
-            own = dict.fromkeys(other) | own
-    if made is type(thing):
-        return rebuilt(thing, own, where)
-    missing = [name for name, needed in _parameters(made, own, where).items() if needed and name not in own]
-    if missing:
-        raise PolgraphError(f"{where} of kind {changes['kind']!r} needs {', '.join(missing)}. Give that too.")
-    return made(**own)
-
-
-def _parameters(kind: type, changes: Changes, where: str) -> dict[str, bool]:
-    """The constructor's parameters, among which `changes` must be, and whether each is needed."""
-    try:
-        found = {
-            name: each.default is each.empty for name, each in inspect.signature(kind).parameters.items()
-        }
-    except ValueError:
-        found = {}
-    for key in changes:
-        if key not in found:
-            raise PolgraphError(
-                f"{where} is a {kind.__name__}, which has no key {key!r}. {suggest(key, found)}"
-            )
-    return found
-
-
-def _same(thing: Any, arguments: Changes) -> bool:
-    pairs = ((getattr(thing, name), value) for name, value in arguments.items())
-    return all(kept is given or np.array_equal(kept, given) for kept, given in pairs)
-
-
-BOTH_ENDS = "tilts_deg"
-TABLES = ("transmitter", "receiver", "scatterer", "room", "object", "material", BOTH_ENDS)
-
-_TERMINAL_KEYS = ("position", "rotation_deg", "antennas", "pattern", "tilts_deg")
-_OTHERWISE = "To compare anything else, build the simulations and give them to pg.compare by name."
-
-
-def changed(scene: Scene, changes: Changes) -> Scene:
-    """A new scene. It shares the old one's tiles and ray tree unless a surface has changed."""
-    changes = {re.sub(r"^scatterer\.(?=\d)", "scatterer.s", key): value for key, value in changes.items()}
-    _check_keys(scene, changes)
-    new = scene.copy()
-    if any(key.partition(".")[0] in ("room", "object", "material") for key in changes):
-        new._objects, new._merged = tuple(_object(each, changes) for each in scene.objects.values()), None
-    new._scatterers = tuple(
-        _scatterer(each, below(changes, f"scatterer.s{index}")) for index, each in enumerate(scene.scatterers)
+    It shares the old one's geometry, tiles and ray tree unless a key concerns the surfaces.
+    """
+    tables = tables_of(simulation)
+    apply_overrides(tables, outer_keys_first(changes))
+    changes_surfaces = any(path[0] in schema.SURFACE_TABLES for path in tables.overridden)
+    origin = origin_of(simulation.scene)
+    return build_simulation(
+        tables,
+        origin.files.for_another_build(),
+        stored_by=origin.stored_by,
+        objects_of=None if changes_surfaces else simulation.scene,
     )
-    both = {"tilts_deg": changes[BOTH_ENDS]} if BOTH_ENDS in changes else {}
-    for table, terminals in (("transmitter", scene.transmitters), ("receiver", scene.receivers)):
-        for name, terminal in terminals.items():
-            each = _terminal(terminal, both | below(changes, f"{table}.{name}"))
-            new.update(name, position=each.position, antennas=each.antennas, rotation_deg=each.rotation_deg)
-    return new
 
 
-def _check_keys(scene: Scene, changes: Changes) -> None:
-    used = {getattr(material, "itu", None) for each in scene.objects.values() for material in each.materials}
-    known = [
-        BOTH_ENDS,
-        *_keys("transmitter", scene.transmitters, _TERMINAL_KEYS),
-        *_keys("receiver", scene.receivers, _TERMINAL_KEYS),
-        *_keys(
-            "scatterer",
-            [f"s{n}" for n in range(len(scene.scatterers))],
-            ("position", "mixing", "azimuth_deg"),
-        ),
-        *_keys("material", sorted(used - {None}, key=str), ("itu", "thickness", "scattering", "clutter")),
-    ]
-    for each in scene.objects.values():
-        parts = [f"materials.{part}" for part in each.mesh.part_names if part]
-        known += [f"{_table(each)}.{key}" for key in ["material", *["size"] * (each.kind == "room"), *parts]]
-    for key in changes:
-        table = key.partition(".")[0]
-        stem = re.sub(r"^(scatterer\.\w+\.mixing)\..+", r"\1", key)
-        if table in TABLES and stem not in known:
-            near = [each for each in known if each.startswith(table)]
-            raise PolgraphError(f"This scene has no key {key!r} to vary. {suggest(key, near)} {_OTHERWISE}")
+def outer_keys_first(changes: Changes) -> Changes:
+    """The changes in an order in which none undoes another."""
+    return {key: changes[key] for key in sorted(changes, key=lambda key: len(split_key(key)))}
 
 
-def _keys(table: str, names: Iterable[Any], keys: Iterable[str]) -> list[str]:
-    return [f"{table}.{name}.{key}" for name in names for key in keys]
+def apply_overrides(tables: SceneTables, overrides: Overrides) -> None:
+    """Put the overrides into the tables in order, and take out the keys that they leave with no meaning."""
+    # An object of the user's own class is made again once, when all its new arguments are known.
+    new_arguments: dict[KeyPath, KeyValues] = {}
+    for dotted_key, value in _keys_and_values(overrides):
+        quoted = _shortened(f"{dotted_key}={value}")
+        with located(f"{tables.file_name} with {quoted}" if tables.file_name else dotted_key):
+            if schema_spelling(dotted_key) == COMMON_TILTS_KEY:
+                tilts_deg = parse_value(value) if isinstance(value, str) else value
+                tables.common_tilts_deg = None if tilts_deg is None else checked_tilts(tilts_deg)
+                continue
+            path, argument = reach(tables, dotted_key)
+        tables.overridden[path] = quoted
+        if argument is None:
+            new_arguments = {at: new for at, new in new_arguments.items() if not _is_within(at, path)}
+            _assign(tables, path, value)
+        else:
+            new_arguments.setdefault(path, {})[argument] = value
+
+    for path, arguments in new_arguments.items():
+        _remake_users_object(tables, path, arguments)
+    for path in tables.overridden:
+        _drop_displaced_keys(tables, path)
 
 
-def _table(thing: SceneObject) -> str:
-    return "room" if thing.kind == "room" else f"object.{thing.name}"
+def _keys_and_values(overrides: Overrides) -> list[tuple[str, Any]]:
+    if overrides is None:
+        return []
+    if isinstance(overrides, Mapping):
+        return [(str(key), value) for key, value in overrides.items()]
+    is_single = isinstance(overrides, str) or not isinstance(overrides, Iterable)
+    pairs = []
+    for text in [overrides] if is_single else overrides:
+        key, _, value = text.partition("=") if isinstance(text, str) else ("", "", "")
+        if not key.strip() or not value.strip():
+            raise PolgraphError(f"Cannot set {text!r:.100}. Write KEY=VALUE, such as model.mixing.gamma=0.4.")
+        pairs.append((key.strip(), value.strip()))
+    return pairs
 
 
-def _object(thing: SceneObject, changes: Changes) -> SceneObject:
-    own, materials = below(changes, _table(thing)), []
-    for part, material in zip(thing.mesh.part_names, thing.materials, strict=True):
-        material = as_material(own.get(f"materials.{part}", own.get("material", material)))
-        table = f"material.{getattr(material, 'itu', None)}"
-        materials.append(rebuilt(material, below(changes, table), table))
-    if "size" in own:
-        mesh = box_mesh(own["size"])
-        thing = replace(thing, mesh=mesh, arguments={"size": mesh.extents.tolist()})
-    defaulted = [part for part in thing.defaulted if not own.keys() & {"material", f"materials.{part}"}]
-    return replace(thing, materials=tuple(materials), defaulted=tuple(defaulted))
+def _shortened(text: str) -> str:
+    return text if len(text) <= 100 else text[:97] + "..."
 
 
-def _scatterer(scatterer: PlacedScatterer, changes: Changes) -> PlacedScatterer:
-    plain = {key: value for key, value in changes.items() if not key.startswith("mixing")}
-    return replace(scatterer, **plain, mixing=changed_mixing(scatterer.mixing, changes, "its mixing"))
+def _is_within(path: KeyPath, outer: KeyPath) -> bool:
+    return path[: len(outer)] == outer
 
 
-def _terminal(terminal: Terminal, changes: Changes) -> Terminal:
-    plain = {key: changes[key] for key in ("position", "rotation_deg", "antennas") if key in changes}
-    if isinstance(listed := plain.get("antennas"), list | tuple):
-        plain["antennas"] = [
-            rebuilt(Antenna(), dict(each), "An antenna") if isinstance(each, Mapping) else each
-            for each in listed
-        ]
-    terminal = replace(terminal, **plain)
-    if "pattern" in changes:
-        antennas = [Antenna(changes["pattern"], each.tilt_deg, each.offset) for each in terminal.antennas]
-        terminal = replace(terminal, antennas=tuple(antennas))
-    if "tilts_deg" in changes:
-        tilts = [each.tilt_deg for each in dipoles(changes["tilts_deg"])]
-        terminal = replace(terminal, antennas=_with_tilts(terminal, tilts))
-    return terminal
+def _assign(tables: SceneTables, path: KeyPath, value: Any) -> None:
+    """Put a value at `path`. Text is read as after `--set KEY=`, and None takes the key out."""
+    holder = tables.get(path[:-1])
+    key = path[-1]
+    tables.scripted = {scripted for scripted in tables.scripted if not _is_within(scripted, path)}
+    if isinstance(value, str):
+        is_name = (key in _NAME_KEYS and len(path) > 1) or path[-2:-1] == ("materials",)
+        with tables.errors_at(*path):
+            value = value.strip().strip("\"'") if is_name and value[:1] != "{" else parse_value(value)
+    if value is None and isinstance(holder, dict):
+        holder.pop(key, None)
+        return
+    holder[key] = tables.normalised(value, path)
+    if key == "antennas" and path[0] in ("transmitter", "receiver") and len(path) == 3:
+        _describe_antenna_objects(tables, path)
 
 
-def _with_tilts(terminal: Terminal, tilts: list[float]) -> tuple[Antenna, ...]:
-    """These tilts at each position of a regular array, or else one for each antenna."""
-    sites: dict[Any, list[Antenna]] = {}
-    for each in terminal.antennas:
-        sites.setdefault(each.offset, []).append(each)
-    kinds = {tuple((id(each.pattern), each.tilt_deg) for each in site) for site in sites.values()}
-    in_order = [each.offset for site in sites.values() for each in site] == [
-        a.offset for a in terminal.antennas
-    ]
-    groups = list(sites.values()) if len(kinds) == 1 and in_order else [list(terminal.antennas)]
-    if len({(id(each.pattern), each.offset) for each in groups[0]}) == 1:
-        groups = [group[:1] * len(tilts) for group in groups]
-    if len(groups[0]) != len(tilts):
-        raise PolgraphError(
-            f"tilts_deg is {tilts}, but the antennas of {terminal.name!r} differ in pattern or place. "
-            f"Give {len(groups[0])} tilts, one for each."
-        )
-    return tuple(
-        Antenna(each.pattern, tilt, each.offset)
-        for group in groups
-        for each, tilt in zip(group, tilts, strict=True)
-    )
+def _describe_antenna_objects(tables: SceneTables, path: KeyPath) -> None:
+    """Turn `antennas` that are given as in `scene.update`, such as pg.dipoles(...), into a list of tables."""
+    terminal = tables.get(path[:-1])
+    value = terminal["antennas"]
+    if isinstance(value, dict):
+        # The builder explains that it must be a list.
+        return
+    if isinstance(value, list) and all(isinstance(entry, str | dict) for entry in value):
+        return
+    entries: list[KeyValues] = []
+    with tables.errors_at(*path):
+        for entry in value if isinstance(value, list) else [value]:
+            entries += [entry] if isinstance(entry, dict) else map(antenna_table, as_antennas(entry))
+    terminal["antennas"] = entries
+    tables.scripted.add(path)
+    # These are all of the terminal's antennas, so the file's array is not laid over them.
+    if not tables.overrides_of((*path[:-1], "array")):
+        terminal.pop("array", None)
+
+
+def _remake_users_object(tables: SceneTables, path: KeyPath, arguments: KeyValues) -> None:
+    holder = tables.get(path[:-1])
+    if path[-1] in ("model", "mixing") and "kind" in arguments:
+        # One of polgraph's own kinds takes the object's place.
+        holder[path[-1]] = tables.normalised(arguments, path)
+    else:
+        holder[path[-1]] = remade(holder[path[-1]], arguments, ".".join(map(str, path)))
+
+
+def _drop_displaced_keys(tables: SceneTables, path: KeyPath) -> None:
+    """Take out the keys that have no meaning beside the one at `path`, unless they were set too."""
+    table_path = path[:-1]
+    table = tables.get(table_path)
+    if not isinstance(table, dict) or path[-1] not in table or holds_users_names(table_path):
+        return
+    displaced = _keys_of_other_kinds(table, path) if path[-1] == "kind" else _RIVALS.get(path[-1], ())
+    for key in displaced:
+        # A script's list is its only way to say "array", so a new pattern keeps its tilts and places.
+        keeps_layout = path[-1] == "pattern" and (*table_path, key) in tables.scripted
+        if key in table and not keeps_layout and not tables.overrides_of((*table_path, key)):
+            del table[key]
+
+
+def _keys_of_other_kinds(table: KeyValues, kind_path: KeyPath) -> Iterable[str]:
+    """The keys that belong to other kinds of model, or of mixing model, than the table's."""
+    kinds = schema.MODEL_KINDS if kind_path[-2:-1] == ("model",) else schema.MIXING_KINDS
+    kind = matching_name(table["kind"], kinds)
+    if kind is None:
+        return ()
+    foreign = {key for other in kinds for key in schema.TABLES[other]} - set(schema.TABLES[kind])
+    if foreign & set(table):
+        # The kind has changed, and the fisher and the ellipse model mean different things by this name.
+        foreign.add("power_correlation")
+    return foreign

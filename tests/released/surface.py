@@ -20,8 +20,8 @@ from unittest import mock
 import polgraph as pg
 from polgraph.cli import COMMANDS, main
 from polgraph.graph import edges, nodes, paths
-from polgraph.io.scene_file.schema import TABLES
 from polgraph.scene.terminal import Terminal
+from polgraph.simulation.scene_tables.schema import TABLES
 from polgraph.solver.reference import Blocks
 
 TESTS = Path(__file__).parent.parent

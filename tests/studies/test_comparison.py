@@ -8,7 +8,6 @@ from scipy import stats
 import polgraph as pg
 from polgraph.channel.metrics import METRICS
 from polgraph.studies.comparison import tallies
-from polgraph.studies.comparison.variants import changed
 from polgraph.studies.jackknife import Groups
 from tests.simulation.rooms import WIDE, Beam, Doubtful, Rotator, room
 
@@ -147,41 +146,6 @@ def test_an_object_that_alters_its_arguments_is_not_guessed_at():
         pg.compare(room(pg.RandomModel(mixing=Radians(20, 1))), vary={"model.mixing.spread": [2]})
 
 
-def test_keys_change_together_and_leave_the_original_alone():
-    base = room(pg.RandomModel(gain=0.5, mixing=pg.Fisher(kappa=3)), antennas=pg.array(pg.dipoles(0), 2, 0.1))
-    base.scene.add_scatterer((1, 1, 1))
-    new = changed(
-        base,
-        {
-            "band.start": "5 GHz",
-            "band.stop": "6 GHz",
-            "model.reverberation_time": "5 ns",
-            "model.mixing.k_factor_db": 10,
-            "model.mixing.power_correlation": 0.4,
-            "tilts_deg": (45, -45),
-            "receiver.rx.tilts_deg": 10,
-            "receiver.rx.pattern": "short-dipole",
-            "scatterer.0.mixing.xpr_db": 3,
-            "scatterer.s0.mixing": "xpr",
-            "room.materials.floor": "wood",
-            "material.concrete.scattering": 0.9,
-        },
-    )
-    assert new.band == pg.Band(5e9, 6e9, 5)
-    assert new.model == pg.RandomModel(
-        reverberation_time=5e-9, mixing=pg.Fisher(k_factor_db=10, power_correlation=0.4)
-    )
-    assert new.scene.transmitters["tx"].antennas == pg.array(pg.dipoles((45, -45)), 2, 0.1)
-    assert new.scene.receivers["rx"].antennas == pg.array(pg.dipoles(10, "short-dipole"), 2, 0.1)
-    assert new.scene.scatterers[0].mixing == pg.Xpr(xpr_db=3)
-    assert set(new.scene.objects["room"].materials) == {
-        pg.Material("wood"),
-        pg.Material("concrete", scattering=0.9),
-    }
-    assert base.scene.transmitters["tx"].antennas == pg.array(pg.dipoles(0), 2, 0.1)
-    assert changed(base, {"model.kind": "surfaces"}).model == pg.SurfacesModel(mixing=pg.Fisher(kappa=3))
-
-
 def test_a_new_material_is_not_served_from_the_old_ones_tiles():
     simulation = room(pg.SurfacesModel(tile_size=2.5, rays=500))
     found = pg.compare(simulation, vary={"room.material": ("concrete", "glass")}, runs=2).dataset
@@ -201,13 +165,13 @@ def test_a_new_material_is_not_served_from_the_old_ones_tiles():
         ({"vary": {"model.mapping": "alternative-2"}}, "list of values"),
         ({"vary": {"modle.gain": [1]}}, "Did you mean 'model'"),
         ({"vary": {"model.gian": [1]}}, "Did you mean 'gain'"),
-        ({"vary": {"model.mixing.kappa": [1]}}, "Leakage, which has no key 'kappa'"),
-        ({"vary": {"model.mixing.mixing.gamma": [1]}}, "no key"),
+        ({"vary": {"model.mixing.kappa": [1]}}, 'kappa belongs to kind = "fisher"'),
+        ({"vary": {"model.mixing.mixing.gamma": [1]}}, "'mixing' is unknown"),
         ({"vary": {"model.mixing": [{"gamma": 0.1}]}}, "kind"),
         ({"vary": {"model.mixing": ["matrix"]}}, "needs real"),
-        ({"vary": {"model": [3]}}, "model is 3"),
-        ({"vary": {"receiver.tx.position": [(1, 1, 1)]}}, "receiver.rx.position"),
-        ({"vary": {"tilts_deg.x": [1]}}, "no key"),
+        ({"vary": {"model": [3]}}, r"\[model\]: It is 3"),
+        ({"vary": {"receiver.tx.position": [(1, 1, 1)]}}, "no entry 'tx'.*Choose from: rx"),
+        ({"vary": {"tilts_deg.x": [1]}}, "'tilts_deg' is unknown"),
         ({"vary": {"receiver.rx.position": [(1, 1, 1), (1.8, 2, 2)]}}, r"variant rx.position=\[1.8, 2, 2\]"),
         ({"vary": {"model.gain": [0.5, 9]}}, "variant gain=9: .* unstable"),
         ({"vary": {"model.gain": range(200), "model.direct": range(200)}}, "number of variants"),

@@ -1,19 +1,23 @@
-"""TOML as people type it, and the line on which each key stands."""
+"""Reading a scene file's TOML, with hints for common slips, and finding the line on which a key stands."""
 
 import re
-import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from polgraph.errors import PolgraphError
+from polgraph.simulation.scene_tables.spelling import KeyPath, schema_spelling
+from polgraph.simulation.scene_tables.tables import SceneTables
+from polgraph.simulation.scene_tables.toml_values import parse_toml
 
-Keys = tuple[str | int, ...]
-
-_QUOTED_PATH = re.compile(r'(?i)(\b(?:mesh|file)"?[ \t]*=[ \t]*")((?:[^"\\\n]|\\.)*+)(?=")')
-_BACKSLASH = re.compile(r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})?')
+# Group 1 is the second bracket of a [[repeated]] table, and group 2 the dotted name.
 _HEADER = re.compile(r"\s*\[(\[?)([^\[\],=]+)\]\]?\s*(#.*)?")
 _ASSIGNMENT = re.compile(r"([^=#\[\]{}]+)=")
+_QUOTED_OR_BARE_KEY = re.compile(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)')
+_NO_BREAK_SPACES = re.compile("[\u00a0\u202f]")
+_TWO_BRACKETS_HINT = "Give each of them [[two brackets]]."
+# What to say of a line that is not TOML. The first expression that fits it wins.
 _HINTS = {
     "[“”„‘’]": 'Use straight quotes, as in "rx".',
     "[−–]": "Type a minus as the hyphen -.",
@@ -24,83 +28,81 @@ _HINTS = {
     r"=\s*\(": "Put a list in [brackets].",
     r"=\s*\[.*;": "Separate the entries of a list with commas, and write decimals with a point.",
     r"=\s*(?!true|false)[\d.]*\s*[^\W\d]{2}": 'Put text in quotes, as in "brick" or "2.4 GHz".',
-    r"^\s*\[+\s*(?i:transmitter|receiver|object|box|scatterer)\s*\]": "Give each of them [[two brackets]].",
+    r"^\s*\[+\s*(?i:transmitter|receiver|object|box|scatterer)\s*\]": _TWO_BRACKETS_HINT,
     "^```": "Remove the lines of backticks.",
     r"^[^=\[]*$": "Start a comment with #.",
 }
+# Of a longer line only the start is searched for hints, to keep the expressions quick.
+_MAX_HINTED_CHARACTERS = 500
 
 
-def parse(text: str, name: str) -> dict[str, Any]:
-    """The tables in the text of the file `name`."""
+def read_tables(text: str, file_name: str) -> SceneTables:
+    """The tables in the text of a scene file."""
+    return SceneTables(_parse(text, file_name), file_name, partial(_line_of, text))
+
+
+def _parse(text: str, file_name: str) -> dict[str, Any]:
     try:
         with suppress(ValueError):
-            return loads(text)
+            return parse_toml(text)
         # Text pasted from a web page or a document has no-break spaces.
-        return loads(re.sub("[\u00a0\u202f]", " ", text))
+        return parse_toml(_NO_BREAK_SPACES.sub(" ", text))
     except RecursionError:
-        raise PolgraphError(f"{name} nests its brackets too deeply to be a scene file.") from None
+        raise PolgraphError(f"{file_name} nests its brackets too deeply to be a scene file.") from None
     except ValueError as error:
-        reason, _, place = str(error).partition(" (at ")
-        lines = text.rstrip("\n").split("\n")
-        number = min(int(found[1]), len(lines)) if (found := re.match(r"line (\d+)", place)) else len(lines)
-        line = lines[number - 1]
-        hints = (hint for sign, hint in _HINTS.items() if re.search(sign, line[:500].partition("#")[0]))
-        hint = next(hints, "Check its quotes, commas and brackets.")
-        if reason.startswith("Cannot") and "brackets]]" not in hint:
-            hint = "Give each key and each table once."
-        raise PolgraphError(
-            f"{name}, line {number}: {line.strip()!r:.100} is not valid TOML ({reason:.100}). {hint}"
-        ) from None
+        raise _syntax_error(error, text, file_name) from None
 
 
-def loads(text: str) -> dict[str, Any]:
-    """`tomllib.loads`, but a lone backslash in a file's path separates folders, even before n or t."""
+def _syntax_error(error: ValueError, text: str, file_name: str) -> PolgraphError:
+    # Before Python 3.14, tomllib gives the line in its message alone.
+    reason, _, place = str(error).partition(" (at ")
+    lines = text.rstrip("\n").split("\n")
+    stated_line = re.match(r"line (\d+)", place)
+    number = min(int(stated_line[1]), len(lines)) if stated_line else len(lines)
+    line = lines[number - 1]
 
-    def mended(path: re.Match[str]) -> str:
-        return path[1] + _BACKSLASH.sub(lambda found: found[0] if found[1] else "\\\\", path[2])
-
-    return tomllib.loads(_QUOTED_PATH.sub(mended, text))
-
-
-def key_name(key: object) -> str:
-    """A key as the schema spells it."""
-    return str(key).strip().lower().replace("-", "_")
-
-
-def named(name: object, names: Mapping[str, Any] | list[str]) -> str | None:
-    """The one of `names` that `name` means: itself, or the only one that differs in letter case."""
-    if not isinstance(name, str):
-        return None
-    alike = [each for each in names if each.casefold() == name.strip().casefold()]
-    return name if name in names else alike[0] if len(alike) == 1 else None
+    code = line[:_MAX_HINTED_CHARACTERS].partition("#")[0]
+    hints = (hint for expression, hint in _HINTS.items() if re.search(expression, code))
+    hint = next(hints, "Check its quotes, commas and brackets.")
+    # "Cannot overwrite a value" and "Cannot declare ... twice".
+    if reason.startswith("Cannot") and hint != _TWO_BRACKETS_HINT:
+        hint = "Give each key and each table once."
+    return PolgraphError(
+        f"{file_name}, line {number}: {line.strip()!r:.100} is not valid TOML ({reason:.100}). {hint}"
+    )
 
 
-def line_of(text: str, keys: Keys) -> int | None:
-    """The line of this key, or else of the nearest table that holds it."""
-    wanted = tuple(map(key_name, keys))
-    lines: dict[tuple[str, ...], int] = {}
-    for found, number in _key_lines(text):
-        for length in range(1, len(found) + 1):
-            lines.setdefault(found[:length], number)
-    return next((lines[wanted[:n]] for n in range(len(wanted), 0, -1) if wanted[:n] in lines), None)
+def _line_of(text: str, path: KeyPath) -> int | None:
+    """The line of the key at `path`, or else of the nearest table that holds it."""
+    first_lines: dict[tuple[str, ...], int] = {}
+    for keys, number in _keys_by_line(text):
+        for length in range(1, len(keys) + 1):
+            first_lines.setdefault(keys[:length], number)
+    wanted = tuple(map(schema_spelling, path))
+    for length in range(len(wanted), 0, -1):
+        if wanted[:length] in first_lines:
+            return first_lines[wanted[:length]]
+    return None
 
 
-def _key_lines(text: str) -> Iterator[tuple[tuple[str, ...], int]]:
+def _keys_by_line(text: str) -> Iterator[tuple[tuple[str, ...], int]]:
+    """The path that each heading or assignment names, with its line. Places in lists are given as text."""
     table: tuple[str, ...] = ()
-    latest: dict[tuple[str, ...], int] = {}
+    latest_index: dict[tuple[str, ...], int] = {}
     for number, line in enumerate(text.split("\n"), 1):
-        if (header := _HEADER.fullmatch(line)) and (keys := _dotted(header[2])):
+        if (header := _HEADER.fullmatch(line)) and (keys := _split_dotted(header[2])):
             table = ()
-            for place, key in enumerate(keys, 1):
+            for depth, key in enumerate(keys, 1):
                 table += (key,)
-                if header[1] and place == len(keys):
-                    latest[table] = latest.get(table, -1) + 1
-                if table in latest:
-                    table += (str(latest[table]),)
+                starts_new_entry = header[1] and depth == len(keys)
+                if starts_new_entry:
+                    latest_index[table] = latest_index.get(table, -1) + 1
+                if table in latest_index:
+                    table += (str(latest_index[table]),)
             yield table, number
-        elif (assignment := _ASSIGNMENT.match(line)) and (keys := _dotted(assignment[1])):
+        elif (assignment := _ASSIGNMENT.match(line)) and (keys := _split_dotted(assignment[1])):
             yield table + keys, number
 
 
-def _dotted(text: str) -> tuple[str, ...]:
-    return tuple(key_name("".join(parts)) for parts in re.findall(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)', text))
+def _split_dotted(text: str) -> tuple[str, ...]:
+    return tuple(schema_spelling("".join(groups)) for groups in _QUOTED_OR_BARE_KEY.findall(text))

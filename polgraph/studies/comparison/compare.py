@@ -15,12 +15,13 @@ from polgraph.channel import axes, ports, summary
 from polgraph.channel.metrics import METRICS
 from polgraph.channel.mimo import SNR_DB
 from polgraph.errors import PolgraphError, suggest
+from polgraph.simulation.overrides import with_changes
 from polgraph.simulation.setting import snapshot
 from polgraph.simulation.simulation import Simulation
 from polgraph.studies import estimate_tables
 from polgraph.studies.comparison.pairing import unpaired_because
 from polgraph.studies.comparison.tallies import Tally, tally_all
-from polgraph.studies.comparison.variants import Variant, changed, crossed, text_of
+from polgraph.studies.comparison.variants import Variant, make_variants, text_of
 from polgraph.studies.jackknife import CONFIDENCE, GROUPS, RUNS, Estimate, checked_confidence
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def compare(
     from `Channel.metrics`, all by default. `client` and `store` are those of `Simulation.run`.
     """
     named = _named(simulations, vary is not None)
-    variants = crossed({name: partial(changed, each) for name, each in named.items()}, vary)
+    variants = make_variants({name: partial(with_changes, each) for name, each in named.items()}, vary)
     return compare_variants(variants, runs, seed, baseline, metrics, snr_db, confidence, client, store)
 
 

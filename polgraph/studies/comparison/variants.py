@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polgraph._util import checks
-from polgraph.errors import PolgraphError, located, suggest
-from polgraph.simulation import overrides
-from polgraph.simulation.overrides import Changes, below, changed_model, rebuilt
+from polgraph.errors import PolgraphError, located
+from polgraph.simulation.overrides import Changes
 from polgraph.simulation.simulation import Simulation
 
-MOST_VARIANTS = 10_000
+MAX_VARIANTS = 10_000
+# A built-in model with a longer repr is labelled without its defaults.
+_MAX_FULL_REPR_CHARACTERS = 30
+# Any value with a longer text is labelled by its class alone.
+_MAX_LABEL_CHARACTERS = 80
 
 
 class Variant(NamedTuple):
@@ -25,50 +28,18 @@ class Variant(NamedTuple):
     values: Changes
 
 
-def crossed(makers: Mapping[str, Callable[[Changes], Simulation]], vary: Any) -> dict[str, Variant]:
-    """For each maker, a named variant for each combination of the values, the last key running fastest."""
+def make_variants(
+    builders: Mapping[str, Callable[[Changes], Simulation]], vary: Mapping[str, Iterable[Any]] | None
+) -> dict[str, Variant]:
+    """For each builder, a named variant for each combination of the values, the last key running fastest."""
     combinations = {"": {}} if vary is None else _combinations(vary)
     variants = {}
-    for (source, make), (label, changes) in itertools.product(makers.items(), combinations.items()):
-        name = ", ".join(filter(None, (source, label)))
-        with located(f"The variant {name}"):
-            variants[name] = Variant(make(changes), changes)
+    for scene_name, build in builders.items():
+        for label, changes in combinations.items():
+            name = ", ".join(filter(None, (scene_name, label)))
+            with located(f"The variant {name}"):
+                variants[name] = Variant(simulation=build(changes), values=changes)
     return variants
-
-
-def changed(simulation: Simulation, changes: Changes) -> Simulation:
-    """The simulation with these keys set, all at once."""
-    known = ["model", "band", *overrides.TABLES]
-    for key in changes:
-        if (table := key.partition(".")[0]) not in known:
-            raise PolgraphError(
-                f"The key {key!r} starts with {table!r}, which is unknown. {suggest(table, known)}"
-            )
-    model = changed_model(simulation.model, changes)
-    band = rebuilt(changes.get("band", simulation.band), below(changes, "band"), "band")
-    return Simulation(overrides.changed(simulation.scene, changes), model, band)
-
-
-def _combinations(vary: Any) -> dict[str, Changes]:
-    if not isinstance(vary, Mapping) or not vary or not all(isinstance(key, str) for key in vary):
-        raise PolgraphError(
-            f"vary is {vary!r:.80}, but must give keys their values: {{'model.mixing.gamma': [0.1, 0.3]}}."
-        )
-    lists = {key: _listed(key, values) for key, values in vary.items()}
-    checks.integer(math.prod(map(len, lists.values())), "The number of variants", 1, MOST_VARIANTS)
-    labels = [[f"{_short(key, lists)}={text}" for text in _texts(values)] for key, values in lists.items()]
-    rows = zip(itertools.product(*labels), itertools.product(*lists.values()), strict=True)
-    return {", ".join(parts): dict(zip(lists, values, strict=True)) for parts, values in rows}
-
-
-def _texts(values: Iterable[Any]) -> list[str]:
-    """Short, distinct texts for values."""
-    seen: Counter[str] = Counter()
-    found = []
-    for text in map(text_of, values):
-        seen[text] += 1
-        found.append(text if seen[text] == 1 else f"{text} #{seen[text]}")
-    return found
 
 
 def text_of(value: Any) -> str:
@@ -79,31 +50,78 @@ def text_of(value: Any) -> str:
         return f"[{', '.join(map(text_of, value))}]"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key}={text_of(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, str | float):
-        return value if isinstance(value, str) else f"{value:.12g}"
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        # Twelve digits hide the rounding in a range such as 0.1 + 0.2.
+        return f"{value:.12g}"
     text = " ".join(repr(value).split())
-    if dataclasses.is_dataclass(value) and hasattr(value, "kind"):
-        given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        own = [f"{field.name}={item!r}" for field, item in given if item != field.default]
-        text = f"{type(value).__name__}({', '.join(own)})" if len(text) > 30 else text
-    return type(value).__name__ if " at 0x" in text or len(text) > 80 else text
+    is_model = dataclasses.is_dataclass(value) and hasattr(value, "kind")
+    if is_model and len(text) > _MAX_FULL_REPR_CHARACTERS:
+        text = _repr_without_defaults(value)
+    # A repr with a memory address would differ from run to run.
+    if " at 0x" in text or len(text) > _MAX_LABEL_CHARACTERS:
+        return type(value).__name__
+    return text
 
 
-def _listed(key: str, values: Any) -> list[Any]:
+def _repr_without_defaults(model: Any) -> str:
+    stated = [
+        f"{field.name}={getattr(model, field.name)!r}"
+        for field in dataclasses.fields(model)
+        if getattr(model, field.name) != field.default
+    ]
+    return f"{type(model).__name__}({', '.join(stated)})"
+
+
+def _combinations(vary: Mapping[str, Iterable[Any]]) -> dict[str, Changes]:
+    """Every combination of the keys' values, by its label."""
+    if not isinstance(vary, Mapping) or not vary or not all(isinstance(key, str) for key in vary):
+        raise PolgraphError(
+            f"vary is {vary!r:.80}, but must give keys their values: {{'model.mixing.gamma': [0.1, 0.3]}}."
+        )
+    values_by_key = {key: _checked_values(key, values) for key, values in vary.items()}
+    checks.integer(math.prod(map(len, values_by_key.values())), "The number of variants", 1, MAX_VARIANTS)
+    labels_by_key = [
+        [f"{_short_key(key, values_by_key)}={text}" for text in _distinct_texts(values)]
+        for key, values in values_by_key.items()
+    ]
+    label_rows = itertools.product(*labels_by_key)
+    value_rows = itertools.product(*values_by_key.values())
+    return {
+        ", ".join(labels): dict(zip(values_by_key, values, strict=True))
+        for labels, values in zip(label_rows, value_rows, strict=True)
+    }
+
+
+def _distinct_texts(values: Iterable[Any]) -> list[str]:
+    """The values' texts, numbered where two are the same."""
+    times_seen: Counter[str] = Counter()
+    texts = []
+    for text in map(text_of, values):
+        times_seen[text] += 1
+        texts.append(text if times_seen[text] == 1 else f"{text} #{times_seen[text]}")
+    return texts
+
+
+def _checked_values(key: str, values: Iterable[Any]) -> list[Any]:
+    # A set has no order, so its baseline would be left to chance.
     if isinstance(values, str | Mapping | set) or not np.iterable(values):
         raise PolgraphError(
             f"vary gives {key!r} the value {values!r:.80}, but must give it a list of values."
         )
-    if not (listed := list(itertools.islice(values, MOST_VARIANTS + 1))):
+    # An iterator may have no end.
+    listed = list(itertools.islice(values, MAX_VARIANTS + 1))
+    if not listed:
         raise PolgraphError(f"vary gives {key!r} no values. Give it one or more.")
     return listed
 
 
-def _short(key: str, keys: Iterable[str]) -> str:
+def _short_key(key: str, all_keys: Iterable[str]) -> str:
     """The last word of a key, or as much more as tells it from the others or names its terminal."""
     words = key.split(".")
-    least = 1 if words[0] in ("model", "band") else 2
-    for count in range(least, len(words)):
-        if all(other == key or other.split(".")[-count:] != words[-count:] for other in keys):
+    fewest_words = 1 if words[0] in ("model", "band") else 2
+    for count in range(fewest_words, len(words)):
+        if all(other == key or other.split(".")[-count:] != words[-count:] for other in all_keys):
             return ".".join(words[-count:])
     return key
