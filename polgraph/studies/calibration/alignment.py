@@ -14,8 +14,9 @@ from polgraph._util.arrays import Complexes, Flags, Reals, decibels, length, pow
 from polgraph.channel import delay
 from polgraph.scene.scene import geometry_of
 from polgraph.simulation.setting import Setting
-from polgraph.studies.calibration import prediction, tail
-from polgraph.studies.calibration.links import Links, direct_delays
+from polgraph.studies.calibration import prediction
+from polgraph.studies.calibration import profile_features as tail
+from polgraph.studies.calibration.measured_ports import Links, direct_delays
 
 _SHARP = 0.1
 _STEADY = 0.25

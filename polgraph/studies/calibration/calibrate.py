@@ -16,7 +16,7 @@ from polgraph.errors import PolgraphError
 from polgraph.models.siting import require_terminals
 from polgraph.simulation.setting import Setting, port_names
 from polgraph.simulation.simulation import Simulation
-from polgraph.studies.calibration.links import Links, matched
+from polgraph.studies.calibration.measured_ports import Links, matched
 from polgraph.studies.calibration.result import Calibration
 
 _LEAST_POINTS = 32
@@ -52,8 +52,8 @@ def calibrate(
         same names, or else the first ones.
     """
     # Imported here to keep scipy's optimisers out of whatever only holds a Calibration.
-    from polgraph.studies.calibration.gamma import fit_with_gamma
-    from polgraph.studies.calibration.procedure import CalibrationProcedure
+    from polgraph.studies.calibration.gamma_estimation import fit_with_gamma
+    from polgraph.studies.calibration.tail_fitter import CalibrationProcedure
 
     band = _band(channel, simulation)
     first = None if start is None else units.seconds(start, "start")

@@ -14,8 +14,8 @@ from scipy import optimize, special
 from polgraph._util import parallel
 from polgraph._util.arrays import Reals
 from polgraph.errors import UnstableGraphError
-from polgraph.studies.calibration import tail
-from polgraph.studies.calibration.bins import Bins
+from polgraph.studies.calibration import profile_features as tail
+from polgraph.studies.calibration.delay_bins import Bins
 from polgraph.studies.calibration.prediction import Predictor
 
 # The places of the parameters: ln of the rate of decay, γ, ln of the level, and then ln of the ports' gains.

@@ -21,7 +21,7 @@ from polgraph.simulation.expected_profile import ExpectedPower
 from polgraph.simulation.setting import Setting, sampler_of
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.specular_transfer import add_rays
-from polgraph.studies.calibration.links import Links
+from polgraph.studies.calibration.measured_ports import Links
 
 # The model's own draws stay apart from those of a test measurement made with a small seed.
 SEED = 2018_0001

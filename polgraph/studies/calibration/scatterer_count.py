@@ -17,7 +17,7 @@ from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.setting import Setting, sampler_of
 from polgraph.solver import stability
 from polgraph.solver.matrices import b_matrix
-from polgraph.studies.calibration.links import direct_delays
+from polgraph.studies.calibration.measured_ports import direct_delays
 from polgraph.studies.calibration.prediction import SEED, Predictor, with_scatterers, with_values
 
 # Shares of unstable graphs. `run` warns from about a tenth on.

@@ -13,10 +13,11 @@ from polgraph.errors import PolgraphError
 from polgraph.polarization.mixing import Leakage
 from polgraph.simulation.setting import port_names
 from polgraph.simulation.simulation import Simulation
-from polgraph.studies.calibration import scatterers, tail
+from polgraph.studies.calibration import profile_features as tail
+from polgraph.studies.calibration import scatterer_count as scatterers
 from polgraph.studies.calibration.likelihood import DECAY, LEVEL, Fit
-from polgraph.studies.calibration.procedure import CalibrationProcedure
 from polgraph.studies.calibration.result import Calibration
+from polgraph.studies.calibration.tail_fitter import CalibrationProcedure
 
 _FRIIS_DB = 6.0
 _POOR_FIT_DB = 2.0

@@ -16,7 +16,7 @@ from polgraph.channel import delay
 from polgraph.scene.scene import Scene
 from polgraph.scene.terminal import Terminal
 from polgraph.studies.calibration.alignment import shifted
-from polgraph.studies.calibration.links import Links
+from polgraph.studies.calibration.measured_ports import Links
 
 _SIGNIFICANT = 5.0
 _SKEWS = np.linspace(-2, 2, 41)

@@ -4,7 +4,7 @@ import numpy as np
 
 from polgraph._util.arrays import Reals
 from polgraph.channel import delay
-from polgraph.studies.calibration import tail
+from polgraph.studies.calibration import profile_features as tail
 
 _BINS = 20
 # Under Hann's window, the mean of n steps varies as that of n/1.94 independent ones.

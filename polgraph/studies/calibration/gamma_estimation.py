@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from polgraph.polarization.mixing import Leakage
-from polgraph.studies.calibration import slants
-from polgraph.studies.calibration.findings import Findings
+from polgraph.studies.calibration import slanted_pairs as slants
+from polgraph.studies.calibration.interpretation import Findings
 from polgraph.studies.calibration.likelihood import FULL_MIXING, GAMMA
-from polgraph.studies.calibration.procedure import CalibrationProcedure
+from polgraph.studies.calibration.tail_fitter import CalibrationProcedure
 
 # γ is unknown once its interval covers half of the way from no mixing to full mixing.
 _WIDEST = FULL_MIXING / 2

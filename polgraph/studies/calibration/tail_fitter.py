@@ -14,11 +14,12 @@ from polgraph.channel import delay
 from polgraph.errors import PolgraphError, UnstableGraphError
 from polgraph.scene.scene import Scene
 from polgraph.simulation.setting import Setting
-from polgraph.studies.calibration import scatterers, tail
+from polgraph.studies.calibration import profile_features as tail
+from polgraph.studies.calibration import scatterer_count as scatterers
 from polgraph.studies.calibration.alignment import Aligner, Alignment, shifted
-from polgraph.studies.calibration.bins import Bins
+from polgraph.studies.calibration.delay_bins import Bins
 from polgraph.studies.calibration.likelihood import DECAY, GAMMA, PORTS, Fit
-from polgraph.studies.calibration.links import Links, direct_delays
+from polgraph.studies.calibration.measured_ports import Links, direct_delays
 from polgraph.studies.calibration.prediction import Predictor, unscattered, with_scatterers, with_values
 
 _FIRST_GAMMA = 0.15
