@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import polgraph as pg
 from polgraph._util import files
-from polgraph.cli import figures, options, output
+from polgraph.cli import options, output, summary_tables
 
 # Each parameter's heading, decimals and scale.
 _ROWS = {
@@ -140,7 +140,7 @@ def _print(measurement: str, summary: dict[str, Any]) -> None:
     )
     output.print_line(
         f"{measurement}: {positions:,} position{'s' * (positions > 1)} of {links} ports, {model}\n"
-        f"The fitted scene has {figures.band_text(summary['band'])}.\n"
+        f"The fitted scene has {summary_tables.band_text(summary['band'])}.\n"
     )
     rows = []
     for name, (heading, digits, scale) in _ROWS.items():

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from polgraph import units
-from polgraph.cli import figures, options, output
+from polgraph.cli import options, output, summary_tables
 from polgraph.io.inspect import describe
 
 _MOST_LISTED = 12
@@ -67,7 +67,7 @@ def _rows(about: Mapping[str, Any], indent: str, are_names: bool = False) -> Ite
         if are_names:
             yield label, _text(value)
         elif key == "band":
-            yield label, figures.band_text(value)
+            yield label, summary_tables.band_text(value)
         elif isinstance(value, dict):
             yield label, ""
             yield from _rows(value, indent + "  ", key in ("materials", "arrays"))

@@ -6,8 +6,8 @@ import numpy as np
 from cyclopts import Parameter
 
 import polgraph as pg
-from polgraph.cli import figures, options, output
-from polgraph.simulation.scene_tables.spelling import matching_name
+from polgraph.cli import options, output, summary_tables
+from polgraph.io.scene_file.syntax import named
 
 _SHARES = {"min": 0.0, "p5": 0.05, "median": 0.5, "p95": 0.95, "max": 1.0}
 _HEADINGS = ("Lowest", "5 %", "Median", "95 %", "Highest")
@@ -90,7 +90,7 @@ def _print(scene: str, model: str, summary: dict[str, Any]) -> None:
     for own in summary["transmitters"]:
         rows = [
             [heading, *(output.number(value, digits, scale) for value in own[name].values())]
-            for name, (heading, digits, scale) in figures.FIGURES.items()
+            for name, (heading, digits, scale) in summary_tables.FIGURES.items()
             if own.get(name)
         ]
         output.print_line()

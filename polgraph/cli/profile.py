@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 import polgraph as pg
 from polgraph import units
-from polgraph.cli import figures, options, output
+from polgraph.cli import options, output, summary_tables
 
 
 def profile(
@@ -40,5 +40,5 @@ def profile(
         f"{scene}: {simulation.model.kind} model, expected profile up to "
         f"{units.format_seconds(summary['until'])} in steps of {units.format_seconds(summary['step'])}"
     )
-    figures.print_pairs(summary["pairs"])
+    summary_tables.print_pairs(summary["pairs"])
     output.wrote(out)

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 import polgraph as pg
 from polgraph._util import checks
 from polgraph.channel.mimo import SNR_DB
-from polgraph.cli import figures, options, output
+from polgraph.cli import options, output, summary_tables
 from polgraph.io.write_result import check_result_path
 from polgraph.simulation.setting import port_names
 
@@ -81,9 +81,9 @@ def _check_out(out: str | None, sample_rate: str | None, runs: int, ports: int, 
 def _print(scene: str, model: str, summary: dict[str, Any]) -> None:
     runs = f"{summary['runs']:,} run{'s' * (summary['runs'] > 1)}"
     output.print_line(
-        f"{scene}: {model} model, {figures.band_text(summary['band'])}, {runs}, seed {summary['seed']}"
+        f"{scene}: {model} model, {summary_tables.band_text(summary['band'])}, {runs}, seed {summary['seed']}"
     )
-    figures.print_pairs(summary["pairs"])
+    summary_tables.print_pairs(summary["pairs"])
     output.print_line(
         f"\nThe capacity is at an SNR of {summary['snr_db']:g} dB, with each run scaled to unit gain."
     )
