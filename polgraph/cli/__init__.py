@@ -1,4 +1,8 @@
-"""The `polgraph` command. Each command is the function of its name in the module of its name."""
+"""The `polgraph` command. Each subcommand is the function of its name in the module of its name.
+
+cyclopts builds a subcommand's options from that function's signature, and prints its docstring and the `help`
+of its parameters for --help. A module is imported only when its subcommand runs, which keeps --help quick.
+"""
 
 import codecs
 import os
@@ -20,27 +24,41 @@ COMMANDS = {
     "inspect": "Say what is read from a scene, mesh, pattern, result or measurement file.",
     "scenes": "List the shipped scenes, or copy one out to edit.",
 }
-BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
-_SPELLED = {"θ": "theta", "φ": "phi", "γ": "gamma", "Δ": "delta ", "→": "->", "−": "-", "×": "x", "±": "+-"}
+
+# Exit statuses. A shell reports a process that a signal ended as 128 plus the signal's number.
+BAD_INPUT = 2
+INTERRUPTED = 130  # SIGINT
+PIPE_CLOSED = 141  # SIGPIPE
+
+# For streams whose encoding lacks these signs, as Windows code pages do.
+_ASCII_SPELLINGS = {
+    "θ": "theta",
+    "φ": "phi",
+    "γ": "gamma",
+    "Δ": "delta ",
+    "→": "->",
+    "−": "-",
+    "×": "x",
+    "±": "+-",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its status. Without `arguments`, take the process's and end it."""
+    """Run a command and return its exit status. Without `arguments`, take the process's own and exit."""
     if arguments is None:
-        codecs.register_error("spelled", _spelled)
-        for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="spelled")
+        _spell_out_unencodable_signs()
         sys.exit(main(sys.argv[1:]))
     try:
-        command = _parsed([os.fspath(each) for each in arguments])
+        command = _parsed([os.fspath(argument) for argument in arguments])
         with output.session():
             command()
-        sys.stdout.flush()
+        sys.stdout.flush()  # Here, so that a closed pipe is met inside the `try`.
     except PolgraphError as error:
-        return _refuse(str(error))
+        _print_error(str(error))
+        return BAD_INPUT
     except MemoryError:
-        return _refuse("There is not enough memory for this. Use fewer runs, points, scatterers or tiles.")
+        _print_error("There is not enough memory for this. Use fewer runs, points, scatterers or tiles.")
+        return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
@@ -51,9 +69,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parsed(arguments: list[str]) -> Callable[[], None]:
+    """The function that the arguments name, bound to their values and ready to call."""
     from cyclopts import App, CycloptsError, Parameter
 
-    # cyclopts would import every command to find the nearest.
+    # cyclopts would import every command to suggest the nearest one.
     if arguments and arguments[0] not in (*COMMANDS, "--help", "-h", "--version"):
         raise PolgraphError(f"The command {arguments[0]!r} is unknown. {suggest(arguments[0], COMMANDS)}")
     app = App(
@@ -61,24 +80,33 @@ def _parsed(arguments: list[str]) -> Callable[[], None]:
         "Polarized MIMO radio channels indoors, from propagation graphs.",
         version=__version__,
         help_format="plaintext",
-        default_parameter=Parameter(negative=()),
+        default_parameter=Parameter(negative=()),  # No --no-json and the like.
     )
-    for place, (name, summary) in enumerate(COMMANDS.items()):
-        app.command(f"polgraph.cli.{name}:{name}", name=name, help=summary, sort_key=place)
+    for index, (name, summary) in enumerate(COMMANDS.items()):
+        app.command(f"polgraph.cli.{name}:{name}", name=name, help=summary, sort_key=index)
     try:
         command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
     except CycloptsError as error:
-        named = f"{arguments[0]} " if arguments[0] in COMMANDS else ""
-        raise PolgraphError(f'{" ".join(str(error).split())} See "polgraph {named}--help".') from None
+        one_line = " ".join(str(error).split())
+        help_command = f"polgraph {arguments[0]} --help" if arguments[0] in COMMANDS else "polgraph --help"
+        raise PolgraphError(f'{one_line} See "{help_command}".') from None
     return partial(command, *bound.args, **bound.kwargs)
 
 
-def _spelled(error: UnicodeError) -> tuple[str, int]:
-    """Stand-ins for the signs that a Windows code page lacks."""
+def _spell_out_unencodable_signs() -> None:
+    """Make the standard streams write "theta" and the like, where their encoding would make them fail."""
+    codecs.register_error("spelled", _ascii_spelling)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="spelled")
+
+
+def _ascii_spelling(error: UnicodeError) -> tuple[str, int]:
+    """A codec's error handler. It returns the stand-in text, and the index from which encoding goes on."""
     assert isinstance(error, UnicodeEncodeError)
-    return "".join(_SPELLED.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
+    signs = error.object[error.start : error.end]
+    return "".join(_ASCII_SPELLINGS.get(sign, "?") for sign in signs), error.end
 
 
-def _refuse(message: str) -> int:
+def _print_error(message: str) -> None:
     print(f"Error: {output.printable(message)}", file=sys.stderr)
-    return BAD_INPUT

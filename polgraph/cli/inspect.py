@@ -1,4 +1,4 @@
-"""polgraph inspect"""
+"""`polgraph inspect`: print what is read from a file, as an indented list or as JSON."""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
@@ -9,12 +9,16 @@ from polgraph import units
 from polgraph.cli import options, output, summary_tables
 from polgraph.io.inspect import describe
 
-_MOST_LISTED = 12
-_METRES = ("extents", "bounds", "position", "offsets", "scatterers")
+_MAX_LISTED = 12  # Items of a list that are printed. Empirical.
+_INDENT = "  "
+_KEYS_IN_METRES = ("extents", "bounds", "position", "offsets", "scatterers")
+# The keys inside these tables are the user's own names, so they say nothing about the values' units.
+_TABLES_BY_NAME = ("materials", "arrays")
 
 
-def _for(group: str, meaning: str) -> Parameter:
-    return Parameter(group=group, help=meaning)
+def _option(group: str, help_text: str) -> Parameter:
+    """An option that --help lists under the kind of file that it applies to."""
+    return Parameter(group=group, help=help_text)
 
 
 def inspect(
@@ -23,77 +27,111 @@ def inspect(
     *,
     json: options.Json = False,
     set: Annotated[options.Set, Parameter(group="Scenes")] = None,
-    unit: Annotated[str | None, _for("Meshes", "What it is drawn in: m, mm, cm, in, ft and so on.")] = None,
-    up: Annotated[str | None, _for("Meshes", "The axis that points up: x, y or z.")] = None,
-    quantity: Annotated[str | None, _for("Patterns", "gain, realized-gain or directivity.")] = None,
-    slant_deg: Annotated[
-        float | None, _for("Patterns", "The polarization of a file with only gains.")
+    unit: Annotated[
+        str | None, _option("Meshes", "What it is drawn in: m, mm, cm, in, ft and so on.")
     ] = None,
-    element: Annotated[int | None, _for("Patterns", "Which of several antennas, from 0.")] = None,
-    rx: Annotated[str | None, _for("Measurements", "The receiving ports, such as 3,4.")] = None,
-    tx: Annotated[str | None, _for("Measurements", "The transmitting ports, such as 1,2.")] = None,
-    variable: Annotated[str | None, _for("Measurements", "The name of the complex array.")] = None,
-    frequency: Annotated[str | None, _for("Measurements", "The name of the frequencies.")] = None,
-    frequency_unit: Annotated[str | None, _for("Measurements", "Their unit, if the file gives none.")] = None,
+    up: Annotated[str | None, _option("Meshes", "The axis that points up: x, y or z.")] = None,
+    quantity: Annotated[str | None, _option("Patterns", "gain, realized-gain or directivity.")] = None,
+    slant_deg: Annotated[
+        float | None, _option("Patterns", "The polarization of a file with only gains.")
+    ] = None,
+    element: Annotated[int | None, _option("Patterns", "Which of several antennas, from 0.")] = None,
+    rx: Annotated[str | None, _option("Measurements", "The receiving ports, such as 3,4.")] = None,
+    tx: Annotated[str | None, _option("Measurements", "The transmitting ports, such as 1,2.")] = None,
+    variable: Annotated[str | None, _option("Measurements", "The name of the complex array.")] = None,
+    frequency: Annotated[str | None, _option("Measurements", "The name of the frequencies.")] = None,
+    frequency_unit: Annotated[
+        str | None, _option("Measurements", "Their unit, if the file gives none.")
+    ] = None,
     axes: Annotated[
-        str | None, _for("Measurements", "The array's axes, such as rx,tx,frequency,run.")
+        str | None, _option("Measurements", "The array's axes, such as rx,tx,frequency,run.")
     ] = None,
 ) -> None:
     """Say what is read from a file."""
-    given = (
-        {"set": set, "unit": unit, "up": up, "quantity": quantity, "slant_deg": slant_deg, "element": element}
-        | {
-            "rx": options.ports(rx),
-            "tx": options.ports(tx),
-            "variable": options.variables(variable),
-            "frequency": frequency,
-        }
-        | {"frequency_unit": frequency_unit, "axes": axes}
-    )
-    about = describe(file, {name: value for name, value in given.items() if value is not None})
+    reader_options = {
+        "set": set,
+        "unit": unit,
+        "up": up,
+        "quantity": quantity,
+        "slant_deg": slant_deg,
+        "element": element,
+        "rx": options.parse_ports(rx),
+        "tx": options.parse_ports(tx),
+        "variable": options.parse_variables(variable),
+        "frequency": frequency,
+        "frequency_unit": frequency_unit,
+        "axes": axes,
+    }
+    description = describe(file, options.without_unset(reader_options))
     if json:
-        output.print_json(about)
+        output.print_json(description)
         return
-    scene = about.pop("scene", None)
+    scene_text = description.pop("scene", None)
     output.print_line(file)
-    output.print_table(["", ""], _rows(about, "  "), left=2)
-    if scene:
-        output.print_line(f"\nIt was made from this scene:\n\n{scene.rstrip()}")
+    output.print_table(["", ""], _rows(description, _INDENT), text_columns=2)
+    if scene_text:
+        output.print_line(f"\nIt was made from this scene:\n\n{scene_text.rstrip()}")
 
 
-def _rows(about: Mapping[str, Any], indent: str, are_names: bool = False) -> Iterator[tuple[str, str]]:
-    for key, value in about.items():
-        label = indent + (key or "(no name)")
-        if are_names:
-            yield label, _text(value)
-        elif key == "band":
+def _rows(description: Mapping[str, Any], indent: str) -> Iterator[tuple[str, str]]:
+    """A row (label, text) for each entry that has a value, with nested tables indented further."""
+    for key, value in description.items():
+        label = _label(key, indent)
+        if value is None or value == []:
+            continue
+        if key == "band":
             yield label, summary_tables.band_text(value)
         elif isinstance(value, dict):
             yield label, ""
-            yield from _rows(value, indent + "  ", key in ("materials", "arrays"))
-        elif value and isinstance(value, list) and (isinstance(value[0], dict) or key == "notes"):
-            for place, each in enumerate(value):
-                if isinstance(each, str):
-                    yield label * (place == 0), each
-                else:
-                    yield label.removesuffix("s"), each.pop("name")
-                    yield from _rows(each, indent + "  ")
-        elif value not in (None, []):
-            yield label, _with_unit(key, value)
+            if key in _TABLES_BY_NAME:
+                for name, entry in value.items():
+                    yield _label(name, indent + _INDENT), _value_text(entry)
+            else:
+                yield from _rows(value, indent + _INDENT)
+        elif isinstance(value, list) and key == "notes":
+            for index, note in enumerate(value):
+                yield (label if index == 0 else ""), note
+        elif isinstance(value, list) and isinstance(value[0], dict):
+            # Each table of a list such as "receivers" is headed by the singular and its own name.
+            for table in value:
+                yield label.removesuffix("s"), table["name"]
+                details = {name: entry for name, entry in table.items() if name != "name"}
+                yield from _rows(details, indent + _INDENT)
+        else:
+            yield label, _text_with_unit(key, value)
 
 
-def _with_unit(key: str, value: Any) -> str:
+def _label(key: str, indent: str) -> str:
+    return indent + (key or "(no name)")
+
+
+def _text_with_unit(key: str, value: Any) -> str:
+    """A value with the unit that its key implies."""
     if key == "frequencies":
-        return _text([units.format_hertz(each) if each else "not stated" for each in value])
-    if key in ("spacing", "reverberation_time"):
-        return units.format_hertz(value) if key == "spacing" else units.format_seconds(value)
-    return _text(value) + " m" * (key in _METRES)
+        return _value_text([units.format_hertz(hertz) if hertz else "not stated" for hertz in value])
+    if key == "spacing":
+        return units.format_hertz(value)
+    if key == "reverberation_time":
+        return units.format_seconds(value)
+    if key in _KEYS_IN_METRES:
+        return f"{_value_text(value)} m"
+    return _value_text(value)
 
 
-def _text(value: Any) -> str:
+def _value_text(value: object) -> str:
+    """A JSON value for people to read."""
     if isinstance(value, list):
-        items = [
-            f"({_text(each)})" if isinstance(each, list) else _text(each) for each in value[:_MOST_LISTED]
-        ]
-        return ", ".join(items) + f", … ({len(value):,} in all)" * (len(value) > _MOST_LISTED)
-    return f"{value:z.5g}" if isinstance(value, float) else "null" if value is None else str(value)
+        return _list_text(value)
+    if isinstance(value, float):
+        return f"{value:z.5g}"
+    return "null" if value is None else str(value)
+
+
+def _list_text(items: list[Any]) -> str:
+    """The first items of a list, with inner lists in brackets."""
+    texts = []
+    for item in items[:_MAX_LISTED]:
+        texts.append(f"({_list_text(item)})" if isinstance(item, list) else _value_text(item))
+    if len(items) > _MAX_LISTED:
+        texts.append(f"… ({len(items):,} in all)")
+    return ", ".join(texts)

@@ -1,9 +1,9 @@
-"""The options that several commands share.
+"""The options that several commands share, and the checks and parsers of their values.
 
 A command declares one as `seed: Seed = 0`. Its name on the command line is that of the parameter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,6 +35,12 @@ Scheduler = Annotated[
     str | None, Parameter(metavar="ADDRESS", help="Work on the Dask cluster at this address.")
 ]
 Workers = Annotated[int | None, Parameter(help="Work on a local Dask cluster of this many processes.")]
+Store = Annotated[
+    str | None, Parameter(metavar="FOLDER", help="Keep finished pieces here, and resume from them.")
+]
+SnrDb = Annotated[float, Parameter(help="The SNR at which the capacity is given.")]
+
+_MAX_INDEX_DIGITS = 9  # A longer row of digits is no index, and is taken as a name.
 
 
 @contextmanager
@@ -44,31 +50,41 @@ def computing(threads: int | None, scheduler: str | None = None, workers: int | 
         yield client
 
 
-def report_path(report: str | None) -> Path | None:
+def check_report(report: str | None) -> Path | None:
     """The path of --report, checked before the work starts."""
     if report is None:
         return None
-    if (path := files.writable(report)).suffix.lower() not in (".html", ".htm"):
+    path = files.writable(report)
+    if path.suffix.lower() not in (".html", ".htm"):
         raise PolgraphError(f"--report is {report!r}, but a report is a web page. End its name with .html.")
     return path
 
 
 def check_out(out: str | None, kind: str) -> None:
-    """Refuse, before the work starts, an --out that a "profile" or a "dataset" cannot be saved to."""
+    """Refuse, before the work starts, an --out that cannot hold a result of a `kind`, such as "profile"."""
     if out is not None:
         check_result_path(out, kind)
 
 
-def ports(text: str | None) -> list[int | str] | None:
-    """The numbers or names in an option such as --rx 3,4."""
+def index_or_name(word: str) -> int | str:
+    """The word as a number if it is a plain whole one, or else as it is."""
+    return int(word) if word.isdecimal() and len(word) <= _MAX_INDEX_DIGITS else word
+
+
+def parse_ports(text: str | None) -> list[int | str] | None:
+    """The numbers or names in an option such as --rx 3,4. Square brackets around them are allowed."""
     if text is None:
         return None
-    words = [word.strip() for word in text.strip("[] ").split(",")]
-    return [int(word) if word.isdecimal() and len(word) < 10 else word for word in words]
+    return [index_or_name(word.strip()) for word in text.strip("[] ").split(",")]
 
 
-def variables(text: str | None) -> str | list[list[str]] | None:
-    """One array's name, or a table of them written as "vv,vh;hv,hh"."""
-    if text is None or not {",", ";"} & set(text):
+def parse_variables(text: str | None) -> str | list[list[str]] | None:
+    """One array's name, or a table of names with a row for each rx port, written as "vv,vh;hv,hh"."""
+    if text is None or ("," not in text and ";" not in text):
         return text
     return [[name.strip() for name in row.split(",")] for row in text.split(";")]
+
+
+def without_unset(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that the user gave. The others are None, and are left to the library's defaults."""
+    return {name: value for name, value in values.items() if value is not None}

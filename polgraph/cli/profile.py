@@ -1,4 +1,4 @@
-"""polgraph profile"""
+"""`polgraph profile`: print or save the expected power delay profile."""
 
 from typing import Annotated
 
@@ -41,4 +41,4 @@ def profile(
         f"{units.format_seconds(summary['until'])} in steps of {units.format_seconds(summary['step'])}"
     )
     summary_tables.print_pairs(summary["pairs"])
-    output.wrote(out)
+    output.print_written(out)

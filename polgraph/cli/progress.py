@@ -1,4 +1,4 @@
-"""A progress bar on the terminal, for as long as some work lasts."""
+"""Progress bars on the terminal, for as long as some work lasts."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,31 +10,34 @@ from polgraph._util import parallel
 
 
 @contextmanager
-def shown() -> Iterator[None]:
-    """Draw what `parallel.report` is told on standard error. A bar goes when its work is done."""
-    columns = (
+def progress_bars() -> Iterator[None]:
+    """Inside, draw on standard error a bar for each label of `parallel.report`, until its work is done."""
+    display = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
     )
-    progress = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    tasks: dict[str, TaskID] = {}
+    bars: dict[str, TaskID] = {}
 
-    def report(label: str, done: int, total: int) -> None:
+    # The display runs only while it has a bar, so that results are never printed into it.
+    def update_bar(label: str, done: int, total: int) -> None:
         if done < total:
-            if label not in tasks:
-                tasks[label] = progress.add_task(label, total=total)
-                progress.start()
-            progress.update(tasks[label], completed=done, total=total)
-        elif label in tasks:
-            progress.remove_task(tasks.pop(label))
-            if not tasks:
-                progress.stop()
+            if label not in bars:
+                bars[label] = display.add_task(label, total=total)
+                display.start()
+            display.update(bars[label], completed=done, total=total)
+        elif label in bars:
+            display.remove_task(bars.pop(label))
+            if not bars:
+                display.stop()
 
     try:
-        with parallel.reporting(report):
+        with parallel.reporting(update_bar):
             yield
     finally:
-        if tasks:
-            progress.stop()
+        if bars:
+            display.stop()

@@ -1,4 +1,4 @@
-"""polgraph view"""
+"""`polgraph view`: show a scene in 3D, in a window or as a picture or a web page."""
 
 from typing import Annotated, Any
 
@@ -12,8 +12,9 @@ from polgraph.viz.view3d.stage import Options
 from polgraph.viz.view3d.view import draw
 
 
-def _switch(help: str) -> Parameter:
-    return Parameter(show_default=False, help=help)
+def _switch(help_text: str) -> Parameter:
+    """An option that takes no value, and is off unless it is given."""
+    return Parameter(show_default=False, help=help_text)
 
 
 def view(
@@ -51,33 +52,50 @@ def view(
 ) -> None:
     """Show the scene and its graph in 3D."""
     simulation = pg.load(scene, set=set)
-    is_page = out is not None and web_page.picture_path(out).suffix.lower() == ".html"
+    is_web_page = out is not None and web_page.picture_path(out).suffix.lower() == ".html"
     if out is None and not opengl.has_display():
         raise pg.PolgraphError(f"{opengl.NO_DISPLAY} Add --out view.html for a browser, or --out view.png.")
-    if not is_page:
+    if not is_web_page:
         opengl.require_opengl()
-    shown: dict[str, Any] = {"tx": options.ports(tx), "edges": edges, "rays": rays}
-    shown |= {"tiles": False if no_tiles else None, "patterns": patterns or False}
-    shown |= {"ellipses": ellipses, "frames": frames, "alternatives": alternatives}
-    Options(**shown)  # Checked before the long work.
-    if no_graph and (poincare is not None or edges or rays or ellipses or frames or alternatives):
+    layers: dict[str, Any] = {
+        "tx": options.parse_ports(tx),
+        "edges": edges,
+        "rays": rays,
+        "tiles": False if no_tiles else None,
+        "patterns": patterns or False,
+        "ellipses": ellipses,
+        "frames": frames,
+        "alternatives": alternatives,
+    }
+    Options(**layers)  # Refuses bad values before the long work.
+    needs_graph = poincare is not None or edges or rays or ellipses or frames or alternatives
+    if no_graph and needs_graph:
         raise pg.PolgraphError(
             "--no-graph goes with --patterns and --coverage, but not with a graph's options."
         )
+
     with options.computing(threads):
-        thing: Any = simulation
-        choice: dict[str, Any] = {"seed": seed, "run": run}
-        if no_graph:
-            thing, choice = simulation.scene, {"band": simulation.band}
+        # What is viewed, and the arguments of pg.view that only that kind of subject takes.
+        subject: pg.Simulation | pg.Scene | pg.Channel
+        subject_arguments: dict[str, Any]
         if poincare is not None:
-            thing, choice = simulation.run(checks.integer(poincare, "--poincare", 1), seed), {}
+            subject = simulation.run(checks.integer(poincare, "--poincare", 1), seed)
+            subject_arguments = {}
+        elif no_graph:
+            subject = simulation.scene
+            subject_arguments = {"band": simulation.band}
+        else:
+            subject = simulation
+            subject_arguments = {"seed": seed, "run": run}
         if coverage:
-            shown["coverage"] = simulation.map(seed=seed)
+            layers["coverage"] = simulation.map(seed=seed)
+
         if out is None:
-            pg.view(thing, **shown, **choice).show()
-        elif is_page:
-            drawing, _ = draw(thing, Options(**shown), **choice)
+            pg.view(subject, **layers, **subject_arguments).show()
+        elif is_web_page:
+            # pg.view would load VTK, which a web page does not need.
+            drawing, _ = draw(subject, Options(**layers), **subject_arguments)
             web_page.save_view(drawing, out, drawing.shown)
         else:
-            pg.view(thing, off_screen=True, **shown, **choice).save(out)
-    output.wrote(out)
+            pg.view(subject, off_screen=True, **layers, **subject_arguments).save(out)
+    output.print_written(out)

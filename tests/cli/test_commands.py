@@ -65,7 +65,7 @@ def test_many_pairs_get_a_row_each(printed):
 
 def test_a_large_ensemble_is_not_kept(summary, monkeypatch):
     kept = summary("run", PAPER, "--runs", "5")
-    monkeypatch.setattr("polgraph.cli.run._MOST_BYTES", 1000)
+    monkeypatch.setattr("polgraph.cli.run._MAX_KEPT_BYTES", 1000)
     monkeypatch.setattr(pg.Simulation, "run", None)
     streamed = summary("run", PAPER, "--runs", "5", "--store", "pieces")
     assert streamed.keys() == kept.keys()
