@@ -1,49 +1,59 @@
-"""Where γ comes from: the measured links, their sums and differences, or nowhere."""
+"""Where γ comes from: the measured links, the sums and differences of slanted pairs, or nowhere."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
-from polgraph.polarization.mixing import Leakage
-from polgraph.studies.calibration import slanted_pairs as slants
-from polgraph.studies.calibration.interpretation import Findings
-from polgraph.studies.calibration.likelihood import FULL_MIXING, GAMMA
-from polgraph.studies.calibration.tail_fitter import CalibrationProcedure
+from polgraph.studies.calibration import intervals
+from polgraph.studies.calibration.likelihood import FULL_MIXING, GAMMA, LikelihoodFit
+from polgraph.studies.calibration.slanted_pairs import combine_slanted_pairs
+from polgraph.studies.calibration.tail_fitter import TailFitter, effective_layouts
 
 # γ is unknown once its interval covers half of the way from no mixing to full mixing.
-_WIDEST = FULL_MIXING / 2
+_MAX_INTERVAL_WIDTH = FULL_MIXING / 2
 
 
-def fit_with_gamma(
-    study: CalibrationProcedure, count: int | None, notes: list[str]
-) -> tuple[Findings, float | None]:
-    """Fit the study, and return γ if the data tell it."""
-    source = study if study.sees_gamma() else _upright(study)
-    if source is None:
+class FitOutcome(NamedTuple):
+    """The fit of the measured links, and what it took to get γ."""
+
+    fitter: TailFitter
+    fit: LikelihoodFit
+    gamma: float | None = None  # None if the data do not tell it.
+    gamma_interval: tuple[float, float] | None = None
+    is_mixing_assumed: bool = False  # Whether the scene's mixing was held, with no evidence for it.
+
+
+def fit_with_gamma(fitter: TailFitter, scatterers: int | None, notes: list[str]) -> FitOutcome:
+    """Fit the measured links, with γ if the data tell it. Adds to `notes` how that went."""
+    gamma_fitter = fitter if fitter.is_gamma_identifiable() else _fitter_of_combined_pairs(fitter)
+    if gamma_fitter is None:
         notes.append(
             "γ is unknown: it takes a co- and a cross-polar link, or a slanted pair at many positions. The "
             "scene keeps its own mixing, and the intervals allow for any other γ."
         )
-        return Findings(study, study.fit(False, count), notes, assumed_mixing=True), None
-    fit = source.fit(True, count)
-    gamma, (low, high) = float(fit.values[GAMMA]), fit.gamma_interval(source.layouts(fit))
-    if source is not study:
+        fit = fitter.fit(fits_gamma=False, scatterers=scatterers)
+        return FitOutcome(fitter=fitter, fit=fit, is_mixing_assumed=True)
+
+    fit = gamma_fitter.fit(fits_gamma=True, scatterers=scatterers)
+    gamma = float(fit.parameters[GAMMA])
+    low, high = intervals.gamma_interval(fit, effective_layouts(fit))
+    if gamma_fitter is not fitter:
         notes.append("γ comes from the sums and differences of the slanted antennas' signals.")
-        study.setting = replace(study.setting, model=replace(study.setting.model, mixing=Leakage(gamma)))
-        fit = study.fit(False, count)
-    findings = Findings(study, fit, notes)
-    if high - low > _WIDEST:
+        # The result is about the links as they were measured, so those are fitted too, with γ held.
+        fitter = fitter.with_leakage(gamma)
+        fit = fitter.fit(fits_gamma=False, scatterers=scatterers)
+    if high - low > _MAX_INTERVAL_WIDTH:
         notes.append(
             f"γ is unknown: anything from {low:.2f} to {high:.2f} fits. It shows in the early tail, which "
             f"the direct path or the noise hides here. The scene has {gamma:.2f}, which fits best."
         )
-        return findings, None
-    findings.intervals["gamma"] = low, high
-    return findings, gamma
+        return FitOutcome(fitter=fitter, fit=fit)
+    return FitOutcome(fitter=fitter, fit=fit, gamma=gamma, gamma_interval=(low, high))
 
 
-def _upright(study: CalibrationProcedure) -> CalibrationProcedure | None:
-    """The study with its slanted antennas turned upright, if they can be and then see γ."""
-    turned = slants.upright(study.transfer, study.setting.scene, study.links, slice(study.start, study.stop))
-    if turned is None:
+def _fitter_of_combined_pairs(fitter: TailFitter) -> TailFitter | None:
+    """A fitter of the sums and differences of slanted pairs, if they can be formed and depend on γ."""
+    tail_steps = slice(fitter.start, fitter.stop)
+    combined = combine_slanted_pairs(fitter.transfer, fitter.setting.scene, fitter.ports, tail_steps)
+    if combined is None:
         return None
-    other = study.with_antennas(*turned)
-    return other if other.sees_gamma() else None
+    combined_fitter = fitter.with_antennas(*combined)
+    return combined_fitter if combined_fitter.is_gamma_identifiable() else None

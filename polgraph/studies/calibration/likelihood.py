@@ -1,275 +1,312 @@
-"""The fit itself: the likeliest rate of decay, γ and level, and how far they can be trusted.
+"""The maximum-likelihood fit of the decay, γ and the level to the binned powers.
 
-The power in a bin is taken as gamma distributed about the model's mean plus the noise. The model is dear
-to evaluate, so scipy's optimiser works on a local expansion of it, which is renewed until the two agree.
+The power in a bin is taken as gamma distributed about the model's mean plus the noise. Least squares on the
+deviance residuals then maximises the likelihood.
+
+The model is costly to evaluate, so this is a trust-region method. The model is expanded about one point in
+the decay and γ, scipy's optimiser works on that expansion within a trust radius, and the expansion is made
+anew until the optimum stays near its point.
 """
 
+import copy
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from polgraph._util import parallel
-from polgraph._util.arrays import Reals
+from polgraph._util.arrays import Flags, Reals
 from polgraph.errors import UnstableGraphError
-from polgraph.studies.calibration import profile_features as tail
-from polgraph.studies.calibration.delay_bins import Bins
-from polgraph.studies.calibration.prediction import Predictor
+from polgraph.studies.calibration.delay_bins import DelayBins
+from polgraph.studies.calibration.prediction import ProfilePredictor
+from polgraph.studies.calibration.profile_features import deviance_residuals
 
-# The places of the parameters: ln of the rate of decay, γ, ln of the level, and then ln of the ports' gains.
-DECAY, GAMMA, LEVEL, PORTS = 0, 1, 2, 3
-_NUDGE = np.array([0.04, 0.02])
-_TRUSTED = np.array([0.7, 0.2])
-_SETTLED = np.array([0.06, 0.03])
-_ROUNDS = 10
-FULL_MIXING = 0.5
-_OTHER_GAMMAS = (0.02, 0.1, FULL_MIXING)
-_LEAST_RUNS = 4
-# Rays stay where the scene puts them, so a bin's share of them is trusted only to about this much.
-_RAY_DOUBT = 0.3
-# What loops add comes from a short Monte Carlo run with rare large terms, and may be off by this share.
-_LOOP_DOUBT = 0.5
-_DOUBTS = np.append(0, np.geomspace(0.02, 1, 20))
-_SIGNIFICANT = 3.84  # χ² at 95 %
+# The layout of a vector of parameters.
+LOG_DECAY = 0
+GAMMA = 1
+LOG_LEVEL = 2
+# ln of the power gains of the rx ports and then of the tx ports. The last port of each end is left out,
+# since the gains of an end are held to a mean of 0 dB.
+LOG_PORT_GAINS = slice(3, None)
+_EXPANDED = slice(0, 2)  # The two that need the costly model. The others only scale its links.
+
+FULL_MIXING = 0.5  # The γ at which one bounce depolarizes wholly.
+MIN_RUNS_FOR_VARIANCE = 4  # With fewer runs, their scatter says too little. Empirical.
+_INITIAL_GAMMA = 0.15  # Empirical.
+
+# The trust region. The pairs are for (ln decay, γ). All are empirical.
+_DIFFERENCE_STEPS = np.array([0.04, 0.02])  # For the slopes of the expansion.
+_TRUST_RADIUS = np.array([0.7, 0.2])
+_CONVERGED_RADIUS = np.array([0.06, 0.03])  # Within this, the expansion is as good as the model.
+_GAMMA_RADIUS_SHRINK = 0.6  # Factor in each iteration after the second.
+_MAX_ITERATIONS = 10
+_STABILISING_STEP = 0.15  # Added to ln decay for as long as the mean power does not die away.
+_MAX_STABILISING_STEPS = 10
+_MIN_GAMMA_FACTOR = 0.05  # Keeps a power positive where its expansion, linear in γ, would not.
+_MIN_SIGNAL_SHARE = 1e-3  # Of the measured power. The level starts there if noise seems to explain it all.
+_OPTIMISER_DIFFERENCE_STEP = 1e-6
+
+# Specular paths stay where the scene puts them, so their power in a bin has this relative error. Empirical.
+_SPECULAR_ERROR = 0.3
+# The relative errors of the single bounces' power that are tried: none, and 2 % to 100 %. Empirical.
+_TRIAL_OVERDISPERSIONS = np.append(0, np.geomspace(0.02, 1, 20))
+_CHI_SQUARED_95 = 3.84  # The 95 % point of χ² with one degree of freedom.
+
+RELATIVE_TINY = 1e-12  # Share of a profile's peak that keeps ratios finite where a link has no power.
+TINY = 1e-200  # The same, where no link has any.
+_TINY_NORM = 1e-30  # Keeps the projection on a zero vector finite.
 
 
-@dataclass
-class Fit:
-    """The parameters `values`, improved in place. Without `gamma`, the scene's mixing is held.
+class _Expansion(NamedTuple):
+    """The binned scattered power near one point in (ln decay, γ). All arrays are (bins + 1, rx, tx)."""
 
-    `rays` (delay, rx, tx) share the level with the graph. `correction` multiplies the graph's profile,
-    and `loops` is the factor in it that stands for paths which add in phase.
+    power: Reals
+    decay_slope: Reals  # Of ln(power), in the relative change of the decay.
+    gamma_slope: Reals  # Of the relative change of the power, in γ.
+
+
+def initial_parameters(decay: float, rx_count: int, tx_count: int) -> Reals:
+    """A vector of parameters to start from, with a level and port gains of 0 dB."""
+    parameters = np.zeros(LOG_PORT_GAINS.start + (rx_count - 1) + (tx_count - 1))
+    parameters[LOG_DECAY] = math.log(decay)
+    parameters[GAMMA] = _INITIAL_GAMMA
+    return parameters
+
+
+def decay_and_gamma(parameters: Reals, fits_gamma: bool) -> tuple[float, float | None]:
+    """The decay and γ as the model takes them. A γ of None keeps the scene's mixing."""
+    gamma = float(parameters[GAMMA]) if fits_gamma else None
+    return math.exp(parameters[LOG_DECAY]), gamma
+
+
+class LikelihoodFit:
+    """A vector of `parameters`, which `solve` improves in place.
+
+    The model's profile is link_gains · (scattered · correction + specular). `specular` (delay, rx, tx) is
+    the unscattered power that the level scales. `correction` and `fits_port_gains` may be changed between
+    two calls of `solve`.
     """
 
-    predictor: Predictor
-    bins: Bins
-    rays: Reals
-    values: Reals
-    gamma: bool
-    limits: tuple[float, float]
-    ports: bool = False
-    correction: Reals | float = 1.0
-    loops: Reals | float = 1.0
-    settled: bool = False
-    _reach: Reals = field(default_factory=_TRUSTED.copy)
-    _doubt: float = 0.0
-    _early: Reals = field(default_factory=lambda: np.zeros((1, 1, 1)))
-    _anchor: Reals = field(default_factory=lambda: np.full(2, np.inf))
+    # Both are set whenever the model is expanded.
+    _expansion: _Expansion
+    _weights: Reals  # (bins, rx, tx), the inverse of the relative variance of each binned power.
 
-    def arguments(self, values: Reals | None = None) -> tuple[float, float | None]:
-        """The rate of decay and γ, as the predictor takes them."""
-        values = self.values if values is None else values
-        return math.exp(values[DECAY]), float(values[GAMMA]) if self.gamma else None
+    def __init__(
+        self,
+        predictor: ProfilePredictor,
+        bins: DelayBins,
+        specular: Reals,
+        parameters: Reals,
+        fits_gamma: bool,
+    ) -> None:
+        self.predictor = predictor
+        self.bins = bins
+        self.parameters = parameters.copy()
+        self.fits_gamma = fits_gamma
+        self.fits_port_gains = False
+        self.correction: Reals | float = 1.0  # (delay, rx, tx)
+        self.loop_factor: Reals | float = 1.0  # The part of `correction` that stands for loops.
+        self.converged = False
+        self.expansion_point: Reals = np.full(2, np.inf)  # (ln decay, γ). At first, no parameters are near.
+        self.binned_specular = bins.average(specular)
+        self._specular = specular
+        self._trust_radius = _TRUST_RADIUS
+        # The relative error that the single bounces of a bin have on all links alike, and the whitened
+        # residuals (bins, rx, tx) that an error of 100 % would give.
+        self._overdispersion = 0.0
+        self._single_bounce_pattern = np.zeros((1, 1, 1))
 
     def solve(self) -> None:
-        """Improve `values` until they stay near the point about which the model was expanded."""
-        self.values[PORTS:] *= self.ports
-        for done in range(_ROUNDS):
-            parallel.report("Fitting", done, _ROUNDS)
-            if not self._is_near():
-                self._move_anchor()
-            # Where the data say little of γ it would swing to and fro, so its steps shrink.
-            self._reach = _TRUSTED * (1, 0.6 ** max(done - 1, 0))
+        """Improve `parameters` until they stay near the point about which the model was expanded."""
+        if not self.fits_port_gains:
+            self.parameters[LOG_PORT_GAINS] = 0.0
+        for iteration in range(_MAX_ITERATIONS):
+            parallel.report("Fitting", iteration, _MAX_ITERATIONS)
+            if not self._is_near_expansion_point():
+                self._move_expansion_point()
+            # Where the data say little of γ, it would swing to and fro. So its radius shrinks.
+            self._trust_radius = _TRUST_RADIUS * (1, _GAMMA_RADIUS_SHRINK ** max(iteration - 1, 0))
             self._expand()
             self._optimise()
-            if self._is_near():
-                self._weigh_early()
+            # Residuals tell of overdispersion only once the model follows the data.
+            if self._is_near_expansion_point():
+                if self.predictor.adapter.draws_scatterers:
+                    self._estimate_overdispersion()
                 self._optimise()
-            if self._is_near():
+            if self._is_near_expansion_point():
                 break
-        parallel.report("Fitting", _ROUNDS, _ROUNDS)
-        self.settled = self._is_near()
+        parallel.report("Fitting", _MAX_ITERATIONS, _MAX_ITERATIONS)
+        self.converged = self._is_near_expansion_point()
 
-    def profile(self) -> Reals:
-        """The model's power (delay, rx, tx) at `values`, without the noise."""
-        graph = self.predictor.scattered(*self.arguments()) * self.correction
-        return self.gains(self.values) * (graph + self.rays)
-
-    def gains(self, values: Reals) -> Reals:
-        """The factors (rx, tx) on the model's links. The ports' gains have a mean of 0 dB at each end."""
-        rx, tx = (np.append(part, -part.sum()) for part in np.split(values[PORTS:], [len(self.rays[0]) - 1]))
-        return np.exp(values[LEVEL] + rx[:, None] + tx)
-
-    def signal(self, values: Reals) -> Reals:
-        """The expansion's power (bins + 1, rx, tx), without the noise."""
-        faster, more = math.exp(values[DECAY] - self._anchor[DECAY]) - 1, values[GAMMA] - self._anchor[GAMMA]
-        graph = self._graph * np.exp(self._by_decay * faster) * np.maximum(1 + self._by_gamma * more, 0.05)
-        return self.gains(values) * (graph + self._rays)
-
-    def mean(self, values: Reals) -> Reals:
-        """The expected power (bins, rx, tx), with the noise."""
-        signal = self.signal(values)
-        return signal[:-1] + self.bins.floor(signal)
-
-    def margins(self, layouts: float) -> Reals:
-        """Half the width of each parameter's 95 % interval, when the model is a mean over `layouts`.
-
-        It is the widest of three: the likelihood's own, that from the differences between positions, which
-        may be near copies of each other, and that from the residuals along the delay axis.
-        """
-        free, mean = self._free(), self.mean(self.values)
-        slopes, inverse = self._linearised()
-        influence = np.einsum("ij,jbrt->ibrt", inverse, slopes)
-        widths = [special.ndtri(0.975) * np.sqrt(np.abs(np.diag(inverse)))]
-        if (runs := len(self.bins.each)) >= _LEAST_RUNS:
-            moved = np.einsum("ibrt,pbrt->ip", influence, self._whitened(self.bins.above_floor() / mean))
-            variance = moved.var(axis=1, ddof=1) * (1 / runs + 1 / layouts)
-            widths.append(special.stdtrit(runs - 1, 0.975) * np.sqrt(variance))
-        moved = np.einsum("ibrt,brt->ib", influence, self._whitened(self.bins.mean[:-1] / mean - 1))
-        count = moved.shape[1]
-        variance = ((moved**2).sum(axis=1) + (moved[:, 1:] * moved[:, :-1]).sum(axis=1)) * count / (count - 3)
-        widths.append(special.stdtrit(max(count // 2, 3), 0.975) * np.sqrt(variance))
-        margins = np.zeros(len(free))
-        graph = self.predictor.scattered(*self.arguments(self._anchor))
-        looped = 1 - (self.bins.of(graph) + 1e-200) / (self.bins.of(graph * self.loops) + 1e-200)
-        shift = np.einsum(
-            "ibrt,brt->i", influence, self._whitened((looped * self.signal(self.values))[:-1] / mean)
-        )
-        margins[free] = np.hypot(np.max(widths, axis=0), _LOOP_DOUBT * shift)
-        return margins
-
-    def gamma_interval(self, layouts: float) -> tuple[float, float]:
-        """The 95 % interval of γ from its profile likelihood, widened as `margins` widens the plain one.
-
-        Late in the tail all large γ look alike, so the slope at the estimate alone would promise too much.
-        """
-        (decay, _), found = self.arguments(), float(self.values[GAMMA])
-        margin, (slopes, inverse) = self.margins(layouts)[GAMMA], self._linearised()
-        others = np.delete(slopes, GAMMA, axis=0).reshape(len(slopes) - 1, -1).T
-        signal = self.signal(self.values) / (self._binned(decay, found) + self._rays)
-
-        def cost(gamma: float) -> float:
-            other = signal * (self._binned(decay, gamma) + self._rays)
-            left = self._whitened(
-                tail.deviance(self.bins.mean[:-1], other[:-1] + self.bins.floor(other))
-            ).ravel()
-            return float(((left - others @ np.linalg.lstsq(others, left)[0]) ** 2).sum())
-
-        least, allowed = cost(found), margin**2 / inverse[GAMMA, GAMMA]
-        low, high = (
-            _crossing(lambda gamma: math.sqrt(max(cost(gamma) - least, 1e-9) / allowed), found, end, margin)
-            for end in (0.0, FULL_MIXING)
-        )
-        return low, high
-
-    def sway(self) -> Reals:
-        """How far each parameter would move if the held mixing were a leakage of any other γ."""
-        decay, held = self.arguments(self._anchor)
-        found, own = [], self.predictor.scattered(decay, held)
-        for gamma in _OTHER_GAMMAS:
-            tiny = 1e-12 * own.max()
-            ratio = (self.predictor.scattered(decay, gamma) + tiny) / (own + tiny)
-            other = replace(self, correction=self.correction * ratio)
-            other._expand()
-            other._optimise()
-            found.append(other.values)
-        return np.abs(np.array(found) - self.values).max(axis=0)
+    def refitted_parameters(self, factor: Reals) -> Reals:
+        """The optimum if the scattered power were `factor` (delay, rx, tx) times what it is."""
+        variant = copy.copy(self)
+        variant.correction = self.correction * factor
+        variant._expand()
+        variant._optimise()
+        return variant.parameters
 
     @property
-    def confirms_early(self) -> bool:
-        """Whether there are enough positions to test the model's single bounces, and they pass."""
-        return len(self.bins.each) >= _LEAST_RUNS and not self._doubt
+    def confirms_single_bounces(self) -> bool:
+        """Whether there are enough runs to test the model's single bounces, and they pass."""
+        return self.bins.runs >= MIN_RUNS_FOR_VARIANCE and not self._overdispersion
 
-    def _linearised(self) -> tuple[Reals, Reals]:
-        """The whitened slopes of ln(mean) in the free parameters, and their plain covariance."""
-        mean = self.mean(self.values)
-        slopes = np.stack(
-            [np.log(self.mean(self.values + 1e-5 * one) / mean) / 1e-5 for one in self._units()]
-        )
-        slopes = self._whitened(slopes)
-        inverse = np.linalg.inv(np.einsum("ibrt,jbrt->ij", slopes, slopes) + 1e-9 * np.eye(len(slopes)))
-        return slopes, inverse
+    @property
+    def is_free(self) -> Flags:
+        """Which of the parameters are fitted."""
+        is_free = np.ones(len(self.parameters), dtype=bool)
+        is_free[GAMMA] = self.fits_gamma
+        is_free[LOG_PORT_GAINS] = self.fits_port_gains
+        return is_free
 
-    def _binned(self, decay: float, gamma: float | None) -> Reals:
-        graph = self.bins.of(self.predictor.scattered(decay, gamma) * self.correction)
-        return graph + 1e-12 * graph.max() + 1e-200
+    def free_directions(self) -> Reals:
+        """A unit vector for each fitted parameter, shape (free, parameters)."""
+        return np.eye(len(self.parameters))[self.is_free]
 
-    def _whitened(self, relative: Reals) -> Reals:
-        """Relative errors (..., bins, rx, tx), scaled and mixed to be independent and of size 1."""
-        scaled, size = np.sqrt(self._weight) * relative, (self._early**2).sum(axis=(1, 2), keepdims=True)
-        along = (scaled * self._early).sum(axis=(-2, -1), keepdims=True) / (size + 1e-30)
-        return scaled - self._early * along * (1 - 1 / np.sqrt(1 + self._doubt**2 * size))
+    def model_arguments(self, parameters: Reals) -> tuple[float, float | None]:
+        """The decay and γ in a vector of parameters, as the predictor takes them."""
+        return decay_and_gamma(parameters, self.fits_gamma)
 
-    def _weigh_early(self) -> None:
+    def profile(self) -> Reals:
+        """The fitted power (delay, rx, tx) without the noise, from the model itself and not its expansion."""
+        scattered = self.predictor.scattered(*self.model_arguments(self.parameters)) * self.correction
+        return self.link_gains(self.parameters) * (scattered + self._specular)
+
+    def link_gains(self, parameters: Reals) -> Reals:
+        """The power factors (rx, tx) on the model's links: the level times the gains of both ports."""
+        rx_count = self._specular.shape[1]
+        log_rx, log_tx = np.split(parameters[LOG_PORT_GAINS], [rx_count - 1])
+        log_rx = np.append(log_rx, -log_rx.sum())
+        log_tx = np.append(log_tx, -log_tx.sum())
+        return np.exp(parameters[LOG_LEVEL] + log_rx[:, None] + log_tx)
+
+    def binned_scattered(self, decay: float, gamma: float | None) -> Reals:
+        """The corrected scattered power (bins + 1, rx, tx) at 0 dB, from the model itself. It is never 0."""
+        binned = self.bins.average(self.predictor.scattered(decay, gamma) * self.correction)
+        return binned + RELATIVE_TINY * binned.max() + TINY
+
+    def signal(self, parameters: Reals) -> Reals:
+        """The power (bins + 1, rx, tx) without the noise, from the expansion.
+
+        The expansion is exponential in the decay, as a tail is, and linear in γ, as one bounce is.
+        """
+        decay_change = math.exp(parameters[LOG_DECAY] - self.expansion_point[LOG_DECAY]) - 1
+        gamma_change = parameters[GAMMA] - self.expansion_point[GAMMA]
+        decay_factor = np.exp(self._expansion.decay_slope * decay_change)
+        gamma_factor = np.maximum(1 + self._expansion.gamma_slope * gamma_change, _MIN_GAMMA_FACTOR)
+        scattered = self._expansion.power * decay_factor * gamma_factor
+        return self.link_gains(parameters) * (scattered + self.binned_specular)
+
+    def expected_power(self, parameters: Reals) -> Reals:
+        """The power (bins, rx, tx) with the noise, from the expansion."""
+        return self.bins.with_noise(self.signal(parameters))
+
+    def residuals(self, expected: Reals) -> Reals:
+        """The whitened deviance residuals of the measurement from `expected` (bins, rx, tx), as a vector."""
+        return self.whiten(deviance_residuals(self.bins.tail_power, expected)).ravel()
+
+    def whiten(self, relative_errors: Reals) -> Reals:
+        """Transform relative errors (..., bins, rx, tx) so that they are independent, with a variance of 1.
+
+        Once weighted, the links of a bin have the covariance I + s²·p·pᵀ, for the overdispersion s and the
+        single bounces' pattern p. Its inverse root shrinks the part along p by 1/√(1 + s²·|p|²).
+        """
+        weighted = np.sqrt(self._weights) * relative_errors
+        pattern = self._single_bounce_pattern
+        norm_squared = (pattern**2).sum(axis=(1, 2), keepdims=True)
+        projection = (weighted * pattern).sum(axis=(-2, -1), keepdims=True) / (norm_squared + _TINY_NORM)
+        shrinkage = 1 / np.sqrt(1 + self._overdispersion**2 * norm_squared)
+        return weighted - pattern * projection * (1 - shrinkage)
+
+    def _estimate_overdispersion(self) -> None:
         """Find how far the single bounces stray from the model, on all links alike.
 
         They are few, and depend on where things stand, so they vary by more than their fading explains.
+        The likeliest overdispersion on a grid is kept if a likelihood-ratio test prefers it to none.
         """
-        if self.predictor.setting.model.kind != "random":
-            return
-        mean, single = self.mean(self.values), self.bins.of(self.predictor.single())
-        share = (single.sum(axis=(1, 2)) / self._graph.sum(axis=(1, 2))).clip(0, 1)[:-1, None, None]
-        self._early = np.sqrt(self._weight) * share * self.signal(self.values)[:-1] / mean
-        size = (self._early**2).sum(axis=(1, 2))
-        common = np.sqrt(self._weight / self._weight.sum(axis=(1, 2), keepdims=True))
-        found = (common * np.sqrt(self._weight) * tail.deviance(self.bins.mean[:-1], mean)).sum(axis=(1, 2))
-        variance = 1 + _DOUBTS[:, None] ** 2 * size
-        cost = np.log(variance).mean(axis=1) + np.log(np.maximum((found**2 / variance).mean(axis=1), 1))
-        self._doubt = _DOUBTS[cost.argmin()] * (len(found) * (cost[0] - cost.min()) > _SIGNIFICANT)
+        expected = self.expected_power(self.parameters)
+        root_weights = np.sqrt(self._weights)
+        single_bounce_power = self.bins.average(self.predictor.single_bounces()).sum(axis=(1, 2))
+        share = (single_bounce_power / self._expansion.power.sum(axis=(1, 2))).clip(0, 1)[:-1, None, None]
+        self._single_bounce_pattern = root_weights * share * self.signal(self.parameters)[:-1] / expected
+        norm_squared = (self._single_bounce_pattern**2).sum(axis=(1, 2))
 
-    def _free(self) -> Reals:
-        return np.array([True, self.gamma, True, *[self.ports] * (len(self.values) - PORTS)])
+        # The residual (bins,) that all links of a bin share. From fading alone its variance is 1.
+        common_mode = np.sqrt(self._weights / self._weights.sum(axis=(1, 2), keepdims=True))
+        link_residuals = deviance_residuals(self.bins.tail_power, expected)
+        common_residuals = (common_mode * root_weights * link_residuals).sum(axis=(1, 2))
 
-    def _units(self) -> Reals:
-        return np.eye(len(self.values))[self._free()]
+        # A Gaussian's −2·log-likelihood per bin. A scale of at least 1 on all variances is profiled out, so
+        # that a misfit along the whole tail is not blamed on the single bounces.
+        variances = 1 + _TRIAL_OVERDISPERSIONS[:, None] ** 2 * norm_squared  # (trials, bins)
+        scale = np.maximum((common_residuals**2 / variances).mean(axis=1), 1)
+        cost = np.log(variances).mean(axis=1) + np.log(scale)
+        is_significant = len(common_residuals) * (cost[0] - cost.min()) > _CHI_SQUARED_95
+        self._overdispersion = _TRIAL_OVERDISPERSIONS[cost.argmin()] if is_significant else 0.0
 
-    def _is_near(self) -> bool:
-        return bool((np.abs(self.values[:2] - self._anchor) <= _SETTLED).all())
+    def _is_near_expansion_point(self) -> bool:
+        return bool((np.abs(self.parameters[_EXPANDED] - self.expansion_point) <= _CONVERGED_RADIUS).all())
 
-    def _move_anchor(self) -> None:
-        """Expand about `values`, or about the nearest faster decay at which the mean power dies away."""
-        for _ in range(_ROUNDS):
+    def _move_expansion_point(self) -> None:
+        """Move it to `parameters`, or to the nearest faster decay at which the mean power dies away."""
+        for _ in range(_MAX_STABILISING_STEPS):
             try:
-                self.predictor.scattered(*self.arguments())
+                self.predictor.scattered(*self.model_arguments(self.parameters))
                 break
             except UnstableGraphError:
-                self.values[DECAY] += 0.15
-        self._anchor = self.values[:2].copy()
+                self.parameters[LOG_DECAY] += _STABILISING_STEP
+        self.expansion_point = self.parameters[_EXPANDED].copy()
 
     def _expand(self) -> None:
-        def binned(values: Reals) -> Reals:
-            return self._binned(*self.arguments(values))
+        """Take the model's power and its forward differences at the expansion point, and weight the bins."""
 
-        nudge = np.diag(_NUDGE)
-        self._graph, self._rays = binned(self._anchor), self.bins.of(self.rays)
-        self._by_decay = np.log(binned(self._anchor + nudge[DECAY]) / self._graph) / math.expm1(_NUDGE[DECAY])
-        self._by_gamma = (binned(self._anchor + nudge[GAMMA]) / self._graph - 1) / nudge[GAMMA, GAMMA]
-        share = (self._rays / (self._rays + self._graph))[:-1]
-        self._weight = 1 / (1 / self.bins.looks + (_RAY_DOUBT * share) ** 2)
+        def power_at(point: Reals) -> Reals:
+            return self.binned_scattered(*self.model_arguments(point))
+
+        log_decay_step, gamma_step = _DIFFERENCE_STEPS
+        power = power_at(self.expansion_point)
+        with_faster_decay = power_at(self.expansion_point + np.array([log_decay_step, 0]))
+        with_more_leakage = power_at(self.expansion_point + np.array([0, gamma_step]))
+        self._expansion = _Expansion(
+            power=power,
+            decay_slope=np.log(with_faster_decay / power) / math.expm1(log_decay_step),
+            gamma_slope=(with_more_leakage / power - 1) / gamma_step,
+        )
+        specular_share = (self.binned_specular / (self.binned_specular + power))[:-1]
+        self._weights = 1 / (1 / self.bins.looks + (_SPECULAR_ERROR * specular_share) ** 2)
+
+    def _bounds(self) -> tuple[Reals, Reals]:
+        """The lowest and the highest parameters that are both in the trust region and valid for the model."""
+        slowest, fastest = self.predictor.adapter.decay_bounds
+        low = np.full(len(self.parameters), -np.inf)
+        high = np.full(len(self.parameters), np.inf)
+        low[_EXPANDED] = np.maximum(self.expansion_point - self._trust_radius, (math.log(slowest), 0))
+        high[_EXPANDED] = np.minimum(
+            self.expansion_point + self._trust_radius, (math.log(fastest), FULL_MIXING)
+        )
+        return low, high
 
     def _optimise(self) -> None:
-        free, units = self._free(), self._units()
-        low, high = np.full((2, len(free)), np.inf) * [[-1], [1]]
-        low[:2] = np.maximum(self._anchor - self._reach, (math.log(self.limits[0]), 0))
-        high[:2] = np.minimum(self._anchor + self._reach, (math.log(self.limits[1]), FULL_MIXING))
-        values = self.values.clip(low, high)
-        above = (self.bins.mean[:-1] - self.bins.mean[-1]).sum()
-        values[LEVEL] += math.log(max(above, 1e-3 * self.bins.mean.sum()) / self.signal(values)[:-1].sum())
+        """Maximise the likelihood of the expansion within the trust region."""
+        low, high = self._bounds()
+        start = self.parameters.clip(low, high)
+        # Start at the level that gives the measured power above the noise.
+        measured_signal = (self.bins.tail_power - self.bins.noise_power).sum()
+        measured_signal = max(measured_signal, _MIN_SIGNAL_SHARE * self.bins.mean_power.sum())
+        start[LOG_LEVEL] += math.log(measured_signal / self.signal(start)[:-1].sum())
 
-        def residuals(change: Reals) -> Reals:
-            mean = self.mean(values + (change - 1) @ units)
-            return self._whitened(tail.deviance(self.bins.mean[:-1], mean)).ravel()
+        # The unknowns are 1 plus the changes of the free parameters, because scipy takes the size of its
+        # first step from the size of its starting point.
+        directions = self.free_directions()
 
-        # The unknowns start at 1, from which scipy takes the size of its first step.
-        bounds = (low - values + 1)[free], (high - values + 1)[free]
-        found = optimize.least_squares(residuals, np.ones(len(units)), bounds=bounds, diff_step=1e-6)
-        self.values = (values + (found.x - 1) @ units).clip(low, high)
+        def parameters_at(unknowns: Reals) -> Reals:
+            return start + (unknowns - 1) @ directions
 
-
-def _crossing(distance: Callable[[float], float], start: float, end: float, guess: float) -> float:
-    """Roughly where, from `start` toward `end`, a distance reaches 1. Each call of it is dear."""
-    span = abs(end - start)
-    inside, outside, step = 0.0, math.inf, min(guess, span)
-    for _ in range(6):
-        found = distance(end if step == span else start + math.copysign(step, end - start))
-        if found < 1 and step == span:
-            break
-        inside, outside = (step, outside) if found < 1 else (inside, step)
-        step = min(step / found, span)
-        if 0.85 < found < 1.15:
-            break
-        if outside < math.inf:
-            step = float(np.clip(step, 0.7 * inside + 0.3 * outside, 0.15 * inside + 0.85 * outside))
-    return float(np.clip(start + math.copysign(step, end - start), 0, FULL_MIXING))
+        solution = optimize.least_squares(
+            lambda unknowns: self.residuals(self.expected_power(parameters_at(unknowns))),
+            np.ones(len(directions)),
+            bounds=((low - start + 1)[self.is_free], (high - start + 1)[self.is_free]),
+            diff_step=_OPTIMISER_DIFFERENCE_STEP,
+        )
+        self.parameters = parameters_at(solution.x).clip(low, high)

@@ -1,145 +1,143 @@
-"""What the model expects an analyser to see: Hann-windowed profiles on the measurement's delay axis."""
+"""What the model expects a network analyser to see: Hann-windowed profiles on the measured delay axis."""
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import signal
 
 from polgraph._util import parallel
-from polgraph._util.arrays import Complexes, Reals, power
-from polgraph.antennas.spectra import Spectra
+from polgraph._util.arrays import Reals, power
 from polgraph.band import Band
 from polgraph.channel import delay
-from polgraph.graph.packed import Ports
-from polgraph.models.random.model import RandomModel
-from polgraph.polarization.mixing import Leakage
 from polgraph.scene.scene import geometry_of
-from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.expected_profile import ExpectedPower
-from polgraph.simulation.setting import Setting, sampler_of
-from polgraph.solver.bounces import Bounces
-from polgraph.solver.specular_transfer import add_rays
-from polgraph.studies.calibration.measured_ports import Links
+from polgraph.simulation.setting import Setting
+from polgraph.studies.calibration.measured_ports import MeasuredPorts
+from polgraph.studies.calibration.model_adapters import SEED, Model, adapter_for
 
-# The model's own draws stay apart from those of a test measurement made with a small seed.
-SEED = 2018_0001
-_FINER = 4
-_PULSE_STEPS = 12
-_MARCH_STEPS = 160
-_EDGES = 150_000
-_MOST_LAYOUTS = 300
-_FIRST_ARRIVAL_RUNS = 64
+# How many layouts are averaged. The work grows with layouts × scatterers². All are empirical.
+_EDGE_BUDGET = 150_000  # Edges in all the layouts together.
+_MIN_LAYOUTS = 2
+_MAX_LAYOUTS = 300
 
+# Marching the mean power through delay. All are empirical.
+_BAND_POINTS = 15  # Frequencies at which antenna patterns may be sampled.
+_MARCH_STEPS = 160  # Time steps that are enough for the fitted range,
+_STEPS_PER_CROSSING = 10  # if this many fit in the time that light takes to cross the room.
+_ROUGH_SPEED_OF_LIGHT = 3e8  # m/s. It only sizes that time step.
 
-def with_values(model: Any, decay: float, gamma: float | None) -> Any:
-    """The model with a rate of decay, 1/T in 1/s or the absorption scale, and γ unless that is None."""
-    mixing = model.mixing if gamma is None else Leakage(gamma)
-    if model.kind == "surfaces":
-        return replace(model, absorption_scale=decay, mixing=mixing)
-    return replace(model, gain=None, reverberation_time=1 / decay, level_db=0.0, mixing=mixing)
+# Applying the window.
+_OVERSAMPLING = 4  # Fine steps in one step of the measurement. Empirical.
+_PULSE_STEPS = 12  # Steps to each side at which the window's pulse is cut. It is over 70 dB down there.
 
-
-def with_scatterers(setting: Setting, count: int) -> Setting:
-    """The setting with this many drawn scatterers, if its model draws any."""
-    if not isinstance(setting.model, RandomModel):
-        return setting
-    return replace(setting, model=replace(setting.model, scatterers=count))
+_SLOPE_PARTS = 8  # The rate of decay is read from the last two such parts of a profile. Empirical.
 
 
-class Predictor:
-    """The profiles (delay, rx, tx) of a setting on the measured band, followed up to the step `stop`."""
+class ProfilePredictor:
+    """The expected profiles (delay, rx, tx) of a setting's measured links, on the setting's band.
 
-    def __init__(self, setting: Setting, links: Links, stop: int) -> None:
-        self.setting, self.links, self._stop = setting, links, stop
-        self.step = delay.resolution(setting.band.frequencies)
-        self._known: dict[tuple[float, float | None, int], Reals] = {}
-        self.scatterers = max(len(setting.scene.scatterers) + getattr(setting.model, "scatterers", 0), 1)
-        self.layouts = int(np.clip(_EDGES / self.scatterers**2, 2, _MOST_LAYOUTS))
+    They are computed up to the step `stop`, and extrapolated beyond it.
+    """
+
+    def __init__(self, setting: Setting, ports: MeasuredPorts, stop: int) -> None:
+        self.setting = setting
+        self.ports = ports
+        self.stop = stop
+        self.adapter = adapter_for(setting.model)
+        self.step = delay.resolution(setting.band.frequencies)  # In seconds.
+        self.all_scatterers = max(len(setting.scene.scatterers) + self.adapter.scatterers, 1)
+        self.layouts = int(np.clip(_EDGE_BUDGET / self.all_scatterers**2, _MIN_LAYOUTS, _MAX_LAYOUTS))
+        self._cache: dict[tuple[float, float | None, int], Reals] = {}
 
     def scattered(self, decay: float, gamma: float | None, layouts: int | None = None) -> Reals:
-        """The graph's mean power at a level of 0 dB. The same layouts make it smooth in its arguments."""
-        key = decay, gamma, layouts or self.layouts
-        if key not in self._known:
-            model = with_values(self.setting.model, decay, gamma)
-            self._known[key] = self._around(self._windowed(*self._march(model, key[2])))
-        return self._known[key]
+        """The mean scattered power at a level of 0 dB. A `gamma` of None keeps the scene's mixing.
 
-    def single(self) -> Reals:
-        """The random model's mean power with one bounce."""
-        return self.scattered(1e10, None)
+        Every call uses the same layouts (common random numbers), so the result is smooth in the decay and
+        in γ, and finite differences of it make sense.
+        """
+        layouts = layouts or self.layouts
+        key = (decay, gamma, layouts)
+        if key not in self._cache:
+            marched, march_step = self._march(self.adapter.with_parameters(decay, gamma), layouts)
+            self._cache[key] = self._extrapolate_and_alias(self._apply_window(marched, march_step))
+        return self._cache[key]
 
-    def _march(self, model: Any, layouts: int) -> tuple[Reals, float]:
-        band, until = self.setting.band, (self._stop + _PULSE_STEPS) * self.step
-        # Hann's weight lies on the middle half of the band.
-        middle = Band((band.start + band.centre) / 2, (band.stop + band.centre) / 2, 15)
-        expectation = ExpectedPower(Setting(self.setting.scene, model, middle), SEED, layouts, 1)
-        step = max(expectation.sampler.time_step, min(until / _MARCH_STEPS, self._shortest_hops()))
-        count = math.ceil(until / step)
+    def single_bounces(self) -> Reals:
+        """The mean power of the paths with one bounce: all that is left at the fastest decay."""
+        _, fastest_decay = self.adapter.decay_bounds
+        return self.scattered(fastest_decay, None)
 
-        def work(chunk: slice) -> Reals:
-            _, mean, weighted = expectation.fields(chunk, step, until)
-            total = np.zeros((count, len(self.links.rows), len(self.links.columns)))
-            for weight, field in weighted:
-                part = self.links.of(field.profile(mean)[:count])
-                total[: len(part)] += weight * part
+    def _march(self, model: Model, layouts: int) -> tuple[Reals, float]:
+        """The mean power (time step, rx, tx) before the window spreads it, and that time step in seconds."""
+        band = self.setting.band
+        until = (self.stop + _PULSE_STEPS) * self.step
+        # Most of the weight of Hann's window lies on the middle half of the band.
+        middle_half = Band((band.start + band.centre) / 2, (band.stop + band.centre) / 2, _BAND_POINTS)
+        expectation = ExpectedPower(replace(self.setting, model=model, band=middle_half), SEED, layouts, 1)
+        march_step = max(expectation.sampler.time_step, min(until / _MARCH_STEPS, self._short_edge_delay()))
+        count = math.ceil(until / march_step)
+
+        def sum_over_layouts(chunk: slice) -> Reals:
+            _, mean_graph, weighted_fields = expectation.fields(chunk, march_step, until)
+            total = np.zeros((count, len(self.ports.rx), len(self.ports.tx)))
+            for weight, field in weighted_fields:
+                profile = self.ports.select(field.profile(mean_graph)[:count])
+                total[: len(profile)] += weight * profile
             return total
 
-        total = sum(parallel.parallel_map(work, expectation.chunks())) / expectation.layouts
-        weighting = np.mean((delay.window(band.points) / band.frequencies) ** 2)
-        return total * weighting / np.mean(middle.frequencies**-2), step
+        total = np.zeros((count, len(self.ports.rx), len(self.ports.tx)))
+        for chunk_total in parallel.parallel_map(sum_over_layouts, expectation.chunks()):
+            total += chunk_total
+        mean_power = total / expectation.layouts
 
-    def _shortest_hops(self) -> float:
-        """A step that few hops are shorter than: a tenth of the time that light takes to cross the room."""
+        # Every path's power falls as 1/f². Trade its plain mean over the middle half for its mean over the
+        # whole band under the window.
+        windowed_rolloff = np.mean((delay.window(band.points) / band.frequencies) ** 2)
+        marched_rolloff = np.mean(middle_half.frequencies**-2)
+        return mean_power * windowed_rolloff / marched_rolloff, march_step
+
+    def _short_edge_delay(self) -> float:
+        """A time in seconds that few edges are shorter than, or 0 if the scene has no room."""
+        if not self.setting.scene.objects:
+            return 0.0
         geometry = geometry_of(self.setting.scene)
-        return (
-            float(np.prod(geometry.high - geometry.low)) ** (1 / 3) / 3e9 if self.setting.scene.objects else 0
-        )
+        cube_side = float(np.prod(geometry.high - geometry.low)) ** (1 / 3)
+        return cube_side / (_STEPS_PER_CROSSING * _ROUGH_SPEED_OF_LIGHT)
 
-    def _windowed(self, fine: Reals, step: float) -> Reals:
-        """The power in each of the measurement's steps up to `stop`, once spread by the window."""
-        reach = _PULSE_STEPS * _FINER
-        edges = (np.arange(-reach, self._stop * _FINER + reach + 1) - 0.5) * self.step / _FINER
-        summed = np.cumsum(np.pad(fine, ((1, 0), (0, 0), (0, 0))), axis=0)
-        at_edges = np.apply_along_axis(
-            lambda link: np.interp(edges, step * np.arange(len(link)), link), 0, summed
+    def _apply_window(self, marched: Reals, march_step: float) -> Reals:
+        """The power in each of the measurement's steps up to `stop`, once the window has spread it.
+
+        Paths have independent phases, so the mean power is convolved with the power of the window's pulse.
+        """
+        reach = _PULSE_STEPS * _OVERSAMPLING
+        fine_steps = np.arange(-reach, self.stop * _OVERSAMPLING + reach + 1)
+        fine_edges = (fine_steps - 0.5) * self.step / _OVERSAMPLING
+
+        # Interpolating the cumulative power moves it to the fine steps, and conserves the total.
+        cumulative = np.cumsum(np.pad(marched, ((1, 0), (0, 0), (0, 0))), axis=0)
+        march_edges = march_step * np.arange(len(cumulative))
+        at_fine_edges = np.apply_along_axis(
+            lambda link_cumulative: np.interp(fine_edges, march_edges, link_cumulative), 0, cumulative
         )
+        fine_power = np.diff(at_fine_edges, axis=0)
+
         points = self.setting.band.points
-        pulse = power(np.fft.ifft(delay.window(points), points * _FINER) * _FINER)
+        pulse = power(np.fft.ifft(delay.window(points), points * _OVERSAMPLING) * _OVERSAMPLING)
         pulse = pulse.take(np.arange(-reach, reach + 1), mode="wrap")[:, None, None]
-        return signal.convolve(np.diff(at_edges, axis=0), pulse, "valid", "direct")[::_FINER]
+        return signal.convolve(fine_power, pulse, mode="valid", method="direct")[::_OVERSAMPLING]
 
-    def _around(self, early: Reals) -> Reals:
-        """Carried on at its last rate of decay, and wrapped around the axis as a sweep wraps it."""
-        points, width = self.setting.band.points, max(len(early) // 8, 1)
-        before, last = early[-2 * width : -width].sum(), early[-width:].sum()
-        rate = max(math.log(before / last) / width, 1 / points) if before > 0 < last else 1.0
-        later = np.exp(-rate * np.arange(1, points + 1)) / -math.expm1(-rate * points)
-        whole = np.roll(later, len(early))[:, None, None] * early[-1]
-        whole[: len(early)] += early
-        return whole
-
-
-def unscattered(setting: Setting, links: Links) -> Reals:
-    """The profile of the specular paths, or of the random model's direct path were it certain."""
-    if setting.model.kind == "surfaces":
-        sampler: Any = sampler_of(setting)
-        transmitters = Ports.of(setting.scene.transmitters.values())
-        receivers = Ports.of(setting.scene.receivers.values())
-        transfer = np.zeros((1, setting.band.points, len(receivers), len(transmitters)), dtype=complex)
-        add_rays(transfer, sampler.rays, transmitters, receivers, Spectra(setting.band.frequencies))
-        return delay.mean_profile(links.of(transfer))
-    changes = {"scatterers": 0, "direct": 1.0, "gain": 0.0, "reverberation_time": None}
-    return delay.mean_profile(_solved(setting, links, 1, Bounces(0, 0), **changes))
-
-
-def single_bounces(setting: Setting, links: Links, points: int) -> Complexes:
-    """Some runs of the random model's paths with one bounce, on `points` frequencies of the band."""
-    few = replace(setting, band=Band(setting.band.start, setting.band.stop, points))
-    return _solved(few, links, _FIRST_ARRIVAL_RUNS, Bounces(1, 1), gain=0.0, reverberation_time=None)
-
-
-def _solved(setting: Setting, links: Links, runs: int, bounces: Bounces, **changes: Any) -> Complexes:
-    ensemble = Ensemble(replace(setting, model=replace(setting.model, **changes)), SEED)
-    return np.concatenate([links.of(ensemble.solve(chunk, bounces)[0]) for chunk in ensemble.chunks(runs)])
+    def _extrapolate_and_alias(self, head: Reals) -> Reals:
+        """Continue a profile at its last rate of decay, and wrap it around the axis as a sweep does."""
+        points = self.setting.band.points
+        width = max(len(head) // _SLOPE_PARTS, 1)
+        second_last = head[-2 * width : -width].sum()
+        last = head[-width:].sum()
+        rate = 1.0  # Per step. Any will do where no power is left.
+        if second_last > 0 and last > 0:
+            rate = max(math.log(second_last / last) / width, 1 / points)
+        # The endless turns around the axis add up as a geometric series.
+        continuation = np.exp(-rate * np.arange(1, points + 1)) / -math.expm1(-rate * points)
+        profile = np.roll(continuation, len(head))[:, None, None] * head[-1]
+        profile[: len(head)] += head
+        return profile

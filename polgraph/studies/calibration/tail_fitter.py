@@ -1,210 +1,335 @@
-"""One calibration, step by step: align the sweeps, choose the range, the scatterers, and fit."""
+"""The steps from measured sweeps to a fit: align them, choose the range and the scatterers, and fit."""
 
 import copy
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from polgraph import units
 from polgraph._util.arrays import Complexes, Reals, decibels, power
 from polgraph.band import Band
 from polgraph.channel import delay
 from polgraph.errors import PolgraphError, UnstableGraphError
+from polgraph.polarization.mixing import Leakage
 from polgraph.scene.scene import Scene
 from polgraph.simulation.setting import Setting
-from polgraph.studies.calibration import profile_features as tail
-from polgraph.studies.calibration import scatterer_count as scatterers
-from polgraph.studies.calibration.alignment import Aligner, Alignment, shifted
-from polgraph.studies.calibration.delay_bins import Bins
-from polgraph.studies.calibration.likelihood import DECAY, GAMMA, PORTS, Fit
-from polgraph.studies.calibration.measured_ports import Links, direct_delays
-from polgraph.studies.calibration.prediction import Predictor, unscattered, with_scatterers, with_values
+from polgraph.studies.calibration import intervals, profile_features
+from polgraph.studies.calibration.alignment import Aligner, Alignment, advance
+from polgraph.studies.calibration.delay_bins import MIN_NOISE_STEPS, DelayBins, last_step_before_wrap
+from polgraph.studies.calibration.likelihood import (
+    FULL_MIXING,
+    LOG_DECAY,
+    LOG_PORT_GAINS,
+    RELATIVE_TINY,
+    TINY,
+    LikelihoodFit,
+    decay_and_gamma,
+    initial_parameters,
+)
+from polgraph.studies.calibration.loop_correction import loop_factor, loop_runs
+from polgraph.studies.calibration.measured_ports import MeasuredPorts, direct_delays
+from polgraph.studies.calibration.model_adapters import (
+    MIN_SCATTERERS,
+    ModelAdapter,
+    adapter_for,
+    with_scatterers,
+)
+from polgraph.studies.calibration.prediction import ProfilePredictor
+from polgraph.studies.calibration.profile_features import MIN_TAIL_STEPS, STEPS_PER_LOOK, rounded_time_text
+from polgraph.studies.calibration.scatterer_count import HOPELESS_SHARE, TOLERATED_SHARE, StabilityEstimator
 
-_FIRST_GAMMA = 0.15
-_LIMITS = {"random": (1e3, 1e10), "surfaces": (1e-3, 900.0)}
-# The fitted band's delay axis holds this many time constants, so that the tail falls by 45 dB along it.
-_AXIS = 10.4
-_MORE_LAYOUTS = 5
-_LEAST_CONTRAST_DB = 2.0
-_IMBALANCE_DB = 1.0
+# The first guess at the model. All are empirical.
+_GUESS_MAX_SCATTERERS = 40
+_GUESS_DECAY_GROWTH = 1.3  # Factor on the decay for as long as the mean power does not die away,
+_GUESS_MAX_RETRIES = 12  # at most this often.
+_FALLBACK_SCATTERERS = 10  # For a scene with too few to have a tail. It is the random model's default.
+
+_START_TOLERANCE = 0.25  # Steps by which the range may begin too early, rather than lose a step. Empirical.
+
+# Detecting a link that was aligned wrongly. All are empirical.
+_EARLY_AXIS_PARTS = 8  # At most one such part of the axis is compared, before and after the direct path.
+_MAX_EARLY_SHARE = 0.25  # The power before it may be this share of that after it,
+_MAX_EARLY_SIGMAS = 8  # or this many standard errors of the noise.
+
+# Testing whether the links depend on γ. All are empirical.
+_CONTRAST_MAX_SCATTERERS = 20
+_CONTRAST_LAYOUTS = 20
+_MIN_CONTRAST_DB = 2.0  # How far links must move against each other, from no mixing to full mixing.
+
+# Choosing the count of scatterers. All are empirical.
+_DECAY_GUESS_ERROR = 0.3  # In ln decay: the tail may decay 35 % faster than the first guess.
+_PILOT_MIN_SCATTERERS = 24  # For a quick fit that only serves to choose the count.
+_PILOT_MAX_SCATTERERS = 60
+_SURVEY_MIN_SCATTERERS = 40  # For the graphs from which the stability of larger counts is estimated.
+
+# Refining a fit. All are empirical.
+_REFINING_LAYOUT_FACTOR = 5  # The final profile averages this many times the layouts of the search.
+_PORT_GAIN_MIN_HALF_WIDTHS = 1.5  # Ports keep gains of their own if one is this far from 0 dB,
+_PORT_GAIN_MIN_RANGE_DB = 1.0  # and the links' gains differ by this much.
+
+# The band of the fitted scene.
+_AXIS_TIME_CONSTANTS = 10.4  # Its delay axis holds this many, so that the tail falls by 45 dB along it.
+_POINTS_MULTIPLE = 10  # Its count of frequency steps is a round number,
+_SPARE_MULTIPLES = 2  # with some to spare for the window's leakage. Empirical.
 
 
-class CalibrationProcedure:
-    """Sweeps (run, frequency, rx, tx) of some `links` of a setting with their band. Delays are in steps."""
+class TailFitter:
+    """Fits a setting's model to sweeps (run, frequency, rx, tx) of some `ports`, on the setting's band.
 
-    def __init__(self, transfer: Complexes, setting: Setting, links: Links, cable: Reals | None) -> None:
-        self.setting, self.links = setting, links
-        self.step = delay.resolution(setting.band.frequencies)
-        self.is_random = setting.model.kind == "random"
-        aligner = Aligner(transfer, setting, links)
-        self.rough, self.origin = aligner.rough_decay(), aligner.origin
-        self.unscattered = unscattered(setting, links)
-        self._first_decay, guess = self._first_guess()
-        self.has_direct = aligner.has_direct(guess)
-        self.alignment = (
-            aligner.align(guess, None if self.is_random else self.unscattered, self.rough.time)
-            if cable is None
-            else Alignment(cable / self.step, 0.0, 0.0)
-        )
-        self.transfer = shifted(transfer, self.alignment.shift)
-        self.unstable = 0.0
+    Making one aligns the sweeps and bins their tail. `cable_delay` (run, rx, tx), `start` and `stop` are in
+    seconds, or None to find them from the data. The attributes' delays are in steps.
+    """
 
-    def choose_range(self, start: float | None, stop: float | None) -> None:
-        """Bin the powers from `start` to `stop` in seconds, or else over the usable tail."""
-        powers, first = power(delay.impulse(self.transfer)), self.origin.max() + self.alignment.lag
-        points, profile = powers.shape[1], np.roll(powers.mean(axis=0), -round(first), axis=0)
-        usable = math.ceil(first + max(tail.clearance(link) for link in profile.reshape(points, -1).T) - 0.25)
-        begin = usable if start is None else round(start / self.step)
-        latest = min(points, points + int(self.origin.min()) - 2 * delay.precursor(points) - 4)
-        end = (
-            min(usable + self.rough.stop - self.rough.start, latest)
-            if stop is None
-            else round(stop / self.step)
-        )
-        if begin < usable or end > latest or end - begin < tail.LEAST_STEPS:
-            if start is None and stop is None:
-                raise tail.too_narrow(self.step)
-            low, high, span, a, b = (
-                units.format_seconds(float(f"{steps * self.step:.4g}"))
-                for steps in (usable, latest, tail.LEAST_STEPS, begin, end)
-            )
-            raise PolgraphError(
-                f"start and stop are {a} and {b}, but must be at least {span} apart and lie from {low}, "
-                f"after the direct path, to {high}. They are delays in the scene, without the cables. "
-                'A plain number is in seconds: write 20e-9 or "20 ns".'
-            )
-        self.start, self.stop = begin, end
-        self.bins = Bins(powers, begin, end, self.origin.min())
-        self._require_aligned(math.floor(self.origin.min() - (usable - self.origin.max())))
+    def __init__(
+        self,
+        transfer: Complexes,
+        setting: Setting,
+        ports: MeasuredPorts,
+        *,
+        cable_delay: Reals | None,
+        start: float | None,
+        stop: float | None,
+    ) -> None:
+        self.setting = setting
+        self.ports = ports
+        self.step = delay.resolution(setting.band.frequencies)  # In seconds.
+        self.unstable_share = 0.0  # Of the last fit's graphs. It is 0 if the count was raised to be stable.
 
-    def _require_aligned(self, last: int) -> None:
-        """Refuse a link that has much of its power before the step `last`, where none can have arrived."""
-        bins, width = self.bins, max(min(self.rough.stop // 2, len(self.bins.profile) // 8), 2)
-        floor, spread = bins.mean[-1], math.sqrt(2 / (width * len(bins.each)))
-        before = bins.profile.take(np.arange(last - width, last), axis=0, mode="wrap").mean(axis=0) - floor
-        after = bins.profile[self.start : self.start + width].mean(axis=0) - floor
-        if (early := (before > 0.25 * after) & (before > 8 * spread * floor)).any():
-            row, column = np.argwhere(early)[0]
-            raise PolgraphError(
-                f"Once the cable delay is taken off, the link [{row}, {column}] has much of its power before "
-                "the direct path. Its sweeps may differ in delay and be too weak to align, or its tail may "
-                "wrap around the delay axis. Give the right cable_delay, or leave out that port."
-            )
+        aligner = Aligner(transfer, setting, ports)
+        self.direct_delay = aligner.direct_delay  # (rx, tx)
+        self._rough_decay = aligner.rough_decay()
+        self.unscattered = self._unscattered_profile()  # (delay, rx, tx)
+        self._initial_decay, scattered = self._first_guess()
+        self.has_line_of_sight = aligner.has_line_of_sight(scattered)
+        if cable_delay is None:
+            specular = None if self.adapter.has_level_setting else self.unscattered
+            self.alignment = aligner.align(scattered, specular, self._rough_decay.time_constant)
+        else:
+            self.alignment = Alignment(shift=cable_delay / self.step, standard_error=0.0, echo_lag=0.0)
+        self.transfer = advance(transfer, self.alignment.shift)
 
-    def with_antennas(self, transfer: Complexes, scene: Scene) -> "CalibrationProcedure":
-        """The study of aligned sweeps from other antennas at the same places, over the same range."""
-        other = copy.copy(self)
-        other.transfer, other.setting = transfer, replace(self.setting, scene=scene)
-        other.unscattered = unscattered(other.setting, self.links)
-        other.bins = Bins(power(delay.impulse(transfer)), self.start, self.stop, self.origin.min())
-        return other
+        powers = power(delay.impulse(self.transfer))
+        first_usable = self._first_usable_step(powers.mean(axis=0))
+        self.start, self.stop = self._choose_range(first_usable, start, stop)
+        self.bins = self._bin(powers)
+        self._require_aligned(first_usable)
 
-    def sees_gamma(self) -> bool:
+    @property
+    def adapter(self) -> ModelAdapter:
+        """The adapter of the setting's model."""
+        return adapter_for(self.setting.model)
+
+    def with_antennas(self, transfer: Complexes, scene: Scene) -> "TailFitter":
+        """A fitter of aligned sweeps from other antennas at the same places, over the same range."""
+        fitter = copy.copy(self)
+        fitter.transfer = transfer
+        fitter.setting = replace(self.setting, scene=scene)
+        fitter.unscattered = fitter._unscattered_profile()
+        fitter.bins = self._bin(power(delay.impulse(transfer)))
+        return fitter
+
+    def with_leakage(self, gamma: float) -> "TailFitter":
+        """A fitter of the same sweeps, whose model mixes by this leakage."""
+        fitter = copy.copy(self)
+        fitter.setting = replace(self.setting, model=replace(self.setting.model, mixing=Leakage(gamma)))
+        return fitter
+
+    def is_gamma_identifiable(self) -> bool:
         """Whether γ moves the measured links against each other, as it does co- and cross-polar ones."""
-        if self.origin.size == 1:
+        if self.direct_delay.size == 1:
             return False
-        predictor = self._predictor(min(getattr(self.setting.model, "scatterers", 0), 20), self.stop)
-        none, full = (
-            predictor.scattered(self._first_decay, gamma, 20).sum(axis=0) + 1e-200 for gamma in (0.0, 0.5)
-        )
-        return bool(np.ptp(decibels(none / full)) > _LEAST_CONTRAST_DB)
+        predictor = self._predictor(min(self.adapter.scatterers, _CONTRAST_MAX_SCATTERERS), self.stop)
+        unmixed = predictor.scattered(self._initial_decay, 0.0, _CONTRAST_LAYOUTS).sum(axis=0) + TINY
+        mixed = predictor.scattered(self._initial_decay, FULL_MIXING, _CONTRAST_LAYOUTS).sum(axis=0) + TINY
+        return bool(np.ptp(decibels(unmixed / mixed)) > _MIN_CONTRAST_DB)
 
-    def fit(self, gamma: bool, count: int | None) -> Fit:
-        """The fit with `count` scatterers, or with the scene's own if they are stable, or with enough."""
-        values = np.zeros(PORTS + sum(self.origin.shape) - 2)
-        values[:2] = math.log(self._first_decay), _FIRST_GAMMA
-        model: Any = self.setting.model
-        if not self.is_random:
-            return self._fit(values, gamma, 0)
+    def fit(self, *, fits_gamma: bool, scatterers: int | None) -> LikelihoodFit:
+        """Fit with this many scatterers. For None, take the scene's count, or more if stability needs it."""
+        parameters = initial_parameters(self._initial_decay, len(self.ports.rx), len(self.ports.tx))
+        if not self.adapter.draws_scatterers:
+            return self._refined_fit(parameters, fits_gamma, count=0)
+
+        count = scatterers or self.adapter.scatterers
         # Without a room, no scatterers can be added.
-        own, fixed = count or model.scatterers, count is not None or not self.setting.scene.objects
-        if fixed or not self._is_hopeless(values, own):
-            fit = self._fit(values, gamma, own)
-            self.unstable, values = scatterers.Stability(self.fitted(fit)).share(own), fit.values
-            if fixed or self.unstable <= scatterers.TOLERATED:
+        is_count_fixed = scatterers is not None or not self.setting.scene.objects
+        if is_count_fixed or not self._is_surely_unstable(parameters, count):
+            fit = self._refined_fit(parameters, fits_gamma, count)
+            self.unstable_share = StabilityEstimator(self.fitted_setting(fit)).unstable_share(count)
+            if is_count_fixed or self.unstable_share <= TOLERATED_SHARE:
                 return fit
         else:
-            values = self._fit(values, gamma, min(max(own, 24), 60), refine=False).values
-        stability, self.unstable = scatterers.Stability(self._trial(values, gamma, max(own, 40))), 0.0
-        return self._fit(values, gamma, stability.enough(own + 1))
+            pilot_count = min(max(count, _PILOT_MIN_SCATTERERS), _PILOT_MAX_SCATTERERS)
+            fit = self._plain_fit(parameters, fits_gamma, pilot_count)
 
-    def fitted(self, fit: Fit) -> Setting:
-        """The setting with the fitted decay and γ, on as many frequencies as its tail needs."""
-        return self._trial(fit.values, fit.gamma, getattr(fit.predictor.setting.model, "scatterers", 0))
+        # The count is too small. The fit so far gives the decay for which a larger one must be stable.
+        survey = self._setting_at(fit.parameters, fits_gamma, max(count, _SURVEY_MIN_SCATTERERS))
+        stable_count = StabilityEstimator(survey).stable_count(minimum=count + 1)
+        self.unstable_share = 0.0
+        return self._refined_fit(fit.parameters, fits_gamma, stable_count)
 
-    def layouts(self, fit: Fit) -> float:
-        """The fitted profile is drawn too. Its own error is that of a mean over this many positions."""
-        if not self.is_random:
-            return math.inf
-        counts = _MORE_LAYOUTS * fit.predictor.layouts, scatterers.loop_runs(fit.predictor)
-        return 1 / sum(1 / count for count in counts if count)
+    def fitted_setting(self, fit: LikelihoodFit) -> Setting:
+        """The setting with the fitted decay, γ and count of scatterers, at a level of 0 dB."""
+        return self._setting_at(fit.parameters, fit.fits_gamma, fit.predictor.adapter.scatterers)
 
-    def _trial(self, values: Reals, gamma: bool, count: int) -> Setting:
-        decay, band = math.exp(values[DECAY]), self.setting.band
-        model = with_values(
-            with_scatterers(self.setting, count).model, decay, float(values[GAMMA]) if gamma else None
-        )
-        time = max(self.rough.time * self.step, 1 / decay if self.is_random else 0)
-        farthest = direct_delays(self.setting.scene).max()
-        points = math.ceil((farthest + _AXIS * time) * (band.stop - band.start) / 10 + 2) * 10 + 1
-        return Setting(self.setting.scene, model, Band(band.start, band.stop, points))
+    def _unscattered_profile(self) -> Reals:
+        return self.adapter.unscattered_profile(self.setting.scene, self.setting.band, self.ports)
 
-    def _is_hopeless(self, values: Reals, count: int) -> bool:
-        """Whether `count` scatterers would be unstable even if the first guess at T is much too long."""
-        if count + len(self.setting.scene.scatterers) < 2:
-            return True
-        faster = self._trial(values + 0.3 * (np.arange(len(values)) == DECAY), False, count)
-        return scatterers.Stability(faster).estimate(count) > scatterers.HOPELESS
+    def _predictor(self, count: int, stop: int) -> ProfilePredictor:
+        """A predictor with `count` drawn scatterers, up to the step `stop`."""
+        if self._has_no_tail(count):
+            count = _FALLBACK_SCATTERERS
+        return ProfilePredictor(with_scatterers(self.setting, count), self.ports, stop)
 
-    def _fit(self, values: Reals, gamma: bool, count: int, refine: bool = True) -> Fit:
-        predictor = self._predictor(count, self.stop)
-        rays = self.unscattered * (not self.is_random)
-        fit = Fit(predictor, self.bins, rays, values.copy(), gamma, _LIMITS[self.setting.model.kind])
-        fit.solve()
-        if not refine:
-            return fit
-        if self.is_random:
-            few, many = (
-                predictor.scattered(*fit.arguments(), layouts)
-                for layouts in (None, _MORE_LAYOUTS * predictor.layouts)
-            )
-            tiny = 1e-12 * few.max() + 1e-200
-            fit.loops = scatterers.loop_excess(predictor, *fit.arguments(), self.stop)
-            fit.correction = (many + tiny) / (few + tiny) * fit.loops
-        fit.ports = self.origin.size > 1
-        fit.solve()
-        beyond = np.abs(fit.values[PORTS:]) - 1.5 * fit.margins(self.layouts(fit))[PORTS:]
-        if fit.ports and not (beyond.max() > 0 and np.ptp(decibels(fit.gains(fit.values))) > _IMBALANCE_DB):
-            fit.ports = False
-            fit.solve()
-        return fit
+    def _has_no_tail(self, count: int) -> bool:
+        """Whether `count` drawn scatterers and the scene's own are too few for a second bounce."""
+        return count + len(self.setting.scene.scatterers) < MIN_SCATTERERS
 
     def _first_guess(self) -> tuple[float, Reals]:
-        """A rate of decay to start from, and the graph's profile with it."""
-        model: Any = self.setting.model
-        stop = min(
-            math.ceil(self.origin.max()) + self.rough.stop + tail.LEAST_STEPS, self.setting.band.points
-        )
-        predictor = self._predictor(min(getattr(model, "scatterers", 0), 40), stop)
-        decay = 1 / (self.rough.time * self.step) if self.is_random else model.absorption_scale
-        for _ in range(12):
+        """A decay to start from, and the scattered power (delay, rx, tx) that it gives."""
+        tail_end = math.ceil(self.direct_delay.max()) + self._rough_decay.stop + MIN_TAIL_STEPS
+        count = min(self.adapter.scatterers, _GUESS_MAX_SCATTERERS)
+        predictor = self._predictor(count, min(tail_end, self.setting.band.points))
+        decay = self.adapter.initial_decay(self._rough_decay.time_constant * self.step)
+        for _ in range(_GUESS_MAX_RETRIES):
             try:
-                guess = predictor.scattered(decay, None)
+                predictor.scattered(decay, None)
                 break
             except UnstableGraphError:
-                decay *= 1.3
-        else:
-            guess = predictor.scattered(decay, None)
-        if not guess.any():
+                decay *= _GUESS_DECAY_GROWTH
+        # The predictor has kept the result. If no try succeeded, this is the last, and its error is raised.
+        scattered = predictor.scattered(decay, None)
+        if not scattered.any():
             raise PolgraphError(
                 "In the scene, no scattered power gets from the transmitter to the receiver, so there is "
                 "nothing to fit. Check that it has a room with both of them inside, and scatterers or tiles."
             )
-        return decay, guess
+        return decay, scattered
 
-    def _predictor(self, count: int, stop: int) -> Predictor:
-        if count + len(self.setting.scene.scatterers) < 2:
-            count = 10
-        return Predictor(with_scatterers(self.setting, count), self.links, stop)
+    def _first_usable_step(self, profile: Reals) -> int:
+        """The step from which no link of the profile (delay, rx, tx) holds leakage from its first arrival."""
+        arrival = self.direct_delay.max() + self.alignment.echo_lag
+        link_profiles = np.roll(profile, -round(arrival), axis=0).reshape(len(profile), -1).T
+        leakage_steps = max(profile_features.first_leakage_free_step(link) for link in link_profiles)
+        return math.ceil(arrival + leakage_steps - _START_TOLERANCE)
+
+    def _choose_range(self, first_usable: int, start: float | None, stop: float | None) -> tuple[int, int]:
+        """The steps between which to fit: the user's `start` and `stop` in seconds, or the usable tail's."""
+        points = self.setting.band.points
+        last_usable = min(points, last_step_before_wrap(points, self.direct_delay.min()) - MIN_NOISE_STEPS)
+        tail_end = min(first_usable + self._rough_decay.stop - self._rough_decay.start, last_usable)
+        start_step = first_usable if start is None else round(start / self.step)
+        stop_step = tail_end if stop is None else round(stop / self.step)
+        if first_usable <= start_step and start_step + MIN_TAIL_STEPS <= stop_step <= last_usable:
+            return start_step, stop_step
+        if start is None and stop is None:
+            raise profile_features.narrow_band_error(self.step)
+
+        def as_time(steps: int) -> str:
+            return rounded_time_text(steps * self.step, digits=4)
+
+        raise PolgraphError(
+            f"start and stop are {as_time(start_step)} and {as_time(stop_step)}, but must be at least "
+            f"{as_time(MIN_TAIL_STEPS)} apart and lie from {as_time(first_usable)}, after the direct path, "
+            f"to {as_time(last_usable)}. They are delays in the scene, without the cables. "
+            'A plain number is in seconds: write 20e-9 or "20 ns".'
+        )
+
+    def _bin(self, powers: Reals) -> DelayBins:
+        return DelayBins(powers, self.start, self.stop, self.direct_delay.min())
+
+    def _require_aligned(self, first_usable: int) -> None:
+        """Refuse a link that has much of its power before the direct path, where none can have arrived."""
+        profile = self.bins.profile
+        noise = self.bins.noise_power
+        width = max(min(self._rough_decay.stop // 2, len(profile) // _EARLY_AXIS_PARTS), 2)
+        # The window leaks as far backward as forward.
+        leakage_steps = first_usable - self.direct_delay.max()
+        early_stop = math.floor(self.direct_delay.min() - leakage_steps)
+        early_steps = np.arange(early_stop - width, early_stop)
+        before = profile.take(early_steps, axis=0, mode="wrap").mean(axis=0) - noise
+        after = profile[self.start : self.start + width].mean(axis=0) - noise
+
+        relative_error = math.sqrt(STEPS_PER_LOOK / (width * self.bins.runs))
+        is_early = (before > _MAX_EARLY_SHARE * after) & (before > _MAX_EARLY_SIGMAS * relative_error * noise)
+        if is_early.any():
+            rx, tx = np.argwhere(is_early)[0]
+            raise PolgraphError(
+                f"Once the cable delay is taken off, the link [{rx}, {tx}] has much of its power before "
+                "the direct path. Its sweeps may differ in delay and be too weak to align, or its tail may "
+                "wrap around the delay axis. Give the right cable_delay, or leave out that port."
+            )
+
+    def _setting_at(self, parameters: Reals, fits_gamma: bool, count: int) -> Setting:
+        """The setting with these parameters and scatterers, on as many frequencies as its tail needs."""
+        decay, gamma = decay_and_gamma(parameters, fits_gamma)
+        model = adapter_for(self.adapter.with_scatterers(count)).with_parameters(decay, gamma)
+
+        measured_time_constant = self._rough_decay.time_constant * self.step
+        time_constant = max(measured_time_constant, self.adapter.nominal_time_constant(decay))
+        axis_seconds = direct_delays(self.setting.scene).max() + _AXIS_TIME_CONSTANTS * time_constant
+        band = self.setting.band
+        frequency_steps = axis_seconds * (band.stop - band.start)
+        points = math.ceil(frequency_steps / _POINTS_MULTIPLE + _SPARE_MULTIPLES) * _POINTS_MULTIPLE + 1
+        return Setting(scene=self.setting.scene, model=model, band=Band(band.start, band.stop, points))
+
+    def _is_surely_unstable(self, parameters: Reals, count: int) -> bool:
+        """Whether `count` scatterers will not do, even if the first guess at T is much too long."""
+        if self._has_no_tail(count):
+            return True
+        faster = parameters.copy()
+        faster[LOG_DECAY] += _DECAY_GUESS_ERROR
+        setting = self._setting_at(faster, fits_gamma=False, count=count)
+        return StabilityEstimator(setting).share_by_formula(count) > HOPELESS_SHARE
+
+    def _plain_fit(self, parameters: Reals, fits_gamma: bool, count: int) -> LikelihoodFit:
+        """A fit of the expected profile as it is, with one level for all links."""
+        specular = np.zeros_like(self.unscattered) if self.adapter.has_level_setting else self.unscattered
+        fit = LikelihoodFit(self._predictor(count, self.stop), self.bins, specular, parameters, fits_gamma)
+        fit.solve()
+        return fit
+
+    def _refined_fit(self, parameters: Reals, fits_gamma: bool, count: int) -> LikelihoodFit:
+        """A fit of the corrected profile, with a gain for each port if the data clearly ask for that."""
+        fit = self._plain_fit(parameters, fits_gamma, count)
+        if self.adapter.draws_scatterers:
+            _correct_profile(fit)
+        fit.fits_port_gains = self.direct_delay.size > 1
+        fit.solve()
+        if fit.fits_port_gains and not _needs_port_gains(fit):
+            fit.fits_port_gains = False
+            fit.solve()
+        return fit
+
+
+def effective_layouts(fit: LikelihoodFit) -> float:
+    """The count of layouts whose mean is as noisy as a refined fit's profile. Infinite if none are drawn."""
+    if not fit.predictor.adapter.draws_scatterers:
+        return math.inf
+    # The variances of the expected profile and of its loop correction add.
+    relative_variance = 1 / (_REFINING_LAYOUT_FACTOR * fit.predictor.layouts)
+    if runs := loop_runs(fit.predictor):
+        relative_variance += 1 / runs
+    return 1 / relative_variance
+
+
+def _correct_profile(fit: LikelihoodFit) -> None:
+    """Correct the fit's profile for its few layouts and for loops.
+
+    Both corrections are costly, but change little with the parameters. So they are found once, near the
+    optimum, and then held as a factor.
+    """
+    predictor = fit.predictor
+    decay, gamma = fit.model_arguments(fit.parameters)
+    few_layouts = predictor.scattered(decay, gamma)
+    many_layouts = predictor.scattered(decay, gamma, _REFINING_LAYOUT_FACTOR * predictor.layouts)
+    tiny = RELATIVE_TINY * few_layouts.max() + TINY
+    fit.loop_factor = loop_factor(predictor, decay, gamma)
+    fit.correction = (many_layouts + tiny) / (few_layouts + tiny) * fit.loop_factor
+
+
+def _needs_port_gains(fit: LikelihoodFit) -> bool:
+    """Whether the fitted gains of the ports are both significant and large enough to matter."""
+    half_widths = intervals.half_widths(fit, effective_layouts(fit))[LOG_PORT_GAINS]
+    excess = np.abs(fit.parameters[LOG_PORT_GAINS]) - _PORT_GAIN_MIN_HALF_WIDTHS * half_widths
+    range_db = np.ptp(decibels(fit.link_gains(fit.parameters)))
+    return bool(excess.max() > 0 and range_db > _PORT_GAIN_MIN_RANGE_DB)
