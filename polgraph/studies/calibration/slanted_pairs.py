@@ -82,8 +82,8 @@ def combine_slanted_pairs(
         pair = _find_slanted_pair(terminals.values(), indices)
         if pair is None:
             continue
-        first = np.take(transfer, [0], axis).squeeze(axis)
-        second = _cophase(first, np.take(transfer, [1], axis).squeeze(axis), tail_steps)
+        first, second = np.moveaxis(transfer, axis, 0)
+        second = _cophase(first, second, tail_steps)
         if second is None:
             return None
         transfer = np.stack([first + second, first - second], axis=axis) / np.sqrt(2)
