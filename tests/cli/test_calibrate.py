@@ -1,3 +1,5 @@
+"""polgraph calibrate"""
+
 import json
 
 import numpy as np
@@ -5,7 +7,7 @@ import pytest
 
 import polgraph as pg
 from polgraph.cli import main
-from tests.studies.calibration.measuring import measured, room, sweeps
+from tests.studies.calibration.measuring import complex_gaussian, measured, room, sweeps
 
 pytestmark = pytest.mark.slow
 
@@ -30,11 +32,11 @@ def test_json_scene_and_plot(channel, capsys, tmp_path):
     reading = ["--variable", "vv,vh;hv,hh", "--frequency-unit", "GHz"]
     writing = ["--out", "fitted.toml", "--plot", "fit.png", "--json"]
     assert main(["calibrate", "sweeps.npz", "--scene", "room.toml", *reading, *writing]) == 0
-    found = json.loads(capsys.readouterr().out)
-    assert found["reverberation_time"] == pytest.approx(12e-9, rel=0.05)
-    assert found["gamma"] == pytest.approx(0.2, abs=0.03)
-    assert found["level_db"] == pytest.approx(3, abs=1)
-    assert pg.load("fitted.toml").model.reverberation_time == found["reverberation_time"]
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["reverberation_time"] == pytest.approx(12e-9, rel=0.05)
+    assert summary["gamma"] == pytest.approx(0.2, abs=0.03)
+    assert summary["level_db"] == pytest.approx(3, abs=1)
+    assert pg.load("fitted.toml").model.reverberation_time == summary["reverberation_time"]
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
     assert main(["run", "fitted.toml", "--runs", "50", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["warnings"] == []
@@ -49,7 +51,9 @@ def test_table_from_touchstone_files(channel, capsys, tmp_path):
     assert "12 positions of 1 × 1 ports" in text
     assert "3.1 GHz to 3.9 GHz" in text
     assert "the cable delay 25.0 ns" in text
-    assert [line.split()[-1] for line in text.splitlines() if line.startswith("Le")] == ["unknown"] * 2
+    rows = [line.split() for line in text.splitlines()]
+    assert ["Leakage", "γ", "unknown"] in rows
+    assert ["Level", "(dB)", "unknown"] in rows
 
 
 @pytest.mark.parametrize(
@@ -64,7 +68,7 @@ def test_table_from_touchstone_files(channel, capsys, tmp_path):
     ],
 )
 def test_bad_input_ends_with_one_message(options, message, capsys):
-    noise = np.random.default_rng(0).normal(size=(5, 201, 2)) @ [1, 1j]
+    noise = complex_gaussian(np.random.default_rng(0), (5, 201))
     np.savez("noise.npz", frequency=np.linspace(2e9, 3e9, 201), h=noise)
     assert main(["calibrate", "noise.npz", "--scene", "room.toml", *options]) == 2
     printed = capsys.readouterr()

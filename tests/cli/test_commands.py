@@ -1,3 +1,5 @@
+"""The commands run, profile, map, scenes and inspect, and what all commands share."""
+
 import json
 import os
 import subprocess
@@ -23,6 +25,8 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def printed(capsys):
+    """Runs a command that must succeed, and returns what it printed."""
+
     def call(*arguments):
         assert main(arguments) == 0
         return capsys.readouterr().out
@@ -32,19 +36,21 @@ def printed(capsys):
 
 @pytest.fixture
 def summary(printed):
+    """Runs a command with --json, and returns the parsed result."""
     return lambda *arguments: json.loads(printed(*arguments, "--json"))
 
 
 def test_run_is_the_python_call(summary):
     moved = "receiver.rx.position=[1,2,1]"
-    found = summary(
+    result = summary(
         "run", PAPER, "--runs", "3", "--seed", "2", "--set", moved, "--out", "a.npz", "--threads", "1"
     )
     channel = pg.load(PAPER, set=moved).run(3, 2)
-    assert found == channel.summary() | {"warnings": []}
+    assert result == channel.summary() | {"warnings": []}
     with np.load("a.npz") as saved:
         assert np.array_equal(saved["transfer"], channel.transfer)
-        assert (saved["frequency"][-1], saved["rx"].tolist()) == (3e9, ["rx/0", "rx/1"])
+        assert saved["frequency"][-1] == 3e9
+        assert saved["rx"].tolist() == ["rx/0", "rx/1"]
 
 
 def test_the_table_has_the_figures_and_names_stay_text(printed):
@@ -63,27 +69,34 @@ def test_many_pairs_get_a_row_each(printed):
     assert sum(line.startswith("tx → r") for line in text.splitlines()) == 5
 
 
-def test_a_large_ensemble_is_not_kept(summary, monkeypatch):
+@pytest.mark.parametrize("reason", ["large", "stored"])
+def test_a_large_or_stored_ensemble_is_kept_as_sums(summary, monkeypatch, reason):
     kept = summary("run", PAPER, "--runs", "5")
-    monkeypatch.setattr("polgraph.cli.run._MAX_KEPT_BYTES", 1000)
-    monkeypatch.setattr(pg.Simulation, "run", None)
-    streamed = summary("run", PAPER, "--runs", "5", "--store", "pieces")
-    assert streamed.keys() == kept.keys()
-    assert streamed["pairs"][0]["delay_spread"] == pytest.approx(kept["pairs"][0]["delay_spread"])
-    assert list(Path("pieces").glob("*.npz"))
+    monkeypatch.setattr(pg.Simulation, "run", None)  # So that keeping all runs fails.
+    if reason == "large":
+        monkeypatch.setattr("polgraph.cli.run._MAX_KEPT_BYTES", 1000)
+        summed = summary("run", PAPER, "--runs", "5")
+    else:
+        summed = summary("run", PAPER, "--runs", "5", "--store", "pieces")
+        assert list(Path("pieces").glob("*.npz"))
+    assert summed.keys() == kept.keys()
+    delay_spread = kept["pairs"][0]["delay_spread"]
+    np.testing.assert_allclose(summed["pairs"][0]["delay_spread"], delay_spread, rtol=1e-9)
 
 
 def test_taps_are_saved_on_request(printed):
     printed("run", PAPER, "--sample-rate", "100MHz", "--out", "a.npz")
     with np.load("a.npz") as saved:
-        assert np.diff(saved["delay"]) == pytest.approx(10e-9)
+        np.testing.assert_allclose(np.diff(saved["delay"]), 10e-9, rtol=1e-12)
 
 
 def test_a_warning_is_printed_once_listed_and_reported(capsys, monkeypatch):
     reports = []
-    monkeypatch.setitem(
-        vars(pg), "report", lambda *given, **named: reports.append((given[1], named["warnings"]))
-    )
+
+    def record_report(result, path, *, warnings, **options):
+        reports.append((path, warnings))
+
+    monkeypatch.setitem(vars(pg), "report", record_report)
     assert main(["run", PAPER, "--set", "band.points=21", "--json", "--report", "a.html"]) == 0
     out, err = capsys.readouterr()
     (warning,) = json.loads(out)["warnings"]
@@ -95,16 +108,20 @@ def test_profile(printed, summary):
     arguments = "profile", PAPER, "--step", "1ns", "--until", "50 ns", "--layouts", "5"
     assert "Reverberation time" in printed(*arguments, "--out", "a.npz")
     with np.load("a.npz") as saved:
-        assert (saved["power"].shape, saved["delay"][1]) == ((50, 2, 2), 1e-9)
-        gains = 10 * np.log10(saved["power"].sum(axis=0))
-    assert np.allclose(summary(*arguments)["pairs"][0]["link_gain_db"], gains)
+        assert saved["power"].shape == (50, 2, 2)
+        assert saved["delay"][1] == 1e-9
+        gains_db = 10 * np.log10(saved["power"].sum(axis=0))
+    np.testing.assert_allclose(summary(*arguments)["pairs"][0]["link_gain_db"], gains_db, rtol=0, atol=1e-9)
 
 
 def test_map(printed, summary):
     arguments = "map", PAPER, "--x", "3", "--spacing", "1", "--receiver", "RX", "--layouts", "3"
-    found, saved = summary(*arguments, "--out", "a.nc"), xr.load_dataset("a.nc", engine="h5netcdf")
-    assert (found["plane"], found["grid"], found["points"]) == ({"x": 3}, {"y": 5, "z": 2}, 10)
-    assert found["transmitters"][0]["path_gain_db"]["max"] == saved["path_gain_db"].max()
+    result = summary(*arguments, "--out", "a.nc")
+    saved = xr.load_dataset("a.nc", engine="h5netcdf")
+    assert result["plane"] == {"x": 3}
+    assert result["grid"] == {"y": 5, "z": 2}
+    assert result["points"] == 10
+    assert result["transmitters"][0]["path_gain_db"]["max"] == saved["path_gain_db"].max()
     assert f"{saved['path_gain_db'].min():.2f}" in printed(*arguments)
     assert pg.load("a.nc").model == pg.load(PAPER).model
 
@@ -117,18 +134,18 @@ def test_scenes_lists_and_copies(printed, summary):
     Path("mine/office.toml").write_text("edited")
     assert main(["scenes", "office", "mine"]) == 2
     assert Path("mine/office.toml").read_text() == "edited"
-    assert (
-        Path(summary("scenes", "office", "--out", "mine", "--force")["scene"]).read_text("utf-8") != "edited"
-    )
+    replaced = summary("scenes", "office", "--out", "mine", "--force")["scene"]
+    assert Path(replaced).read_text("utf-8") != "edited"
 
 
-def test_inspect_a_mesh_and_a_pattern(summary):
+def test_inspect_a_mesh(summary):
     mesh = summary("inspect", FIXTURES / "screen.obj", "--unit", "cm", "--up", "y")
-    assert (mesh["extents"], mesh["triangles"], list(mesh["materials"])) == (
-        [1, 0, 1.5],
-        2,
-        ["Frame", "pane"],
-    )
+    assert mesh["extents"] == [1, 0, 1.5]
+    assert mesh["triangles"] == 2
+    assert list(mesh["materials"]) == ["Frame", "pane"]
+
+
+def test_inspect_a_pattern(summary):
     pattern = summary("inspect", FIXTURES / "pattern.csv")
     assert pattern["peak_directivity_dbi"] == pytest.approx([1.76], abs=0.1)
     assert len(pattern["frequencies"]) == len(pattern["peak_gain_dbi"]) == 1
@@ -148,9 +165,14 @@ def test_inspect_tells_every_kind(printed, summary):
         "office": "scene",
         "a.graphml": "graph",
         "a.csv": "table",
+        "a-screen.obj": "mesh",
+        "a-phone-pattern.npz": "pattern",
+        "a.nc": "result",
+        "a.npz": "result",
+        "a.mat": "result",
+        "sweep.csv": "result",
     }
-    kinds |= {"a-screen.obj": "mesh", "a-phone-pattern.npz": "pattern"}
-    for name, kind in (kinds | dict.fromkeys(["a.nc", "a.npz", "a.mat", "sweep.csv"], "result")).items():
+    for name, kind in kinds.items():
         assert summary("inspect", name)["kind"] == kind
         assert kind in printed("inspect", name).splitlines()[1]
     pytest.importorskip("skrf")
@@ -158,7 +180,7 @@ def test_inspect_tells_every_kind(printed, summary):
 
 
 @pytest.mark.parametrize(
-    ("command", "said"),
+    ("command", "message"),
     [
         ("rn", "Did you mean 'run'?"),
         ("run", "SCENE"),
@@ -181,20 +203,23 @@ def test_inspect_tells_every_kind(printed, summary):
         ("scenes lab", "laboratory"),
     ],
 )
-def test_bad_input_is_one_line_before_any_work(command, said, capsys, monkeypatch):
-    for work in ("run", "profile", "map"):
-        monkeypatch.setattr(pg.Simulation, work, None)
+def test_bad_input_is_one_line_before_any_work(command, message, capsys, monkeypatch):
+    for method in ("run", "profile", "map"):
+        monkeypatch.setattr(pg.Simulation, method, None)  # So that any work fails.
     assert main(command.split()) == 2
     out, err = capsys.readouterr()
-    assert (out, err.count("\n"), said in err, os.listdir()) == ("", 1, True, [])
+    assert out == ""
+    assert err.count("\n") == 1
+    assert message in err
+    assert os.listdir() == []
 
 
 @pytest.mark.parametrize(("error", "status", "lines"), [(KeyboardInterrupt, 130, 0), (MemoryError, 2, 1)])
 def test_work_that_is_stopped(error, status, lines, capsys, monkeypatch):
-    def stopped(*_, **__):
+    def stop(*_, **__):
         raise error
 
-    monkeypatch.setattr(pg.Simulation, "run", stopped)
+    monkeypatch.setattr(pg.Simulation, "run", stop)
     assert main(["run", PAPER]) == status
     assert capsys.readouterr().err.count("\n") == lines
 
@@ -206,7 +231,8 @@ def test_progress_shows_only_on_a_terminal(is_terminal, capsys, monkeypatch):
     with output.session():
         parallel.report("Runs [red]", 1, 2)
     out, err = capsys.readouterr()
-    assert (out, "Runs [red]" in err) == ("", is_terminal)
+    assert out == ""
+    assert ("Runs [red]" in err) == is_terminal
 
 
 def test_each_command_has_help(printed):
@@ -215,21 +241,22 @@ def test_each_command_has_help(printed):
         assert f"Usage: polgraph {name}" in printed(name, "--help")
 
 
-def process(*arguments, **options):
-    folder = {"PYTHONPATH": str(Path(pg.__file__).parents[1]), "PYTHONIOENCODING": "cp1252"}
+def run_python(*arguments, **options):
+    """Run a new interpreter whose streams have a Windows code page, which lacks Greek letters."""
+    environment = {"PYTHONPATH": str(Path(pg.__file__).parents[1]), "PYTHONIOENCODING": "cp1252"}
     return subprocess.run(
-        [sys.executable, *arguments], env=os.environ | folder, stderr=subprocess.PIPE, **options
+        [sys.executable, *arguments], env=os.environ | environment, stderr=subprocess.PIPE, **options
     )
 
 
 def test_help_imports_nothing_heavy():
-    done = process("-X", "importtime", "-m", "polgraph", "--help", stdout=subprocess.PIPE)
-    assert all(name.encode() in done.stdout for name in COMMANDS)
-    assert not {b"numpy", b"pydantic"} & set(done.stderr.split())
+    process = run_python("-X", "importtime", "-m", "polgraph", "--help", stdout=subprocess.PIPE)
+    assert all(name.encode() in process.stdout for name in COMMANDS)
+    assert not {b"numpy", b"pydantic"} & set(process.stderr.split())
 
 
 def test_a_narrow_code_page_spells_out_greek():
-    assert b"XPR theta" in process("-m", "polgraph", "run", PAPER, stdout=subprocess.PIPE).stdout
+    assert b"XPR theta" in run_python("-m", "polgraph", "run", PAPER, stdout=subprocess.PIPE).stdout
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no broken-pipe signal")
@@ -237,5 +264,6 @@ def test_a_closed_pipe_is_quiet():
     reading, writing = os.pipe()
     os.close(reading)
     with open(writing, "wb") as pipe:
-        done = process("-m", "polgraph", "scenes", stdout=pipe)
-    assert (done.returncode, done.stderr) == (141, b"")
+        process = run_python("-m", "polgraph", "scenes", stdout=pipe)
+    assert process.returncode == 141
+    assert process.stderr == b""

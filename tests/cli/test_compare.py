@@ -1,7 +1,11 @@
+"""polgraph compare"""
+
 import csv
 import json
 
+import numpy as np
 import pytest
+import scipy.io
 import xarray as xr
 
 import polgraph as pg
@@ -10,13 +14,15 @@ from polgraph.cli import main
 QUICK = ["adeogun-2018", "--runs", "12", "--set", "band.points=3"]
 
 
-def summary(capsys, *arguments):
+def json_summary(capsys, *arguments):
+    """The JSON that the command prints for the quick scene."""
     assert main(["compare", *QUICK, *arguments, "--json"]) == 0
     return json.loads(capsys.readouterr().out)
 
 
-def loaded(**changes):
-    return pg.load("adeogun-2018", set={"band.points": 3} | changes)
+def quick_simulation(changes=None):
+    """The same scene in Python, with some more keys set."""
+    return pg.load("adeogun-2018", set={"band.points": 3} | (changes or {}))
 
 
 @pytest.mark.parametrize(
@@ -37,9 +43,9 @@ def loaded(**changes):
     ],
 )
 def test_the_command_and_python_vary_a_key_alike(capsys, key, text, values):
-    found = summary(capsys, "--vary", f"{key}={text}")
-    assert [each["values"][key] for each in found["variants"]] == values
-    assert found == pg.compare(loaded(), vary={key: values}, runs=12).summary() | {"warnings": []}
+    summary = json_summary(capsys, "--vary", f"{key}={text}")
+    assert [variant["values"][key] for variant in summary["variants"]] == values
+    assert summary == pg.compare(quick_simulation(), vary={key: values}, runs=12).summary() | {"warnings": []}
 
 
 def test_a_table_a_csv_and_a_baseline(capsys, tmp_path):
@@ -50,8 +56,8 @@ def test_a_table_a_csv_and_a_baseline(capsys, tmp_path):
     assert "Change from gamma=0.3, mixing=leakage" in printed
     rows = list(csv.DictReader(out.read_text(encoding="utf-8-sig").splitlines()))
     assert [row["model.mixing.gamma"] for row in rows] == ["0.1", "0.3"]
-    expected = loaded(**{"model.mixing.gamma": 0.1}).run(12).summary()["pairs"][0]["cpr_db"]
-    assert float(rows[0]["cpr_db"]) == pytest.approx(expected)
+    expected = quick_simulation({"model.mixing.gamma": 0.1}).run(12).summary()["pairs"][0]["cpr_db"]
+    assert float(rows[0]["cpr_db"]) == pytest.approx(expected, abs=1e-9)
     assert f"{expected:.2f} ±" in printed
     assert float(rows[1]["cpr_db_difference"]) == 0
 
@@ -60,25 +66,36 @@ def test_a_table_a_csv_and_a_baseline(capsys, tmp_path):
 @pytest.mark.parametrize("study", [["--vary", "model.mixing.gamma=0.1,0.3"], ["--tx-tilts-deg", "0,10"]])
 def test_every_file_type_can_be_written(capsys, tmp_path, suffix, study):
     out = tmp_path / f"out{suffix}"
-    assert summary(capsys, *study, "--out", out)["runs"] == 12
-    assert b"path_gain_db_low" in out.read_bytes() or suffix == ".mat"
-    if suffix == ".nc":
+    assert json_summary(capsys, *study, "--out", out)["runs"] == 12
+    if suffix == ".npz":
+        with np.load(out) as data:
+            assert (data["path_gain_db_low"] < data["path_gain_db"]).all()
+    elif suffix == ".mat":
+        data = scipy.io.loadmat(out)
+        assert (data["path_gain_db_low"] < data["path_gain_db"]).all()
+    else:
         with xr.open_dataset(out, engine="h5netcdf") as data:
             assert (data.path_gain_db_low < data.path_gain_db).all()
             assert data.attrs["seed"] == 0
 
 
 def test_scenes_side_by_side(capsys, tmp_path):
-    pg.save(loaded(**{"model.level_db": 3, "model.direct": 0}), other := tmp_path / "louder.toml")
-    found = summary(capsys, other, "--set", "model.direct=0")
-    assert [each["name"] for each in found["variants"]] == ["adeogun-2018", str(other)]
-    assert found["variants"][1]["pairs"][0]["path_gain_db_difference_low"] == pytest.approx(3)
+    other = tmp_path / "louder.toml"
+    pg.save(quick_simulation({"model.level_db": 3, "model.direct": 0}), other)
+    summary = json_summary(capsys, other, "--set", "model.direct=0")
+    assert [variant["name"] for variant in summary["variants"]] == ["adeogun-2018", str(other)]
+    # Both scenes meet the same graphs, so even the interval's lower end is exactly 3 dB.
+    assert summary["variants"][1]["pairs"][0]["path_gain_db_difference_low"] == pytest.approx(3, abs=1e-9)
 
 
 def test_a_tilt_sweep(capsys):
-    found = summary(capsys, "--tx-tilts-deg", "-30:30:30", "--rx-tilts-deg", "0,45", "--metric", "xpr_db")
-    sweep = pg.tilt_sweep(loaded(), tx_tilts_deg=(-30, 0, 30), rx_tilts_deg=(0, 45), metric="xpr_db", runs=12)
-    assert found == sweep.summary() | {"warnings": []}
+    summary = json_summary(
+        capsys, "--tx-tilts-deg", "-30:30:30", "--rx-tilts-deg", "0,45", "--metric", "xpr_db"
+    )
+    sweep = pg.tilt_sweep(
+        quick_simulation(), tx_tilts_deg=(-30, 0, 30), rx_tilts_deg=(0, 45), metric="xpr_db", runs=12
+    )
+    assert summary == sweep.summary() | {"warnings": []}
     assert main(["compare", *QUICK, "--tilt-sweep"]) == 0
     assert "19 × 19 tilts" in capsys.readouterr().out
 

@@ -10,13 +10,14 @@ from polgraph.cli import main
 from polgraph.viz.view3d.backends import opengl
 
 
-def page_of(tmp_path, *options):
+def web_page(tmp_path, *options):
+    """The text of the page that the command writes with these options."""
     assert main(["view", "adeogun-2018", "--out", tmp_path / "a.html", *options]) == 0
     return (tmp_path / "a.html").read_text("utf-8")
 
 
 def test_the_options_reach_the_page(tmp_path, capsys):
-    text = page_of(tmp_path, "--seed=3", "--run=2", "--tx=tx/1", "--edges=7", "--alternatives", "--ellipses")
+    text = web_page(tmp_path, "--seed=3", "--run=2", "--tx=tx/1", "--edges=7", "--alternatives", "--ellipses")
     for words in (
         "Run 2 of seed 3",
         "Field from tx/1",
@@ -26,9 +27,16 @@ def test_the_options_reach_the_page(tmp_path, capsys):
     ):
         assert words in text
     assert "Wrote" in capsys.readouterr().out
-    text = page_of(tmp_path, "--patterns=polarization", "--coverage", "--set", "model.scatterers=0")
-    assert all(words in text for words in ("Antenna polarization", "Path gain (dB) at z = 2 m"))
-    assert "of 1,206 states" in page_of(tmp_path, "--poincare=3")
+
+
+def test_patterns_and_coverage_reach_the_page(tmp_path):
+    text = web_page(tmp_path, "--patterns=polarization", "--coverage", "--set", "model.scatterers=0")
+    assert "Antenna polarization" in text
+    assert "Path gain (dB) at z = 2 m" in text
+
+
+def test_the_poincare_sphere_has_the_states_of_all_runs(tmp_path):
+    assert "of 1,206 states" in web_page(tmp_path, "--poincare=3")
 
 
 def test_a_page_is_written_without_loading_vtk(tmp_path):
@@ -36,14 +44,15 @@ def test_a_page_is_written_without_loading_vtk(tmp_path):
         "import sys; from polgraph.cli import main; main(sys.argv[1:]); print('vtkmodules' in sys.modules)"
     )
     command = [sys.executable, "-c", script, "view", "adeogun-2018", "--out", "a.html"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert (done.stdout.split(), done.stderr) == (["Wrote", "a.html", "False"], "")
+    process = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert process.stdout.splitlines() == ["Wrote a.html", "False"]
+    assert process.stderr == ""
 
 
 def test_a_misplaced_antenna_can_be_seen_without_the_graph(tmp_path):
     on_the_floor = ["--set=model.kind=surfaces", "--set=receiver.position=[2,2,0]"]
     assert main(["view", "adeogun-2018", "--out", tmp_path / "a.html", *on_the_floor]) == 2
-    assert "Link gain" not in page_of(tmp_path, *on_the_floor, "--no-graph", "--patterns=gain")
+    assert "Link gain" not in web_page(tmp_path, *on_the_floor, "--no-graph", "--patterns=gain")
 
 
 def test_a_png(tmp_path):
@@ -52,7 +61,7 @@ def test_a_png(tmp_path):
     assert main(["view", "adeogun-2018", "--out", tmp_path / "a.png"]) == 0
     image = matplotlib.image.imread(tmp_path / "a.png")
     assert image.shape[:2] == (900, 1440)
-    assert image.std() > 0.05
+    assert image.std() > 0.05  # It is not blank.
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Simulated measurements."""
+"""Simulated measurements, for the tests of the calibration."""
 
 import warnings
 
@@ -6,6 +6,7 @@ import numpy as np
 
 import polgraph as pg
 
+# The room's size, the transmitter's position and the receiver's, in metres.
 ROOMS = {
     "small": ((5.0, 5.0, 2.5), (1.8, 2.0, 2.0), (3.6, 3.4, 1.2)),
     "paper": ((5.0, 5.0, 2.5), (1.8, 2.0, 2.0), (1.8, 3.4, 2.0)),
@@ -16,24 +17,36 @@ ROOMS = {
 
 
 def room(name="office", tilts_deg=(0, 90), **options):
-    size, tx, rx = ROOMS[name]
+    """One of ROOMS, with the same dipoles at both ends."""
+    size, tx_position, rx_position = ROOMS[name]
     scene = pg.Scene.room(size, **options)
-    scene.add_transmitter("tx", tx, pg.dipoles(tilts_deg))
-    scene.add_receiver("rx", rx, pg.dipoles(tilts_deg))
+    scene.add_transmitter("tx", tx_position, pg.dipoles(tilts_deg))
+    scene.add_receiver("rx", rx_position, pg.dipoles(tilts_deg))
     return scene
 
 
 def sweeps(simulation, positions, seed):
-    """Clean sweeps. A measurement may have a wrapped tail or redrawn graphs, so nothing warns."""
+    """Sweeps without noise. A measurement may have a wrapped tail or redrawn graphs, so nothing warns."""
     with warnings.catch_warnings(action="ignore", category=pg.PolgraphWarning):
         return simulation.run(positions, seed)
 
 
+def complex_gaussian(rng, shape):
+    """Complex numbers whose real and imaginary parts each have a variance of 1."""
+    return rng.normal(size=(*shape, 2)) @ [1, 1j]
+
+
 def measured(clean, *, noise_db=-40.0, cable=0.0, gain_db=0.0, seed=0):
-    """The sweeps through cables (run, rx, tx) and gains, with noise below the mean profile's peak."""
-    f, rng = clean.frequency[:, None, None], np.random.default_rng(seed)
+    """What an analyser records of the `clean` channel.
+
+    `cable` is in seconds, and broadcasts to (run, rx, tx). `noise_db` is the noise in a delay step over the
+    mean profile's peak. `gain_db` broadcasts to (rx, tx), and amplifies the noise too.
+    """
+    frequency = clean.frequency[:, None, None]
     cable = np.broadcast_to(cable, (len(clean.run), len(clean.rx), len(clean.tx)))[:, None]
-    values = clean.transfer.values * np.exp(-2j * np.pi * f * cable)
-    variance = clean.power_delay_profile().max().item() * 10 ** (noise_db / 10) * len(f)
-    values = values + np.sqrt(variance / 2) * (rng.normal(size=(*values.shape, 2)) @ [1, 1j])
-    return pg.Channel(values * 10 ** (np.asarray(gain_db) / 20), clean.frequency, clean.rx, clean.tx)
+    delayed = clean.transfer.values * np.exp(-2j * np.pi * frequency * cable)
+    # The inverse FFT divides the variance by the number of frequencies.
+    variance = clean.power_delay_profile().max().item() * 10 ** (noise_db / 10) * len(frequency)
+    noise = np.sqrt(variance / 2) * complex_gaussian(np.random.default_rng(seed), delayed.shape)
+    amplitude_gain = 10 ** (np.asarray(gain_db) / 20)
+    return pg.Channel((delayed + noise) * amplitude_gain, clean.frequency, clean.rx, clean.tx)
