@@ -13,7 +13,7 @@ from polgraph.channel.metrics import METRICS
 from polgraph.channel.mimo import SNR_DB
 from polgraph.cli import options, output
 from polgraph.errors import located
-from polgraph.simulation.overrides import COMMON_TILTS_KEY, Changes, with_changes
+from polgraph.simulation.overrides import COMMON_TILTS_KEY, Changes, outer_keys_first, with_changes
 from polgraph.simulation.scene_tables.toml_values import parse_value
 from polgraph.studies.comparison.compare import compare_variants
 from polgraph.studies.comparison.variants import MAX_VARIANTS, Variant, make_variants
@@ -129,23 +129,20 @@ def _make_variants(scenes: list[str], vary_options: list[str], set_options: list
     for scene in scenes:
         label = scene if len(scenes) > 1 else ""  # A single scene stays out of the variants' names.
         loaders[label] = partial(_load_variant, scene, shared_changes)
-    return crossed(loaders, values_by_key or None)
+    return make_variants(loaders, values_by_key or None)
 
 
 def _load_variant(scene: str, shared_changes: Changes, changes: Changes) -> pg.Simulation:
     """Load a scene with the changes of --set, and those of one variant on top of them."""
-    # Keys with fewer dots come first, so that a table is set before the keys inside it.
-    file_changes = dict(sorted((shared_changes | changes).items(), key=lambda item: item[0].count(".")))
-    # The tilts of both ends are no key of a scene file, so they are applied after loading.
-    tilts = file_changes.pop(BOTH_ENDS, None)
-    simulation = pg.load(scene, set=file_changes)
-    if tilts is None:
+    overrides = outer_keys_first(shared_changes | changes)
+    common_tilts = overrides.pop(COMMON_TILTS_KEY, None)
+    simulation = pg.load(scene, set=overrides)
+    if common_tilts is None:
         return simulation
-    # A terminal's own tilts, where they are varied too, win over those for all.
-    single = {key: value for key, value in changes.items() if key.endswith(f".{COMMON_TILTS_KEY}")}
-    return with_changes(
-        simulation, {COMMON_TILTS_KEY: parse_value(tilts) if isinstance(tilts, str) else tilts} | single
-    )
+    # The tilts for all terminals come after loading, so that they win over a terminal's own from --set,
+    # but not over those that are varied too.
+    varied_tilts = {key: value for key, value in changes.items() if key.endswith(f".{COMMON_TILTS_KEY}")}
+    return with_changes(simulation, {COMMON_TILTS_KEY: common_tilts} | varied_tilts)
 
 
 def _split_assignment(text: str, option: str, expected_form: str) -> tuple[str, str]:

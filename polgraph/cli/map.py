@@ -8,7 +8,7 @@ from cyclopts import Parameter
 import polgraph as pg
 from polgraph._util.arrays import Reals
 from polgraph.cli import options, output, summary_tables
-from polgraph.io.scene_file.syntax import named
+from polgraph.simulation.scene_tables.spelling import matching_name
 
 if TYPE_CHECKING:
     import xarray as xr
