@@ -2,8 +2,8 @@
 
 from polgraph.polarization.alternative_2 import ScatteredWave, alternative_2_path
 from polgraph.polarization.bases import angles, basis, direction
+from polgraph.polarization.ellipse_geometry import EllipseState, column_ellipses, ellipse, ellipse_matrices
 from polgraph.polarization.ellipse_model import Ellipse
-from polgraph.polarization.ellipses import EllipseState, column_ellipses, ellipse, ellipse_matrices
 from polgraph.polarization.fisher import (
     estimate_kappa,
     fisher_density,
@@ -13,8 +13,8 @@ from polgraph.polarization.fisher import (
     xpd_regression_db,
 )
 from polgraph.polarization.fisher_model import Fisher
-from polgraph.polarization.goodness import GoodnessOfFit, kolmogorov_smirnov_test, kuiper_test
-from polgraph.polarization.mimo import PowerRatios, capacity, power_ratios, singular_value_ratio
+from polgraph.polarization.goodness_of_fit import GoodnessOfFit, kolmogorov_smirnov_test, kuiper_test
+from polgraph.polarization.matrix_metrics import PowerRatios, capacity, power_ratios, singular_value_ratio
 from polgraph.polarization.mixing import Leakage, Matrix, MixingModel, NoMixing
 from polgraph.polarization.ricean import (
     estimate_k_factor,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals, power, unit
 from polgraph.errors import PolgraphError, warn
-from polgraph.polarization.arguments import common_shape, ending_in, jones_matrices, jones_vectors
+from polgraph.polarization.array_checks import common_shape, ending_in, jones_matrices, jones_vectors
 from polgraph.polarization.bases import basis
 
 # A part of a field below this share of the whole is rounding noise.

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Reals, dot
 from polgraph.errors import PolgraphError
-from polgraph.polarization.arguments import common_shape
+from polgraph.polarization.array_checks import common_shape
 
 # A direction this close to the z axis is vertical: its azimuth would be rounding noise.
 _VERTICAL = 1e-12

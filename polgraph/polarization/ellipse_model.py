@@ -9,10 +9,15 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals, decibels
 from polgraph.errors import PolgraphError, suggest
-from polgraph.polarization.arguments import LEVEL_DB, SPREAD_DB, draw_count
-from polgraph.polarization.drawing import given_repr, normalised, paths_to_fit
-from polgraph.polarization.ellipses import LOWEST_TILTS_DEG, EllipseState, column_ellipses, ellipse_matrices
-from polgraph.polarization.laplace import WIDEST_SCALE, fit_tilts, tilt_quantiles
+from polgraph.polarization.array_checks import LEVEL_DB, SPREAD_DB, draw_count
+from polgraph.polarization.ellipse_geometry import (
+    LOWEST_TILTS_DEG,
+    EllipseState,
+    column_ellipses,
+    ellipse_matrices,
+)
+from polgraph.polarization.random_matrices import given_repr, normalised, paths_to_fit
+from polgraph.polarization.truncated_laplace import WIDEST_SCALE, fit_tilts, tilt_quantiles
 
 _COLUMNS = dict(zip(("theta", "phi"), LOWEST_TILTS_DEG, strict=True))
 _RANGES = {

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Reals, decibels, dot, length, unit
 from polgraph.errors import PolgraphError
-from polgraph.polarization.arguments import Axis, common_shape, draw_count, ratio, samples_first, within
+from polgraph.polarization.array_checks import Axis, common_shape, draw_count, ratio, samples_first, within
 from polgraph.polarization.bases import basis
 from polgraph.polarization.stokes import sphere_points
 

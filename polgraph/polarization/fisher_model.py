@@ -8,8 +8,8 @@ import numpy as np
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes
 from polgraph.errors import PolgraphError
-from polgraph.polarization.drawing import assemble, given_repr
 from polgraph.polarization.fisher import draw_angles
+from polgraph.polarization.random_matrices import assemble, given_repr
 from polgraph.polarization.ricean import kappa_polynomial, polynomial
 
 

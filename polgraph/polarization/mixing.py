@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes
 from polgraph.errors import PolgraphError
-from polgraph.polarization.arguments import fitting_count
+from polgraph.polarization.array_checks import fitting_count
 
 
 @runtime_checkable

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError, warn
-from polgraph.polarization.arguments import (
+from polgraph.polarization.array_checks import (
     LEVEL_DB,
     Axis,
     common_shape,

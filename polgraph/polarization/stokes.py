@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals, power
 from polgraph.errors import PolgraphError
-from polgraph.polarization.arguments import (
+from polgraph.polarization.array_checks import (
     Axis,
     ending_in,
     jones_matrices,

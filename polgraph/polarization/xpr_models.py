@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes
 from polgraph.errors import PolgraphError
-from polgraph.polarization.arguments import LEVEL_DB, SPREAD_DB, draw_count
-from polgraph.polarization.drawing import assemble, given_repr, normalised, paths_to_fit
-from polgraph.polarization.mimo import power_ratios
+from polgraph.polarization.array_checks import LEVEL_DB, SPREAD_DB, draw_count
+from polgraph.polarization.matrix_metrics import power_ratios
+from polgraph.polarization.random_matrices import assemble, given_repr, normalised, paths_to_fit
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from polgraph.antennas.elements import Antenna
 from polgraph.antennas.sampled import QUANTITIES, SampledPattern, as_frequencies, as_quantity, sample_doubts
 from polgraph.antennas.sampled_grid import Grid
 from polgraph.errors import PolgraphError, located, warn
-from polgraph.io.patterns import delimited, ffd, ffe, ffs, msi, nec, own_format, qdant, uan
+from polgraph.io.patterns import delimited, ffd, ffe, ffs, msi, nec, pattern_npz, qdant, uan
 from polgraph.io.patterns.raw_pattern import RawElement, RawPattern
 
 FORMATS = (
@@ -133,8 +133,8 @@ def _read(path: files.PathLike) -> RawPattern:
     data = files.read_bytes(path, "The pattern file")
     # Garbled numbers may overflow on their way to the checks that refuse them.
     with located(_named(path)), np.errstate(all="ignore"):
-        if data.startswith(own_format.MAGIC):
-            return own_format.read(data)
+        if data.startswith(pattern_npz.MAGIC):
+            return pattern_npz.read(data)
         try:
             text = decode(data, "It")
         except PolgraphError as error:

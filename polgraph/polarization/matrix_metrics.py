@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals, decibels, power
 from polgraph.errors import PolgraphError
-from polgraph.polarization.arguments import LEVEL_DB, common_shape, jones_matrices, ratio, within
+from polgraph.polarization.array_checks import LEVEL_DB, common_shape, jones_matrices, ratio, within
 
 
 class PowerRatios(NamedTuple):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError
-from polgraph.polarization.arguments import common_shape, jones_matrices, jones_vectors, ratio, within
+from polgraph.polarization.array_checks import common_shape, jones_matrices, jones_vectors, ratio, within
 from polgraph.polarization.stokes import stokes
 
 # Where the 180° of tilt begin for the θ and the φ column: each is centred on its co-polar axis.

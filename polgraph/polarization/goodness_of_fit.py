@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from polgraph._util import checks
 from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError
-from polgraph.polarization.arguments import samples_first
+from polgraph.polarization.array_checks import samples_first
 from polgraph.polarization.fisher import angle_distribution, angles_about, estimate_kappa, mean_point
 from polgraph.polarization.stokes import sphere_points, stokes_vectors
 

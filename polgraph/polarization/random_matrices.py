@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph._util.arrays import Complexes, power
-from polgraph.polarization.arguments import jones_matrices, samples_first
+from polgraph.polarization.array_checks import jones_matrices, samples_first
 
 
 def assemble(theta_theta: Any, theta_phi: Any, phi_theta: Any, phi_phi: Any) -> Complexes:
