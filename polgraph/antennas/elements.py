@@ -1,26 +1,46 @@
 """Antenna elements, and arrays of them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph import units
 from polgraph._util import checks, limits
-from polgraph._util.arrays import Complexes, Reals, length, unit
-from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern, as_pattern
+from polgraph._util.arrays import Complexes, Reals
+from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern, as_pattern, unit_directions
 from polgraph.antennas.rotations import tilt_matrix, turned_field
-from polgraph.errors import PolgraphError
+from polgraph.errors import PolgraphError, about
+
+# The axes that an array may lie along. The first is the default: across the boresight, which is +x.
+_LINE_AXES = ("y", "x", "z")
+_PLANE_AXES = ("yz", "zy", "xy", "yx", "xz", "zx")
 
 
 @dataclass(frozen=True, init=False)
 class Antenna:
-    """One element of a terminal.
+    """One element of a terminal, which is one port of the channel.
 
-    `pattern` is the name of a built-in pattern or a Pattern. `tilt_deg` turns it about its own
-    x axis, z toward +y. `offset` is in metres from the terminal's position, in the terminal's frame.
+    Parameters
+    ----------
+    pattern : str or Pattern
+        The far field: a `Pattern`, as from `load_pattern`, or the name of a built-in one. Those are
+        "half-wave-dipole", "short-dipole" and "unit-dipole" (all along z), "isotropic-theta",
+        "isotropic-phi", "isotropic-right", "isotropic-left" and "3gpp-element" (boresight +x).
+    tilt_deg : float
+        The angle in degrees by which the pattern is turned about its own x axis, z toward +y.
+    offset : array_like, shape (3,)
+        The element's place in metres from the terminal's position, in the terminal's frame.
+
+    Examples
+    --------
+    Tilted by 90°, a dipole lies along y:
+
+    >>> horizontal = Antenna("unit-dipole", tilt_deg=90)
+    >>> abs(horizontal.field((1, 0, 0), 2.4e9)).tolist()
+    [0.0, 1.0, 0.0]
     """
 
     pattern: Pattern
@@ -43,26 +63,56 @@ class Antenna:
         return tilt_matrix(self.tilt_deg)
 
     def field(self, directions: ArrayLike, frequency: float) -> Complexes:
-        """The tilted field F, shape (..., 3), for outward directions (..., 3) and a frequency in Hz."""
-        k = checks.reals(directions, "directions")
-        if k.shape[-1:] != (3,) or not length(k).all():
-            raise PolgraphError(f"directions has shape {k.shape}, but must hold nonzero 3-vectors.")
+        """The far field of the tilted element, in the terminal's frame.
+
+        Parameters
+        ----------
+        directions : array_like, shape (..., 3)
+            Outward directions in the terminal's frame, of any length but zero.
+        frequency : float
+            The frequency in Hz.
+
+        Returns
+        -------
+        ndarray of complex, shape (..., 3)
+            The (x, y, z) components of F, where |F|² is the gain. The offset adds no phase here.
+        """
+        outward = unit_directions(directions)
         frequencies = np.array([units.hertz(frequency, "frequency")])
-        return turned_field(self.pattern, self.rotation, unit(k), frequencies)[..., 0, :]
+        return turned_field(self.pattern, self.rotation, outward, frequencies)[..., 0, :]
 
 
 def dipoles(
     tilts_deg: float | Sequence[float] = (0.0,), pattern: str | Pattern = DEFAULT_PATTERN
 ) -> tuple[Antenna, ...]:
-    """Elements at one point, one for each tilt in degrees: (0, 90) is a vertical and a horizontal one.
+    """Elements at one point that differ only in their tilt, such as a cross-polarized pair.
 
-    They are half-wave dipoles unless `pattern` says otherwise.
+    Parameters
+    ----------
+    tilts_deg : float or sequence of float
+        The tilt of each element in degrees, about x, z toward +y. (0, 90) is a vertical and a horizontal
+        element, and (45, -45) a slant pair.
+    pattern : str or Pattern
+        The pattern of them all, as for `Antenna`.
+
+    Returns
+    -------
+    tuple of Antenna
+        One element for each tilt, in the same order.
+
+    Examples
+    --------
+    >>> dipoles((45, -45))[1]
+    Antenna(pattern='half-wave-dipole', tilt_deg=-45.0, offset=(0.0, 0.0, 0.0))
     """
-    tilts = np.atleast_1d(checks.reals(tilts_deg, "tilts_deg"))
-    if tilts.ndim != 1 or not tilts.size:
-        raise PolgraphError(f"tilts_deg is {tilts_deg!r}, but must list one tilt or more, such as [0, 90].")
-    checks.integer(len(tilts), "the number of tilts_deg", 1, limits.ANTENNAS_PER_TERMINAL)
-    return tuple(Antenna(pattern, tilt) for tilt in tilts.tolist())
+    with about("tilts_deg"):
+        tilts = np.atleast_1d(checks.reals(tilts_deg, "tilts_deg"))
+        if tilts.ndim != 1 or not tilts.size:
+            raise PolgraphError(
+                f"tilts_deg is {tilts_deg!r}, but must list one tilt or more, such as [0, 90]."
+            )
+        checks.integer(len(tilts), "the number of tilts_deg", 1, limits.ANTENNAS_PER_TERMINAL)
+    return tuple(Antenna(pattern, tilt_deg) for tilt_deg in tilts.tolist())
 
 
 def array(
@@ -71,43 +121,74 @@ def array(
     spacing: float | Sequence[float],
     axes: str | None = None,
 ) -> tuple[Antenna, ...]:
-    """Repeat `antennas` on a line or a plane, centred on the terminal.
+    """A uniform linear or planar array, centred on the terminal.
 
-    `shape` is the count of positions along each of `axes`, which default to "y" for a line and
-    "yz" for a plane. `spacing` is in metres, one for all axes or one for each. In the result the
-    elements of one position are neighbours, and the last axis runs fastest.
+    Parameters
+    ----------
+    antennas : Antenna or iterable of Antenna
+        The elements that stand at each position. Their own offsets are added to it.
+    shape : int or pair of int
+        The number of positions along each of `axes`: one number for a line, and two for a plane.
+    spacing : float or pair of float
+        The distance between positions in metres, one for all axes or one for each.
+    axes : str, optional
+        The terminal's axes along which the positions lie, such as "z" or "xy". The default is "y" for a
+        line and "yz" for a plane.
 
-    >>> [a.offset[1] for a in array(dipoles((45, -45)), shape=2, spacing=0.06)]
+    Returns
+    -------
+    tuple of Antenna
+        All elements. Those of one position are neighbours, and the last of `axes` runs fastest.
+
+    Examples
+    --------
+    >>> [antenna.offset[1] for antenna in array(dipoles((45, -45)), shape=2, spacing=0.06)]
     [-0.03, -0.03, 0.03, 0.03]
     """
     elements = as_antennas(antennas)
-    counts = [checks.integer(count, "the array's shape", 1) for count in _listed(shape)]
-    steps = [checks.positive(step, "the array's spacing") for step in _listed(spacing)]
-    if len(counts) not in (1, 2) or len(steps) not in (1, len(counts)):
+    with about("shape"):
+        counts = [checks.integer(count, "the array's shape", 1) for count in _as_list(shape)]
+    with about("spacing"):
+        spacings = [checks.positive(step, "the array's spacing") for step in _as_list(spacing)]
+    is_line_or_plane = len(counts) in (1, 2)
+    if not is_line_or_plane or len(spacings) not in (1, len(counts)):
         raise PolgraphError(
             f"The array has shape {shape!r} and spacing {spacing!r}. Give one count for a line or two "
-            "for a plane, and one spacing or as many as counts."
+            "for a plane, and one spacing or as many as counts.",
+            key="spacing" if is_line_or_plane else "shape",
         )
-    total = len(elements) * counts[0] * (counts[1] if len(counts) == 2 else 1)
-    checks.integer(total, "the array's number of antennas", 1, limits.ANTENNAS_PER_TERMINAL)
-    options = ("y", "x", "z") if len(counts) == 1 else ("yz", "zy", "xy", "yx", "xz", "zx")
-    names = options[0] if axes is None else checks.choice(axes, "the array's axes", options)
-    grid = np.indices(counts).reshape(len(counts), -1).T
-    shifts = np.zeros((len(grid), 3))
-    shifts[:, ["xyz".index(name) for name in names]] = (grid - (np.array(counts) - 1) / 2) * steps
+    with about("shape"):
+        total = len(elements) * math.prod(counts)
+        checks.integer(total, "the array's number of antennas", 1, limits.ANTENNAS_PER_TERMINAL)
+    allowed_axes = _LINE_AXES if len(counts) == 1 else _PLANE_AXES
+    with about("axes"):
+        axes = allowed_axes[0] if axes is None else checks.choice(axes, "the array's axes", allowed_axes)
     return tuple(
-        Antenna(each.pattern, each.tilt_deg, shift + each.offset) for shift in shifts for each in elements
+        Antenna(element.pattern, element.tilt_deg, position + element.offset)
+        for position in _centred_positions(counts, spacings, axes)
+        for element in elements
     )
 
 
-def as_antennas(value: Any) -> tuple[Antenna, ...]:
+def as_antennas(value: object) -> tuple[Antenna, ...]:
     """A terminal's elements, from an Antenna, a pattern, a pattern's name, or a list of these."""
-    single = isinstance(value, str | Pattern) or not isinstance(value, Iterable)
-    items = [value] if single else list(value)
-    checks.integer(len(items), "the number of antennas", 1, limits.ANTENNAS_PER_TERMINAL)
-    return tuple(item if isinstance(item, Antenna) else Antenna(item) for item in items)
+    is_single = isinstance(value, str | Pattern)
+    items = list(value) if isinstance(value, Iterable) and not is_single else [value]
+    with about("antennas"):
+        checks.integer(len(items), "the number of antennas", 1, limits.ANTENNAS_PER_TERMINAL)
+    return tuple(item if isinstance(item, Antenna) else Antenna(as_pattern(item)) for item in items)
 
 
-def _listed(value: Any) -> list[Any]:
+def _centred_positions(counts: list[int], spacings: list[float], axes: str) -> Reals:
+    """The points (n, 3) of a regular grid about the origin, in metres, with the last axis running fastest."""
+    indices = np.indices(counts).reshape(len(counts), -1).T  # (n, axes)
+    middle = (np.array(counts) - 1) / 2
+    positions = np.zeros((len(indices), 3))
+    positions[:, ["xyz".index(axis) for axis in axes]] = (indices - middle) * spacings
+    return positions
+
+
+def _as_list(value: object) -> list[object]:
+    """The items of a list, tuple or array, or else a list of the one value."""
     plain = value.tolist() if isinstance(value, np.ndarray) else value
     return list(plain) if isinstance(plain, list | tuple) else [plain]

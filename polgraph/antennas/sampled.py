@@ -1,26 +1,36 @@
-"""A pattern given by samples of its complex field."""
+"""A pattern given by samples of its complex far field.
+
+The functions after the class are for the package's own readers and writers, and are not public.
+"""
 
 import hashlib
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
-from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph import units
-from polgraph._util import checks, limits
-from polgraph._util.arrays import Complexes, Reals, decibels, length
+from polgraph._util import checks
+from polgraph._util.arrays import Complexes, Reals, decibels
+from polgraph.antennas.patterns import unit_directions
 from polgraph.antennas.rotations import rotation_matrix
-from polgraph.antennas.sampled_grid import Grid, fold
+from polgraph.antennas.sampled_folding import grids_from_arrays
+from polgraph.antennas.sampled_frequencies import (
+    as_frequencies,
+    format_span,
+    interpolation_weights,
+    neighbour_correlations,
+)
+from polgraph.antennas.sampled_grid import FieldGrid
 from polgraph.antennas.sampled_spline import SphereSpline
 from polgraph.errors import PolgraphError, warn
 
+# What |F|² may be. Of those that a file gives, the first is the default.
 QUANTITIES = ("gain", "realized-gain", "directivity")
 
-# The (yaw, pitch, roll) that turns each axis onto +x.
+# The (yaw, pitch, roll) in degrees that turns each axis onto +x.
 BORESIGHTS = {
     "x": (0, 0, 0),
     "-x": (180, 0, 0),
@@ -30,23 +40,49 @@ BORESIGHTS = {
     "-z": (0, -90, 0),
 }
 
-# Listings print a frequency with five digits.
-_SAME_FREQUENCY = 1e-4
+# Frequencies within this share of each other are the same, since listings print them with five digits.
+_FREQUENCY_ROUNDING = 1e-4
+# Fields at neighbouring frequencies that correlate less than this are too unlike to interpolate. Empirical.
+_MIN_NEIGHBOUR_CORRELATION = 0.5
+# How far the mean over the sphere may be from 0 dBi. Empirical: good files miss it by most of a dB.
+_MEAN_LEVEL_TOLERANCE_DB = 1.5
 
 
 class SampledPattern:
     """An antenna's complex far field from samples, interpolated over direction and frequency.
 
-    `theta_deg` (from +z) and `phi_deg` (from +x toward +y) may cover any range. They are the axes of
-    `e_theta` and `e_phi`, of shape (θ, φ), or else give each sample's own angles, in the fields' shape.
-    With several `frequencies` (in Hz, or text) the fields have frequency as their first axis; with none,
-    the pattern holds at every frequency. A component may be a single number, such as 0.
+    The field is F = E_θ θ̂ + E_φ φ̂, for the time dependence exp(+jωt).
 
-    F = E_θ θ̂ + E_φ φ̂ for exp(+jωt), and |F|² is the `quantity`: "gain", "realized-gain" or "directivity".
-    If the level is unknown, give `quantity=None`, and the field is scaled to directivity.
-    `boresight` names the samples' axis that shall become +x, about which a tilt turns: "z" for most patches.
+    Parameters
+    ----------
+    theta_deg, phi_deg : array_like
+        The angles in degrees, θ from +z and φ from +x toward +y, over any range. They are either the two
+        axes of the fields, or each sample's own angles in the fields' shape. Every θ needs every φ.
+    e_theta, e_phi : array_like of complex, shape (θ, φ) or (frequency, θ, φ)
+        The two components. An axis of length 1 repeats, and a component may be a single number, such as 0.
+    frequencies : array_like, optional
+        The frequencies of the samples, in Hz or as text such as "2.4 GHz". Without them, the pattern
+        holds at every frequency.
+    quantity : {"gain", "realized-gain", "directivity"} or None
+        What |F|² is, as a plain ratio. If the level is unknown, give None, and the field is scaled to
+        directivity.
+    boresight : {"x", "-x", "y", "-y", "z", "-z"}
+        The samples' axis that shall become +x, about which a tilt turns: "z" for most patches.
 
-    >>> theta, phi = np.arange(0, 181, 5), np.arange(0, 360, 10)
+    See Also
+    --------
+    load_pattern : The same from a file.
+
+    Notes
+    -----
+    Between directions, E_θ and E_φ follow bicubic splines. Where the samples cover only part of the sphere,
+    the field is zero elsewhere. Between frequencies, two samples are blended with their common phase taken
+    out, so a feed delay τ costs no gain, and its phase is right while τ·Δf < 0.75.
+
+    Examples
+    --------
+    >>> theta = np.arange(0, 181, 5)
+    >>> phi = np.arange(0, 360, 10)
     >>> short_dipole = -np.sin(np.radians(theta))[:, None]
     >>> SampledPattern(theta, phi, short_dipole, 0, quantity=None)
     SampledPattern(directivity, peak 1.76 dBi, 37 × 36 directions, any frequency)
@@ -63,41 +99,47 @@ class SampledPattern:
         quantity: str | None = "gain",
         boresight: str = "x",
     ) -> None:
-        stated = as_frequencies(frequencies)
-        grids = grids_of(theta_deg, phi_deg, e_theta, e_phi, 1 if stated is None else len(stated))
+        frequencies = as_frequencies(frequencies)
+        frequency_count = 1 if frequencies is None else len(frequencies)
+        grids = grids_from_arrays(theta_deg, phi_deg, e_theta, e_phi, frequency_count=frequency_count)
         if quantity is None:
-            grids = [grid.scaled(1 / grid.mean_power) for grid in grids]
-        quantity = "directivity" if quantity is None else as_quantity(quantity)
-        doubts = [*grids[0].coverage(), *sample_doubts(grids, quantity)]
-        self._settle(grids, stated, quantity, doubts, "the sampled pattern")
-        self._aim(boresight)
+            grids = [grid.scale_to_directivity() for grid in grids]
+            quantity = "directivity"
+        quantity = as_quantity(quantity)
+        doubts = sample_doubts(grids, quantity)
+        self._set_up(
+            grids,
+            frequencies=frequencies,
+            quantity=quantity,
+            boresight=boresight,
+            notes=doubts,
+            name="the sampled pattern",
+        )
         for doubt in doubts:
             warn(doubt)
 
-    @classmethod
-    def _of(
-        cls, grids: Sequence[Grid], frequencies: Reals | None, quantity: str, notes: Sequence[str], name: str
-    ) -> Self:
-        pattern = cls.__new__(cls)
-        pattern._settle(grids, frequencies, quantity, notes, name)
-        return pattern
-
-    def _settle(
-        self, grids: Sequence[Grid], frequencies: Reals | None, quantity: str, notes: Sequence[str], name: str
+    def _set_up(
+        self,
+        grids: Sequence[FieldGrid],
+        *,
+        frequencies: Reals | None,
+        quantity: str,
+        boresight: str,
+        notes: Sequence[str],
+        name: str,
     ) -> None:
-        if not all(grid.matches(grids[0]) for grid in grids):
+        """Store the grids in order of rising frequency. The arguments are those of `pattern_from_grids`."""
+        if not all(grid.has_directions_of(grids[0]) for grid in grids):
             raise PolgraphError("The angles differ from one frequency to the next. Use one grid for all.")
         order = [0] if frequencies is None else np.argsort(frequencies).tolist()
         self._grids = [grids[index] for index in order]
         self._frequencies = None if frequencies is None else frequencies[order]
-        self._quantity, self._notes, self._name = quantity, tuple(notes), name
+        self._quantity = quantity
+        self._notes = tuple(notes)
+        self._name = name
+        self._boresight = _as_boresight(boresight)
+        self._rotation = rotation_matrix(BORESIGHTS[self._boresight])
         self._splines: dict[int, SphereSpline] = {}
-        self._aim("x")
-
-    def _aim(self, boresight: str) -> None:
-        named = boresight.removeprefix("+") if isinstance(boresight, str) else boresight
-        self._boresight = checks.choice(named, "boresight", BORESIGHTS)
-        self._turn = rotation_matrix(BORESIGHTS[self._boresight])
 
     @property
     def quantity(self) -> str:
@@ -111,106 +153,130 @@ class SampledPattern:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed in reading the samples."""
+        """What was assumed in reading the samples, and what looked doubtful in them."""
         return self._notes
 
     @property
     def peak_gain_dbi(self) -> Reals:
-        """The largest |F|² among the samples, one value for each frequency. It is of the `quantity` held."""
+        """The largest |F|² among the samples in dBi, for each frequency. It is of the `quantity` held."""
         return decibels(np.array([grid.peak_power for grid in self._grids]))
 
     @property
     def peak_directivity_dbi(self) -> Reals:
-        """The largest |F|² over its mean on the sphere, one value for each frequency."""
-        return self.peak_gain_dbi - decibels(self._powers)
+        """The largest |F|² over its mean on the sphere in dBi, for each frequency."""
+        return self.peak_gain_dbi - decibels(self._mean_powers)
 
     def field(self, directions: Reals, frequency: float) -> Complexes:
-        """F(k, f), shape (..., 3), for outward directions k of shape (..., 3) and a frequency in Hz."""
-        k = checks.reals(directions, "directions")
-        if k.shape[-1:] != (3,) or not (size := length(k)).all():
-            raise PolgraphError(f"directions has shape {k.shape}, but must hold nonzero 3-vectors.")
-        flat = (k / size[..., None]).reshape(-1, 3) @ self._turn
-        knots, weights = self._weights(np.array([units.hertz(frequency, "frequency")]))
-        parts = [weight * self._spline(knot)(flat) for knot, weight in zip(knots, weights[:, 0], strict=True)]
-        return (sum(parts[1:], parts[0]) @ self._turn.T).reshape(k.shape)
+        """The interpolated far field F(k, f).
+
+        Parameters
+        ----------
+        directions : array_like, shape (..., 3)
+            Outward directions k, of any length but zero, in the frame whose +x is the `boresight`.
+        frequency : float
+            The frequency in Hz. If there are samples at several, it must lie within their range.
+
+        Returns
+        -------
+        ndarray of complex, shape (..., 3)
+            The (x, y, z) components of F, where |F|² is the `quantity`.
+        """
+        outward = unit_directions(directions)
+        # The directions go into the samples' frame, and the field comes back out of it.
+        local_directions = outward.reshape(-1, 3) @ self._rotation
+        indices, weights = self._frequency_weights(np.array([units.hertz(frequency, "frequency")]))
+        terms = [
+            weight * self._spline(index).field(local_directions)
+            for index, weight in zip(indices, weights[:, 0], strict=True)
+        ]
+        local_field = sum(terms[1:], start=terms[0])
+        return (local_field @ self._rotation.T).reshape(outward.shape)
 
     def spectrum(self, frequencies: Reals) -> tuple[Reals, Complexes]:
-        """Knots (K,) in Hz and weights (K, F): the field at frequencies[f] is Σ_i weights[i, f]·F(knots[i]).
+        """The few frequencies from which the field across a band follows, and how::
 
-        Frequencies outside the samples' are an error, or a warning if there is only one sample.
+            field(k, frequencies[f]) = Σ_i weights[i, f] · field(k, knots[i])
+
+        Parameters
+        ----------
+        frequencies : array_like, shape (F,)
+            The band, in Hz. To reach outside the samples' frequencies is an error, or a warning if there
+            are samples at only one.
+
+        Returns
+        -------
+        knots : ndarray, shape (K,)
+            Frequencies in Hz, at most F of them.
+        weights : ndarray of complex, shape (K, F)
+            The weight of each knot at each of `frequencies`.
         """
         band = checks.reals(frequencies, "frequencies").ravel()
         if not band.size:
             raise PolgraphError("frequencies is empty, but must hold one frequency in Hz or more.")
-        knots, weights = self._weights(band)
+        indices, weights = self._frequency_weights(band)
         if self._frequencies is None:
             return band[:1], weights
-        if len(self._grids) == 1 and not self._covers(band):
-            warn(
-                f"The band is {_span(band)}, but {self._name} is given at {_span(self._frequencies)} only. "
-                "It is used unchanged over the band."
-            )
-        between = band[~np.isin(band, self._frequencies)]
-        for index in np.flatnonzero(np.abs(self._overlaps) < 0.5):
-            ends = self._frequencies[index : index + 2]
-            if ((between > ends[0]) & (between < ends[1])).any():
-                warn(
-                    f"From {_span(ends)}, {self._name} changes too much to be interpolated well. "
-                    "Export it at more frequencies."
-                )
-        if len(band) < len(knots):
+        self._warn_of_too_few_frequencies(band, self._frequencies)
+        if len(band) < len(indices):
             return band, np.eye(len(band), dtype=complex)
-        return self._frequencies[knots], weights
+        return self._frequencies[indices], weights
 
-    def _covers(self, band: Reals) -> bool:
-        own = self._frequencies
-        return own is None or bool(
-            band.min() >= own[0] * (1 - _SAME_FREQUENCY) and band.max() <= own[-1] * (1 + _SAME_FREQUENCY)
-        )
-
-    def _weights(self, band: Reals) -> tuple[list[int], Complexes]:
-        """The samples that `band` needs, and their weights (K, F)."""
-        own = self._frequencies
-        if own is None or len(own) == 1:
+    def _frequency_weights(self, band: Reals) -> tuple[list[int], Complexes]:
+        """The indices of the K grids that `band` (F,) needs, and their weights (K, F)."""
+        if self._frequencies is None or len(self._frequencies) == 1:
             return [0], np.ones((1, len(band)), dtype=complex)
-        if not self._covers(band):
+        if not _is_within(band, self._frequencies):
             raise PolgraphError(
-                f"The band is {_span(band)}, but {self._name} covers only {_span(own)}. "
+                f"The band is {format_span(band)}, but {self._name} covers only "
+                f"{format_span(self._frequencies)}. "
                 "Keep the band within that, or export the pattern at more frequencies."
             )
-        below = np.clip(np.searchsorted(own, band, side="right") - 1, 0, len(own) - 2)
-        share = np.clip((band - own[below]) / np.diff(own)[below], 0, 1)
-        pair = _blend(share, np.sqrt(self._powers)[[below, below + 1],], self._overlaps[below])
-        samples, used = np.stack([below, below + 1]), pair != 0
-        knots, rows = np.unique(samples[used], return_inverse=True)
-        weights = np.zeros((len(knots), len(band)), dtype=complex)
-        weights[rows, np.nonzero(used)[1]] = pair[used]
-        return knots.tolist(), weights
+        return interpolation_weights(
+            band, self._frequencies, mean_powers=self._mean_powers, correlations=self._correlations
+        )
+
+    def _warn_of_too_few_frequencies(self, band: Reals, sampled_frequencies: Reals) -> None:
+        """Warn if one sample must stand for a band, or if the band lies between two that are unlike."""
+        if len(sampled_frequencies) == 1 and not _is_within(band, sampled_frequencies):
+            warn(
+                f"The band is {format_span(band)}, but {self._name} is given at "
+                f"{format_span(sampled_frequencies)} only. It is used unchanged over the band."
+            )
+        for index in np.flatnonzero(np.abs(self._correlations) < _MIN_NEIGHBOUR_CORRELATION):
+            ends = sampled_frequencies[index : index + 2]
+            if ((band > ends[0]) & (band < ends[1])).any():
+                warn(
+                    f"From {format_span(ends)}, {self._name} changes too much to be interpolated well. "
+                    "Export it at more frequencies."
+                )
 
     def _spline(self, index: int) -> SphereSpline:
+        """The spline through one frequency's grid, which is fitted when first needed."""
         # Two threads may both fit it. They get the same numbers, so no lock is needed.
         if index not in self._splines:
             self._splines[index] = SphereSpline(self._grids[index])
         return self._splines[index]
 
     @cached_property
-    def _powers(self) -> Reals:
+    def _mean_powers(self) -> Reals:
+        """|F|² averaged over the sphere, for each frequency."""
         return np.array([grid.mean_power for grid in self._grids])
 
     @cached_property
-    def _overlaps(self) -> Complexes:
+    def _correlations(self) -> Complexes:
         """The correlation over the sphere of each frequency's field with the next one's."""
-        shares = self._grids[0].shares[..., None]
-        products = [(shares * low.field.conj() * high.field).sum() for low, high in pairwise(self._grids)]
-        return np.array(products) / np.sqrt(self._powers[:-1] * self._powers[1:])
+        return neighbour_correlations(self._grids, self._mean_powers)
 
     @cached_property
     def _digest(self) -> bytes:
+        """SHA-256 of all that decides the field. The notes and the name do not."""
         first = self._grids[0]
-        stated = np.zeros(0) if self._frequencies is None else self._frequencies
+        frequencies = np.zeros(0) if self._frequencies is None else self._frequencies
         digest = hashlib.sha256(f"{self._quantity} {self._boresight} {first.field.shape}".encode())
-        for array in (stated, first.theta_deg, first.phi_deg, *(grid.field for grid in self._grids)):
+        for array in (frequencies, first.theta_deg, first.phi_deg):
             digest.update(array.tobytes())
+        for grid in self._grids:
+            digest.update(grid.field.tobytes())
         return digest.digest()
 
     def __eq__(self, other: object) -> bool:
@@ -219,98 +285,99 @@ class SampledPattern:
     def __hash__(self) -> int:
         return hash(self._digest)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
+        # The splines are larger than the samples, and a worker can fit those that it needs.
         return self.__dict__ | {"_splines": {}}
 
     def __repr__(self) -> str:
-        own, (rows, columns, _) = self._frequencies, self._grids[0].field.shape
-        band = "any frequency" if own is None else _span(own)
+        rows, columns, _ = self._grids[0].field.shape
+        band = "any frequency" if self._frequencies is None else format_span(self._frequencies)
         peak = f"peak {self.peak_gain_dbi.max():.2f} dBi"
         return f"SampledPattern({self._quantity}, {peak}, {rows} × {columns} directions, {band})"
 
 
-def as_quantity(value: Any) -> str:
+def pattern_from_grids(
+    grids: Sequence[FieldGrid],
+    *,
+    frequencies: Reals | None,
+    quantity: str,
+    boresight: str,
+    notes: Sequence[str],
+    name: str,
+) -> SampledPattern:
+    """A pattern from one grid for each of `frequencies`, whose |E|² is already the `quantity`.
+
+    Messages call it `name`. Unlike the constructor, this does not warn: a reader does, and names the file.
+    """
+    pattern = SampledPattern.__new__(SampledPattern)
+    pattern._set_up(
+        grids, frequencies=frequencies, quantity=quantity, boresight=boresight, notes=notes, name=name
+    )
+    return pattern
+
+
+def pattern_grids(pattern: SampledPattern) -> tuple[FieldGrid, ...]:
+    """The samples in their own frame: a grid for each frequency, rising."""
+    return tuple(pattern._grids)
+
+
+def pattern_boresight(pattern: SampledPattern) -> str:
+    """The samples' axis that has become +x, as a key of `BORESIGHTS`."""
+    return pattern._boresight
+
+
+def pattern_rotation(pattern: SampledPattern) -> Reals:
+    """The 3×3 matrix from the samples' frame to the pattern's, which turns the boresight onto +x."""
+    return pattern._rotation
+
+
+def pattern_name(pattern: SampledPattern) -> str:
+    """What messages call the pattern, such as "the pattern in 'patch.ffs'"."""
+    return pattern._name
+
+
+def pattern_digest(pattern: SampledPattern) -> bytes:
+    """A digest that is the same, in every process, for patterns that are equal."""
+    return pattern._digest
+
+
+def as_quantity(value: object) -> str:
     """One of QUANTITIES, also when it is spelled "realised gain" or "realized_gain"."""
     if isinstance(value, str):
         value = re.sub(r"(?i)^\s*reali[sz]ed[ _-]?gain", "realized-gain", value)
     return checks.choice(value, "quantity", QUANTITIES)
 
 
-def as_frequencies(values: Any) -> Reals | None:
-    """Distinct frequencies in Hz, from one or many numbers or texts."""
-    if values is None:
-        return None
-    listed = values.ravel().tolist() if isinstance(values, np.ndarray) else values
-    listed = listed if isinstance(listed, list | tuple | range) else [listed]
-    frequencies = np.array([units.hertz(value, "a pattern's frequency") for value in listed])
-    if not frequencies.size:
-        raise PolgraphError(
-            "frequencies is empty. Give one or more, or None for a pattern that holds at any."
-        )
-    if frequencies.min() < limits.LOWEST_FREQUENCY or frequencies.max() > limits.HIGHEST_FREQUENCY:
-        allowed = _span(np.array([limits.LOWEST_FREQUENCY, limits.HIGHEST_FREQUENCY]))
-        raise PolgraphError(
-            f"The pattern is given at {_span(frequencies)}, but must lie within {allowed}. "
-            "A frequency with no unit is in Hz."
-        )
-    if (repeated := np.diff(np.sort(frequencies)) == 0).any():
-        twice = units.format_hertz(np.sort(frequencies)[1:][repeated][0])
-        raise PolgraphError(f"The pattern is given twice at {twice}. Give each frequency once.")
-    return frequencies
+def sample_doubts(grids: Sequence[FieldGrid], quantity: str) -> list[str]:
+    """What looks wrong in the samples' coverage, consistency and level, as sentences for the user."""
+    coverage_remarks = grids[0].coverage_remarks()
+    # The frequencies are likely to share a fault, so the first that has any speaks for all.
+    folding_doubts = next((grid.doubts for grid in grids if grid.doubts), ())
+    doubts = [*coverage_remarks, *folding_doubts]
 
-
-def grids_of(theta_deg: Any, phi_deg: Any, e_theta: Any, e_phi: Any, count: int) -> list[Grid]:
-    """A grid for each of `count` frequencies, from arrays as SampledPattern takes them."""
-    theta, phi = checks.reals(theta_deg, "theta_deg"), checks.reals(phi_deg, "phi_deg")
-    parts = checks.complexes(e_theta, "e_theta"), checks.complexes(e_phi, "e_phi")
-    given = f"theta_deg has shape {theta.shape}, phi_deg {phi.shape}"
-    listed = theta.ndim == 1 and theta.shape == phi.shape and len(np.unique(theta)) < len(theta)
-    if theta.ndim == phi.ndim == 1 and not listed:
-        theta = theta[:, None]
-    try:
-        # Fewer axes would be matched from the end, which would silently take a θ cut for a φ cut.
-        shape = np.broadcast_shapes(theta.shape, phi.shape)
-        if any(0 < part.ndim < len(shape) for part in parts):
-            raise ValueError
-        spread = [np.broadcast_to(part, (count, *shape)) for part in parts]
-    except ValueError:
-        raise PolgraphError(
-            f"{given}, e_theta {parts[0].shape} and e_phi {parts[1].shape}, "
-            f"with {count} as the number of frequencies. "
-            "The fields must have the shape (θ, φ), or (frequency, θ, φ)."
-        ) from None
-    checks.integer(spread[0].size, "the pattern's number of samples", 1, limits.PATTERN_SAMPLES)
-    theta, phi = (np.broadcast_to(angles, shape).ravel() for angles in (theta, phi))
-    return [fold(theta, phi, np.stack([a.ravel(), b.ravel()], axis=-1)) for a, b in zip(*spread, strict=True)]
-
-
-def sample_doubts(grids: Sequence[Grid], quantity: str) -> list[str]:
-    """What looks wrong in the samples. Good files miss their own stated level by most of a dB."""
-    doubts = list(next((grid.doubts for grid in grids if grid.doubts), ()))
-    means = decibels(np.array([grid.mean_power for grid in grids]))
-    whole = quantity == "directivity" and not grids[0].coverage()
-    if means.max() > 1.5 or (whole and means.min() < -1.5):
+    # Losses lower a gain, so too low a mean is wrong only for a directivity over the whole sphere.
+    means_dbi = decibels(np.array([grid.mean_power for grid in grids]))
+    must_average_0_dbi = quantity == "directivity" and not coverage_remarks
+    is_too_high = means_dbi.max() > _MEAN_LEVEL_TOLERANCE_DB
+    is_too_low = must_average_0_dbi and means_dbi.min() < -_MEAN_LEVEL_TOLERANCE_DB
+    if is_too_high or is_too_low:
+        worst_dbi = means_dbi.max() if is_too_high else means_dbi.min()
         doubts.append(
-            f"The {quantity} averages {means.max() if means.max() > 1.5 else means.min():.1f} dBi "
-            "over the sphere, "
+            f"The {quantity} averages {worst_dbi:.1f} dBi over the sphere, "
             "where a lossless antenna has 0 dBi. Check the level and its unit."
         )
     return doubts
 
 
-def _blend(share: Reals, sizes: Reals, overlap: Complexes) -> Complexes:
-    """Weights (2, F) of the two neighbouring samples, whose r.m.s. fields are `sizes` (2, F).
-
-    The common phase turns evenly, and the r.m.s. field changes evenly, so a delay costs no gain.
-    """
-    # A feed can only delay, so a large step forward is read as the rest of the turn backward.
-    turn = np.angle(overlap)
-    turn -= 2 * np.pi * (turn > np.pi / 2)
-    linear = np.stack([1 - share, share])
-    low, high = linear * sizes
-    restore = (low + high) / np.sqrt(low**2 + high**2 + 2 * low * high * np.abs(overlap))
-    return linear * restore * np.exp(1j * turn * np.stack([share, share - 1]))
+def _as_boresight(value: object) -> str:
+    """A key of BORESIGHTS, also when it is written with a plus."""
+    if isinstance(value, str):
+        value = value.removeprefix("+")
+    return checks.choice(value, "boresight", BORESIGHTS)
 
 
-def _span(frequencies: Reals) -> str:
-    return " to ".join(map(units.format_hertz, np.unique([frequencies.min(), frequencies.max()])))
+def _is_within(band: Reals, sampled_frequencies: Reals) -> bool:
+    """Whether a band lies within the range of the rising `sampled_frequencies`, but for their rounding."""
+    lowest = sampled_frequencies[0] * (1 - _FREQUENCY_ROUNDING)
+    highest = sampled_frequencies[-1] * (1 + _FREQUENCY_ROUNDING)
+    return bool(band.min() >= lowest and band.max() <= highest)

@@ -1,4 +1,11 @@
-"""HFSS far-field data files (.ffd)."""
+"""HFSS far-field data files (.ffd). The rows have no angles, and φ runs fastest::
+
+0 180 37            θ: start, stop and count, in degrees
+-180 180 73         φ: the same
+Frequencies 2       left out, like the next line, if the file states no frequency
+Frequency 2.4e9
+0.1 0.2 0.3 0.4     Re E_θ, Im E_θ, Re E_φ, Im E_φ
+"""
 
 import re
 
@@ -6,46 +13,64 @@ import numpy as np
 
 from polgraph import units
 from polgraph._util.tables import Line, content_lines, is_numeric, numbers, read_rows
-from polgraph.antennas.sampled_grid import fold
+from polgraph.antennas.sampled_folding import fold_onto_grid
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern, count_of, refuse_rest, take
+from polgraph.io.patterns.amplitudes import field_from_parts
+from polgraph.io.patterns.header_values import as_count, promised_rows, refuse_extra_rows, single_number
+from polgraph.io.patterns.raw_pattern import FrequencyBlock, RawElement, RawPattern
 
-_RANGE = r"[ \t]*+(?:[-+.\d][-+.,\de]*+[ \t]++){2}\d[+.,\de]*+[ \t]*+\n\s*+"
-MARK = re.compile(
-    rf"\A(?:[^-+.\d\n][^\n]*+\n|\n){{0,20}}?{_RANGE}{_RANGE}(?:freq|(?:\S++[ \t]++){{3}}\S)", re.I
-)
+# The format has no keyword of its own, so it is known by the shape of its first lines.
+_TITLE_LINES = r"(?:[^-+.\d\n][^\n]*+\n|\n){0,20}?"
+_RANGE_LINE = r"[ \t]*+(?:[-+.\d][-+.,\de]*+[ \t]++){2}\d[+.,\de]*+[ \t]*+\n\s*+"
+_FREQUENCY_OR_FOUR_CELLS = r"(?:freq|(?:\S++[ \t]++){3}\S)"
+SIGNATURE = re.compile(rf"\A{_TITLE_LINES}{_RANGE_LINE}{_RANGE_LINE}{_FREQUENCY_OR_FOUR_CELLS}", re.I)
 
 _COLUMNS = ("Re(E_theta)", "Im(E_theta)", "Re(E_phi)", "Im(E_phi)")
 
 
 def read(text: str) -> RawPattern:
-    """A θ range and a φ range, then for each frequency rows without angles, φ running fastest."""
+    """Read an .ffd file. It states no reference power, so it gives only directivity."""
     lines = content_lines(text)
-    first = next((index for index, line in enumerate(lines) if is_numeric(line.text)), 0)
-    ranges = take(lines, first, 2, "The header")
-    (*thetas, rows), (*phis, columns) = (numbers(line, 3) for line in ranges)
-    rows, columns = count_of(rows, ranges[0], "θ samples"), count_of(columns, ranges[1], "φ samples")
-    start, count = first + 2, 1
-    if stated := _after("frequencies", lines, start):
-        start, count = start + 1, count_of(numbers(stated, 1)[0], stated, "frequencies")
-    if not count:
+    cursor = next((index for index, line in enumerate(lines) if is_numeric(line.text)), 0)
+    theta_line, phi_line = promised_rows(lines, start=cursor, count=2, where="The header")
+    cursor += 2
+    theta_start, theta_stop, theta_count = numbers(theta_line, 3)
+    phi_start, phi_stop, phi_count = numbers(phi_line, 3)
+    theta_count = as_count(theta_count, theta_line, "θ samples")
+    phi_count = as_count(phi_count, phi_line, "φ samples")
+    row_count = theta_count * phi_count
+
+    block_count = 1
+    if count_line := _value_after("frequencies", lines, cursor):
+        block_count = as_count(single_number(count_line), count_line, "frequencies")
+        cursor += 1
+    if not block_count:
         raise PolgraphError("It holds no data: it lists no frequency. Solve the model and export it again.")
+
     blocks = []
-    for index in range(count):
+    for number in range(1, block_count + 1):
         frequency = None
-        if stated := _after("frequency", lines, start):
-            with located(f"Line {stated.number}"):
-                start, frequency = start + 1, units.hertz(stated.text.replace(",", "."), "the frequency")
-        table = read_rows(take(lines, start, rows * columns, f"Block {index + 1} of {count}"), _COLUMNS)
-        theta = np.linspace(thetas[0], thetas[1], rows).repeat(columns)
-        phi = np.tile(np.linspace(phis[0], phis[1], columns), rows)
-        samples = np.stack([table.column(column) for column in range(4)], axis=-1).view(complex)
-        blocks.append(Block(fold(theta, phi, samples), frequency))
-        start += rows * columns
-    refuse_rest(lines, start)
-    return RawPattern("HFSS .ffd", [RawElement(blocks)])
+        if frequency_line := _value_after("frequency", lines, cursor):
+            with located(f"Line {frequency_line.number}"):
+                frequency = units.hertz(frequency_line.text.replace(",", "."), "the frequency")
+            cursor += 1
+        rows = promised_rows(lines, start=cursor, count=row_count, where=f"Block {number} of {block_count}")
+        cursor += row_count
+        table = read_rows(rows, _COLUMNS)
+        # The angles are made only now that the rows are known to exist, since a garbled count may be huge.
+        theta_deg = np.linspace(theta_start, theta_stop, theta_count).repeat(phi_count)
+        phi_deg = np.tile(np.linspace(phi_start, phi_stop, phi_count), theta_count)
+        field = field_from_parts([table.column(index) for index in range(len(_COLUMNS))])
+        blocks.append(FrequencyBlock(grid=fold_onto_grid(theta_deg, phi_deg, field), frequency=frequency))
+    refuse_extra_rows(lines, cursor)
+    return RawPattern(format="HFSS .ffd", elements=[RawElement(blocks)])
 
 
-def _after(keyword: str, lines: list[Line], index: int) -> Line | None:
-    words = lines[index].text.split(maxsplit=1) if index < len(lines) else []
-    return Line(lines[index].number, words[1]) if len(words) == 2 and words[0].lower() == keyword else None
+def _value_after(keyword: str, lines: list[Line], index: int) -> Line | None:
+    """The rest of the line at `index` if its first word is `keyword`, or else None."""
+    if index >= len(lines):
+        return None
+    words = lines[index].text.split(maxsplit=1)
+    if len(words) != 2 or words[0].lower() != keyword:
+        return None
+    return Line(number=lines[index].number, text=words[1])

@@ -1,101 +1,144 @@
-"""FEKO far-field files (.ffe)."""
+"""FEKO far-field files (.ffe).
+
+A file has a section for each request and frequency: lines of `#Key: value`, a line of quoted column names
+that also starts with #, and the rows. Comments start with **.
+"""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from polgraph._util.tables import Line, content_lines, numbers, read_rows
+from polgraph._util.tables import Line, content_lines, read_rows
 from polgraph.errors import PolgraphError, located
 from polgraph.io.patterns.field_columns import read_blocks
-from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern, count_of, refuse_rest, take
+from polgraph.io.patterns.header_values import as_count, promised_rows, refuse_extra_rows, single_number
+from polgraph.io.patterns.raw_pattern import FrequencyBlock, RawElement, RawPattern
 
-MARK = re.compile(r"## ?file type ?:|# ?no\. of theta samples", re.I)
+SIGNATURE = re.compile(r"## ?file type ?:|# ?no\. of theta samples", re.I)
 
-_Section = tuple[dict[str, Line], list[str], list[Line]]
+# Sections that agree in these keys are one antenna at several frequencies.
+_REQUEST_KEYS = ("configuration name", "request name", "mode index")
+# Any of these shows that a section has begun, as against the file's own header.
+_SECTION_KEYS = {"frequency", "request name", "configuration name"}
+# A solver's error may put an efficiency a little over 1. One as high as this is not a ratio, and is ignored.
+_MAX_EFFICIENCY = 2
+
+
+@dataclass
+class _Section:
+    """One request at one frequency, as text."""
+
+    keys: dict[str, Line] = field(default_factory=dict)  # The value of each key, which is in lower case.
+    column_names: list[str] = field(default_factory=list)
+    rows: list[Line] = field(default_factory=list)
+
+    def value(self, key: str) -> str:
+        """A key's value in lower case, or "" if it is not there."""
+        return self.keys[key].text.lower() if key in self.keys else ""
 
 
 def read(text: str) -> RawPattern:
-    """A block for each request and frequency. Each request is an element, but smaller ones are left out."""
-    sections = list(_sections(content_lines(text)))
+    """Read an .ffe file. Each request is an element, but smaller ones, such as cuts, are left out."""
+    sections = _split_sections(content_lines(text))
     if not sections:
         raise PolgraphError("It holds no data: no block has rows. Request a far field and export it again.")
-    sizes = [_size(keys, rows) for keys, _, rows in sections]
-    reading = RawPattern("FEKO .ffe")
-    requests: dict[tuple[str, ...], list[Block]] = {}
-    for (keys, names, rows), size in zip(sections, sizes, strict=True):
-        if size < max(sizes):
-            reading.notes.append("Requests with fewer directions than the largest were left out.")
+    sizes = []
+    for section in sections:
+        _check_is_far_field(section)
+        sizes.append(_sample_count(section))
+    largest = max(sizes)
+
+    raw = RawPattern(format="FEKO .ffe")
+    blocks_by_request: dict[tuple[str, ...], list[FrequencyBlock]] = {}
+    for section, size in zip(sections, sizes, strict=True):
+        if size < largest:
+            raw.notes.append("Requests with fewer directions than the largest were left out.")
             continue
-        name = tuple(_text(keys, key) for key in ("configuration name", "request name", "mode index"))
-        with located(f"The block from line {rows[0].number}"):
-            requests.setdefault(name, []).append(_block(keys, names, rows, reading))
-    reading.elements = [RawElement(blocks) for blocks in requests.values()]
-    return reading
+        request = tuple(section.value(key) for key in _REQUEST_KEYS)
+        with located(f"The block from line {section.rows[0].number}"):
+            blocks_by_request.setdefault(request, []).append(_read_block(section, raw))
+    raw.elements = [RawElement(blocks) for blocks in blocks_by_request.values()]
+    return raw
 
 
-def _sections(lines: list[Line]) -> Iterator[_Section]:
-    keys: dict[str, Line] = {}
-    names: list[str] = []
-    rows: list[Line] = []
+def _split_sections(lines: list[Line]) -> list[_Section]:
+    """The file's sections. The keys of the file's own header count as the first section's."""
+    sections = []
+    section = _Section()
     for line in lines:
         text = line.text.strip()
-        if not text.startswith(("#", "**")):
-            if keys:
-                rows.append(line)
-        elif text.startswith("#"):
-            if rows:
-                yield keys, names, rows
-                keys, names, rows = {}, [], []
-            key, colon, value = text.lstrip("# ").partition(":")
-            if colon and '"' not in key:
-                keys[key.strip().lower()] = Line(line.number, value.strip())
-            elif not names:
-                names = re.findall(r'"([^"]*)"', text) or text.lstrip("#").split()
-    if rows or (keys.keys() & {"frequency", "request name", "configuration name"}):
-        yield keys, names, rows
+        if text.startswith("**"):
+            continue
+        if not text.startswith("#"):
+            if section.keys:  # Text above the first key is a title.
+                section.rows.append(line)
+            continue
+        if section.rows:
+            sections.append(section)
+            section = _Section()
+        key, colon, value = text.lstrip("# ").partition(":")
+        if colon and '"' not in key:
+            section.keys[key.strip().lower()] = Line(number=line.number, text=value.strip())
+        elif not section.column_names:
+            section.column_names = re.findall(r'"([^"]*)"', text) or text.lstrip("#").split()
+    # A last section without rows is kept, so that the file is refused as cut short.
+    if section.rows or section.keys.keys() & _SECTION_KEYS:
+        sections.append(section)
+    return sections
 
 
-def _text(keys: dict[str, Line], key: str) -> str:
-    return keys[key].text.lower() if key in keys else ""
-
-
-def _size(keys: dict[str, Line], rows: list[Line]) -> int:
-    if _text(keys, "file type") not in ("", "far field"):
-        raise PolgraphError(f"Its file type is {keys['file type'].text[:40]!r}. Export a far field.")
-    if re.search("rcs|radar", _text(keys, "result type")) or "incident wave direction" in keys:
+def _check_is_far_field(section: _Section) -> None:
+    """Refuse a section that is not the far field of a fed antenna over θ and φ."""
+    if section.value("file type") not in ("", "far field"):
+        raise PolgraphError(f"Its file type is {section.keys['file type'].text[:40]!r}. Export a far field.")
+    if re.search("rcs|radar", section.value("result type")) or "incident wave direction" in section.keys:
         raise PolgraphError(
             "It holds a radar cross-section, not an antenna pattern. Export the far field of a fed antenna."
         )
-    if _text(keys, "coordinate system") not in ("", "spherical"):
+    if section.value("coordinate system") not in ("", "spherical"):
         raise PolgraphError("Its directions are not θ and φ. Request the far field in spherical coordinates.")
-    size = 1
+
+
+def _sample_count(section: _Section) -> int:
+    """The number of directions that a section's keys state, once its rows are known to agree."""
+    count = 1
     for key in ("no. of theta samples", "no. of phi samples"):
-        if key not in keys:
+        if key not in section.keys:
             raise PolgraphError(
                 f"A block lacks the key {key!r}. The file is cut short or edited: export it again."
             )
-        size *= count_of(numbers(keys[key], 1)[0], keys[key], "samples")
-    take(rows, 0, max(size, 1), f"The block at line {keys[key].number}")
-    refuse_rest(rows, size)
-    return size
+        line = section.keys[key]
+        count *= as_count(single_number(line), line, "samples")
+    promised_rows(section.rows, count=max(count, 1), where=f"The block at line {line.number}")
+    refuse_extra_rows(section.rows, count)
+    return count
 
 
-def _block(keys: dict[str, Line], names: list[str], rows: list[Line], reading: RawPattern) -> Block:
-    if not names:
+def _read_block(section: _Section, raw: RawPattern) -> FrequencyBlock:
+    """The samples of one section. What is assumed on the way is noted in `raw`."""
+    if not section.column_names:
         raise PolgraphError("Its line of column names is missing. Export the file again.")
-    # FEKO leaves out its units: volts, and dBi for the gains.
-    named = [name + (" [V]" if name.lower().startswith(("re(", "im(")) else "") for name in names]
-    named = [name + (" [dBi]" if re.search("gain|directivity", name, re.I) else "") for name in named]
-    block = read_blocks(read_rows(rows, named), reading)[0]
-    levels = dict(block.levels)
-    if "efficiency" in keys and 0 < (efficiency := numbers(keys["efficiency"], 1)[0]) < 2:
-        if "directivity" in levels:
-            levels.setdefault("gain", levels["directivity"] * efficiency)
-        elif "gain" in levels:
-            levels["directivity"] = levels["gain"] / efficiency
-    if keys.keys() & {"u-vector", "v-vector"}:
-        reading.notes.append(
-            "The pattern is in the request's own frame; its U and V vectors are not applied."
-        )
-    frequency = numbers(keys["frequency"], 1)[0] if "frequency" in keys else None
-    return replace(block, frequency=frequency, levels=levels)
+    table = read_rows(section.rows, [_with_unit(name) for name in section.column_names])
+    block = read_blocks(table, raw)[0]
+
+    # The gain is the directivity times the efficiency, so either gives the other.
+    power_scales = dict(block.power_scales)
+    efficiency = single_number(section.keys["efficiency"]) if "efficiency" in section.keys else 0
+    if 0 < efficiency < _MAX_EFFICIENCY:
+        if "directivity" in power_scales:
+            power_scales.setdefault("gain", power_scales["directivity"] * efficiency)
+        elif "gain" in power_scales:
+            power_scales["directivity"] = power_scales["gain"] / efficiency
+
+    if "u-vector" in section.keys or "v-vector" in section.keys:
+        raw.notes.append("The pattern is in the request's own frame; its U and V vectors are not applied.")
+    frequency = single_number(section.keys["frequency"]) if "frequency" in section.keys else None
+    return replace(block, frequency=frequency, power_scales=power_scales)
+
+
+def _with_unit(column_name: str) -> str:
+    """A column's name with the unit that FEKO leaves out: volts for the field, and dBi for the gains."""
+    if column_name.lower().startswith(("re(", "im(")):
+        column_name += " [V]"
+    if re.search("gain|directivity", column_name, re.I):
+        column_name += " [dBi]"
+    return column_name

@@ -1,127 +1,181 @@
-"""MSI Planet files (.msi, .pln): a horizontal and a vertical cut of attenuation."""
+"""MSI Planet files (.msi, .pln): keywords, then a horizontal and a vertical cut of attenuation in dB.
+
+Boresight is +x. The horizontal angle grows clockwise seen from above, and the vertical one downward from
+the horizon in front. Two cuts cannot fix a sphere, so the pattern between them is an estimate.
+"""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from polgraph import units
 from polgraph._util.arrays import Reals
-from polgraph._util.tables import Line, content_lines, numbers, read_rows
-from polgraph.antennas.sampled_grid import fold
+from polgraph._util.tables import Line, content_lines, read_rows
+from polgraph.antennas.sampled_folding import fold_onto_grid
 from polgraph.errors import PolgraphError, located
-from polgraph.io.patterns.raw_pattern import (
-    Block,
-    RawElement,
-    RawPattern,
-    amplitude,
-    count_of,
-    refuse_rest,
-    take,
-)
+from polgraph.io.patterns.amplitudes import amplitude_from_db, field_from_total
+from polgraph.io.patterns.header_values import as_count, promised_rows, refuse_extra_rows, single_number
+from polgraph.io.patterns.raw_pattern import FrequencyBlock, RawElement, RawPattern
 
-MARK = re.compile(r"^[ \t]*+(horizontal|vertical)[ \t;,]*+\d*+[ \t;,]*+\n\s*+[-+]?\d", re.I | re.M)
+# A line such as "HORIZONTAL 360", with a number at the start of the next.
+SIGNATURE = re.compile(r"^[ \t]*+(horizontal|vertical)[ \t;,]*+\d*+[ \t;,]*+\n\s*+[-+]?\d", re.I | re.M)
 
-_DIPOLE_DBI = 2.15
-_Cut = tuple[Reals, Reals]
+_KEYWORD_LINE = re.compile(r"\s*+(?P<keyword>[a-z_]++)[\s:=;,]*+(?P<value>.*)", re.I)
+# Any text, and the unit at its end if there is one, as in "10,5dBi" or "10 (dBd)".
+_GAIN_WITH_UNIT = re.compile(r"\A(.*?)[(\[]?(dbi|dbd|db|)[)\]]?\Z", re.I | re.S)
+_MAX_VALUE_LENGTH = 100  # Characters of a keyword's value that are looked at.
+
+_DBD_TO_DBI = 2.15  # The gain of a half-wave dipole.
+_ROWS_AT_WHOLE_DEGREES = 361  # With 0° repeated as 360°.
+# Bounds on a cut, beyond which it is garbled or is not an attenuation. All are empirical.
+_MAX_GAP_DEG = 90
+_MAX_ATTENUATION_DB = 1000
+_MIN_ATTENUATION_DB = -1
+# The main beam is looked for this far above and below the horizon. Empirical.
+_MAX_BEAM_TILT_DEG = 45
+
+
+class _Cut(NamedTuple):
+    """The attenuation below the peak gain, all the way round one plane."""
+
+    angles_deg: Reals
+    attenuation_db: Reals
+
+    def at(self, angles_deg: Reals) -> Reals:
+        """The attenuation in dB at any angles, by linear interpolation."""
+        return np.interp(angles_deg, self.angles_deg, self.attenuation_db, period=360)
 
 
 def read(text: str) -> RawPattern:
-    """Boresight is +x. The horizontal angle grows clockwise seen from above, the vertical one downward."""
-    keys, cuts = _parts(content_lines(text))
-    reading = RawPattern("MSI Planet", polarized=False)
-    horizontal, vertical = (_cut(name, keys, cuts, reading) for name in ("horizontal", "vertical"))
-    step = 1.0 if max(len(horizontal[0]), len(vertical[0])) <= 361 else 0.5
-    down, clockwise = np.meshgrid(np.arange(-90, 90 + step, step), np.arange(-180, 180, step), indexing="ij")
-    levels = {"gain": 1.0} if "gain" in keys else {}
-    gain_db = (_gain_dbi(keys["gain"]) if levels else 0) - _attenuation(horizontal, vertical, clockwise, down)
-    grid = fold(
-        90 + down.ravel(), -clockwise.ravel(), amplitude(gain_db).reshape(-1, 1) * [1, 0j], polarized=False
+    """Read an MSI file. It has gains only, with no phase or polarization."""
+    values, rows = _split_by_keyword(content_lines(text))
+    raw = RawPattern(format="MSI Planet", is_polarized=False)
+    horizontal = _read_cut("horizontal", values, rows, raw)
+    vertical = _read_cut("vertical", values, rows, raw)
+    has_gain = "gain" in values
+    peak_gain_dbi = _read_gain_dbi(values["gain"]) if has_gain else 0
+
+    longest_cut = max(len(horizontal.angles_deg), len(vertical.angles_deg))
+    step_deg = 1.0 if longest_cut <= _ROWS_AT_WHOLE_DEGREES else 0.5
+    down_deg, clockwise_deg = np.meshgrid(
+        np.arange(-90, 90 + step_deg, step_deg), np.arange(-180, 180, step_deg), indexing="ij"
     )
-    reading.notes.append("The sphere is rebuilt from two cuts, with boresight along +x.")
-    reading.elements.append(RawElement([Block(grid, _frequency(keys.get("frequency"), reading), levels)]))
-    return reading
+    gain_dbi = peak_gain_dbi - _attenuation_over_sphere(horizontal, vertical, clockwise_deg, down_deg)
+    grid = fold_onto_grid(
+        theta_deg=90 + down_deg.ravel(),
+        phi_deg=-clockwise_deg.ravel(),
+        field=field_from_total(amplitude_from_db(gain_dbi).ravel()),
+        polarized=False,
+    )
+    raw.notes.append("The sphere is rebuilt from two cuts, with boresight along +x.")
+
+    frequency = _read_frequency(values["frequency"], raw) if "frequency" in values else None
+    block = FrequencyBlock(grid=grid, frequency=frequency, power_scales={"gain": 1.0} if has_gain else {})
+    raw.elements.append(RawElement([block]))
+    return raw
 
 
-def _parts(lines: list[Line]) -> tuple[dict[str, Line], dict[str, list[Line]]]:
-    keys: dict[str, Line] = {}
+def _split_by_keyword(lines: list[Line]) -> tuple[dict[str, Line], dict[str, list[Line]]]:
+    """For each keyword in lower case: the rest of its own line, and the rows of numbers below it."""
+    values: dict[str, Line] = {}
     rows: dict[str, list[Line]] = {}
-    key = ""
+    keyword = ""
     for line in lines:
-        if found := re.match(r"\s*+([a-z_]++)[\s:=;,]*+(.*)", line.text, re.I):
-            key = found[1].lower()
-            if key in keys and key in ("horizontal", "vertical"):
-                raise PolgraphError(
-                    f"Line {line.number} starts a second {key} cut. Keep one antenna in a file."
-                )
-            keys[key] = Line(line.number, found[2].strip("\t ;,"))
-        else:
-            rows.setdefault(key, []).append(line)
-    return keys, rows
+        match = _KEYWORD_LINE.match(line.text)
+        if not match:
+            rows.setdefault(keyword, []).append(line)
+            continue
+        keyword = match["keyword"].lower()
+        if keyword in values and keyword in ("horizontal", "vertical"):
+            raise PolgraphError(
+                f"Line {line.number} starts a second {keyword} cut. Keep one antenna in a file."
+            )
+        values[keyword] = Line(number=line.number, text=match["value"].strip("\t ;,"))
+    return values, rows
 
 
-def _cut(name: str, keys: dict[str, Line], cuts: dict[str, list[Line]], reading: RawPattern) -> _Cut:
-    if name not in cuts:
+def _read_cut(name: str, values: dict[str, Line], rows: dict[str, list[Line]], raw: RawPattern) -> _Cut:
+    """The "horizontal" or the "vertical" cut. What is assumed on the way is noted in `raw`."""
+    if name not in rows:
         raise PolgraphError(
             f"Its {name.upper()} cut is missing, and both are needed. The file may be cut short."
         )
-    rows, head = cuts[name], keys[name]
-    if head.text:
-        count = count_of(numbers(head, 1)[0], head, "angles")
-        take(rows, 0, count, f"The {name} cut")
-        refuse_rest(rows, count + 1)  # some repeat 0° as 360°
-    table = read_rows(rows, ("angle", "attenuation"))
-    angles, loss = table.column(0), table.column(1)
-    around = np.sort(angles % 360)
-    if np.diff(around, append=around[0] + 360).max() > 90 or np.abs(loss).max() > 1000:
+    count_line = values[name]
+    if count_line.text:
+        count = as_count(single_number(count_line), count_line, "angles")
+        promised_rows(rows[name], count=count, where=f"The {name} cut")
+        refuse_extra_rows(rows[name], count + 1)  # Some makers repeat 0° as 360° without counting it.
+    table = read_rows(rows[name], ("angle", "attenuation"))
+    angles_deg = table.column(0)
+    attenuation_db = table.column(1)
+
+    ordered_deg = np.sort(angles_deg % 360)
+    widest_gap_deg = np.diff(ordered_deg, append=ordered_deg[0] + 360).max()
+    if widest_gap_deg > _MAX_GAP_DEG or np.abs(attenuation_db).max() > _MAX_ATTENUATION_DB:
         raise PolgraphError(
             f"The {name} cut must go all the way round, with attenuations in dB. Check its rows."
         )
-    if loss.max() <= 0 and loss.min() < 0:
-        reading.notes.append(f"The {name} cut is negative throughout, and was read as gain below the peak.")
-        loss = -loss
-    elif loss.min() < -1:
+    if attenuation_db.max() <= 0 and attenuation_db.min() < 0:
+        raw.notes.append(f"The {name} cut is negative throughout, and was read as gain below the peak.")
+        attenuation_db = -attenuation_db
+    elif attenuation_db.min() < _MIN_ATTENUATION_DB:
         raise PolgraphError(
-            f"Line {table.lines[loss.argmin()]} has {loss.min():g} dB, but an attenuation must "
-            "not be negative."
+            f"Line {table.lines[attenuation_db.argmin()]} has {attenuation_db.min():g} dB, "
+            "but an attenuation must not be negative."
         )
-    return angles, loss
+    return _Cut(angles_deg=angles_deg, attenuation_db=attenuation_db)
 
 
-def _attenuation(horizontal: _Cut, vertical: _Cut, azimuth: Reals, down: Reals) -> Reals:
-    """Blend the vertical cut's front and back by azimuth, and add what the horizontal cut differs by."""
+def _attenuation_over_sphere(
+    horizontal: _Cut, vertical: _Cut, clockwise_deg: Reals, down_deg: Reals
+) -> Reals:
+    """The attenuation in dB toward azimuths within ±180° and angles below the horizon within ±90°.
 
-    def along(cut: _Cut, angles: Reals) -> Reals:
-        return np.interp(angles, *cut, period=360)
+    The front and the back half of the vertical cut are blended by azimuth. That blend is then corrected so
+    that, at the elevation of the main beam, it follows the horizontal cut.
+    """
+    back_weight = np.abs(clockwise_deg) / 180
 
-    def blended(angles: Reals) -> Reals:
-        back = np.abs(azimuth) / 180
-        return (1 - back) * along(vertical, angles) + back * along(vertical, 180 - angles)
+    def vertical_blend_db(angle_deg: Reals) -> Reals:
+        return (1 - back_weight) * vertical.at(angle_deg) + back_weight * vertical.at(180 - angle_deg)
 
-    # Makers take the horizontal cut through the main beam. Of equal peaks, the most level is meant.
-    candidates = np.array(sorted(range(-45, 46), key=abs))
-    tilt = candidates[[along(vertical, candidates).argmin()]]
-    across = along(horizontal, azimuth) - horizontal[1].min()
-    across += max(along(vertical, tilt)[0] - along(horizontal, np.zeros(1))[0] + horizontal[1].min(), 0)
-    # The horizontal cut fades toward the poles, where every azimuth is the same direction.
-    fade = np.minimum(np.sqrt(2) * np.cos(np.radians(down)), 1)
-    return np.maximum(blended(down) + fade * (across - blended(tilt)), 0)
+    # Makers take the horizontal cut through the main beam. Of equal peaks, the nearest to level is meant.
+    trial_tilts_deg = np.array(sorted(range(-_MAX_BEAM_TILT_DEG, _MAX_BEAM_TILT_DEG + 1), key=abs))
+    beam_tilt_deg = trial_tilts_deg[[vertical.at(trial_tilts_deg).argmin()]]  # (1,)
+
+    # The cuts cross at the boresight. If the vertical one is weaker there, the horizontal one is lowered to
+    # meet it, since each may have been normalised to its own peak.
+    least_db = horizontal.attenuation_db.min()
+    mismatch_db = vertical.at(beam_tilt_deg)[0] - horizontal.at(np.zeros(1))[0] + least_db
+    horizontal_db = horizontal.at(clockwise_deg) - least_db + max(mismatch_db, 0)
+    correction_db = horizontal_db - vertical_blend_db(beam_tilt_deg)
+
+    # The correction is whole within 45° of the horizon, and fades toward the poles, where every azimuth is
+    # the same direction.
+    fade = np.minimum(np.sqrt(2) * np.cos(np.radians(down_deg)), 1)
+    return np.maximum(vertical_blend_db(down_deg) + fade * correction_db, 0)
 
 
-def _gain_dbi(line: Line) -> float:
-    value, unit = re.findall(r"(?is)\A(.*?)[(\[]?(dbi|dbd|db|)[)\]]?\Z", line.text[:100])[0]
-    return numbers(Line(line.number, value), 1)[0] + (0 if unit.lower() == "dbi" else _DIPOLE_DBI)
+def _read_gain_dbi(line: Line) -> float:
+    """The peak gain from the value of GAIN, which is in dBd unless it says dBi."""
+    number, unit = _GAIN_WITH_UNIT.findall(line.text[:_MAX_VALUE_LENGTH])[0]
+    gain_db = single_number(Line(number=line.number, text=number))
+    return gain_db if unit.lower() == "dbi" else gain_db + _DBD_TO_DBI
 
 
-def _frequency(line: Line | None, reading: RawPattern) -> float | None:
-    if line is None or not line.text.strip("0.,"):
+def _read_frequency(line: Line, raw: RawPattern) -> float | None:
+    """The frequency in Hz from the value of FREQUENCY: one number or a range, in MHz unless it says."""
+    is_blank_or_zero = not line.text.strip("0.,")
+    if is_blank_or_zero:
         return None
-    text = line.text[:100].replace(",", ".")
-    unit = re.search(r"[kmg]?hz", text, re.I)
+    text = line.text[:_MAX_VALUE_LENGTH].replace(",", ".")
+    stated_unit = re.search(r"[kmg]?hz", text, re.I)
+    unit = stated_unit[0] if stated_unit else "MHz"
+    # Text without any number is passed on whole, so that the error quotes it.
+    figures = re.findall(r"\d+\.?\d*(?:[eE][-+]?\d+)?", text) or [text]
     with located(f"Line {line.number}"):
-        figures = re.findall(r"\d+\.?\d*(?:[eE][-+]?\d+)?", text) or [text]
-        values = [
-            units.hertz(f"{figure} {unit[0] if unit else 'MHz'}", "the frequency") for figure in figures
-        ]
-    if len(values) > 1:
-        reading.notes.append(f"The frequency is given as {line.text[:40]!r}; the middle was taken.")
-    return (min(values) + max(values)) / 2
+        frequencies = [units.hertz(f"{figure} {unit}", "the frequency") for figure in figures]
+    if len(frequencies) > 1:
+        raw.notes.append(f"The frequency is given as {line.text[:40]!r}; the middle was taken.")
+    return (min(frequencies) + max(frequencies)) / 2

@@ -1,22 +1,27 @@
-"""Patterns as NumPy arrays in an .npz file: ours, and users' own with the same names."""
+"""Patterns as NumPy arrays in an .npz file: those that polgraph saves, and users' own with the same names."""
 
 import io
 import math
 import zipfile
-from dataclasses import replace
 
 import numpy as np
 
 from polgraph._util import files, limits
-from polgraph.antennas.sampled import SampledPattern, as_frequencies, as_quantity, grids_of
+from polgraph.antennas.sampled import SampledPattern, as_quantity, pattern_boresight, pattern_grids
+from polgraph.antennas.sampled_folding import grids_from_arrays
+from polgraph.antennas.sampled_frequencies import as_frequencies
 from polgraph.errors import PolgraphError
-from polgraph.io.patterns.raw_pattern import Block, RawElement, RawPattern
+from polgraph.io.patterns.raw_pattern import FrequencyBlock, RawElement, RawPattern
 
-MAGIC = b"PK\x03\x04"
-FORMAT = 1
+ZIP_SIGNATURE = b"PK\x03\x04"
+FORMAT_VERSION = 1
 
-_NEEDED = ("theta_deg", "phi_deg", "e_theta", "e_phi")
-_OPTIONAL = ("format", "frequencies", "quantity", "notes", "boresight")
+_REQUIRED_ARRAYS = ("theta_deg", "phi_deg", "e_theta", "e_phi")
+_OPTIONAL_ARRAYS = ("format", "frequencies", "quantity", "notes", "boresight")
+_MAX_NOTES = 100
+_COMPLEX_BYTES = 16
+# An allowance for the copies that are made of an array on its way to a grid.
+_COPIES_IN_MEMORY = 6
 
 
 def save_pattern(pattern: SampledPattern, path: files.PathLike) -> None:
@@ -27,72 +32,93 @@ def save_pattern(pattern: SampledPattern, path: files.PathLike) -> None:
     """
     if not isinstance(pattern, SampledPattern):
         raise PolgraphError(f"pattern is {pattern!r:.80}, but only a SampledPattern can be saved.")
-    field = np.stack([grid.field for grid in pattern._grids])
+    grids = pattern_grids(pattern)
+    field = np.stack([grid.field for grid in grids])  # (frequency, θ, φ, 2)
     arrays = {
-        "format": np.array(FORMAT),
-        "theta_deg": pattern._grids[0].theta_deg,
-        "phi_deg": pattern._grids[0].phi_deg,
+        "format": np.array(FORMAT_VERSION),
+        "theta_deg": grids[0].theta_deg,
+        "phi_deg": grids[0].phi_deg,
         "e_theta": field[..., 0],
         "e_phi": field[..., 1],
         "quantity": np.array(pattern.quantity),
-        "boresight": np.array(pattern._boresight),
+        "boresight": np.array(pattern_boresight(pattern)),
         "notes": np.array(pattern.notes, dtype=str),
     }
-    if (frequencies := pattern.frequencies) is not None:
-        arrays["frequencies"] = frequencies
+    if pattern.frequencies is not None:
+        arrays["frequencies"] = pattern.frequencies
     with files.atomic(path) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, **arrays)  # type: ignore[arg-type]
+        np.savez_compressed(file, allow_pickle=False, **arrays)
 
 
 def read(data: bytes) -> RawPattern:
-    """Arrays named as the arguments of SampledPattern."""
-    arrays = _arrays(data)
-    if missing := [name for name in _NEEDED if name not in arrays]:
+    """Read an .npz file whose arrays are named as the arguments of SampledPattern."""
+    arrays = _read_arrays(data)
+    missing = [name for name in _REQUIRED_ARRAYS if name not in arrays]
+    if missing:
+        # An .xlsx file is a zip archive too.
         raise PolgraphError(
             f"It is a zip archive without the array {missing[0]!r}. A pattern in an .npz file needs "
-            f"{', '.join(_NEEDED)}. Save a spreadsheet as CSV."
+            f"{', '.join(_REQUIRED_ARRAYS)}. Save a spreadsheet as CSV."
         )
-    if (version := arrays.get("format", np.array(FORMAT)).tolist()) != FORMAT:
+    version = arrays["format"].tolist() if "format" in arrays else FORMAT_VERSION
+    if version != FORMAT_VERSION:
         raise PolgraphError(
-            f"It has format {version!r:.20}, and this version reads format {FORMAT}. Update polgraph."
+            f"It has format {version!r:.20}, and this version reads format {FORMAT_VERSION}. Update polgraph."
         )
-    stated = as_frequencies(arrays.get("frequencies"))
-    frequencies = [None] if stated is None else stated.tolist()
-    levels = {as_quantity(arrays["quantity"].tolist()): 1.0} if "quantity" in arrays else {}
-    theta, phi, e_theta, e_phi = (arrays[name] for name in _NEEDED)
-    grids = grids_of(theta, phi, e_theta, e_phi, len(frequencies))
-    blocks = [Block(grid, frequency, levels) for grid, frequency in zip(grids, frequencies, strict=True)]
-    notes = [str(note) for note in arrays.get("notes", np.zeros(0)).ravel()[:100]]
-    reading = RawPattern(
-        "NumPy .npz", [RawElement(blocks)], notes, unlabelled=not levels, settled="format" in arrays
+    stated_frequencies = as_frequencies(arrays.get("frequencies"))
+    frequencies = [None] if stated_frequencies is None else stated_frequencies.tolist()
+    power_scales = {as_quantity(arrays["quantity"].tolist()): 1.0} if "quantity" in arrays else {}
+    grids = grids_from_arrays(
+        arrays["theta_deg"],
+        arrays["phi_deg"],
+        arrays["e_theta"],
+        arrays["e_phi"],
+        frequency_count=len(frequencies),
     )
-    return replace(reading, boresight=arrays.get("boresight", np.array("x")).tolist())
+    blocks = [
+        FrequencyBlock(grid=grid, frequency=frequency, power_scales=power_scales)
+        for grid, frequency in zip(grids, frequencies, strict=True)
+    ]
+    notes = arrays.get("notes", np.zeros(0)).ravel()[:_MAX_NOTES]
+    return RawPattern(
+        format="NumPy .npz",
+        elements=[RawElement(blocks)],
+        notes=[str(note) for note in notes],
+        is_unitless=not power_scales,
+        # Only `save_pattern` writes the format, and that pattern had its warnings when it was first made.
+        is_trusted="format" in arrays,
+        boresight=arrays["boresight"].tolist() if "boresight" in arrays else "x",
+    )
 
 
-def _arrays(data: bytes) -> dict[str, np.ndarray]:
+def _read_arrays(data: bytes) -> dict[str, np.ndarray]:
+    """Those arrays of the archive that have a meaning here, by name."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = [name for name in _NEEDED + _OPTIONAL if f"{name}.npy" in archive.namelist()]
-            return {name: _array(archive, f"{name}.npy") for name in names}
+            members = archive.namelist()
+            names = [name for name in _REQUIRED_ARRAYS + _OPTIONAL_ARRAYS if f"{name}.npy" in members]
+            return {name: _read_array(archive, f"{name}.npy") for name in names}
     except PolgraphError:
         raise
-    except Exception as error:  # zipfile, zlib and NumPy's header parser each raise their own kinds
+    except Exception as error:  # zipfile, zlib and NumPy's header parser each raise their own kinds.
         raise PolgraphError(
             f"It is not a readable .npz of plain arrays ({error!s:.100}). Save it again."
         ) from None
 
 
-def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+def _read_array(archive: zipfile.ZipFile, member: str) -> np.ndarray:
     """One array, whose size is checked from its header before any room is made for it."""
     npy = np.lib.format
-    with archive.open(name) as file:
-        header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = header(file)
-        size = math.prod(shape) * max(dtype.itemsize, 16)
-        if size > 16 * limits.PATTERN_SAMPLES:
+    with archive.open(member) as file:
+        is_version_1 = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+        # Numbers of any type become complex doubles.
+        size_bytes = math.prod(shape) * max(dtype.itemsize, _COMPLEX_BYTES)
+        if size_bytes > _COMPLEX_BYTES * limits.PATTERN_SAMPLES:
             raise PolgraphError(
-                f"Its {name} has shape {shape}, over the limit of {limits.PATTERN_SAMPLES:,} samples."
+                f"Its {member} has shape {shape}, over the limit of {limits.PATTERN_SAMPLES:,} samples."
             )
-        limits.require_memory(6 * size, "Reading it", "Use fewer samples.")
+        limits.require_memory(_COPIES_IN_MEMORY * size_bytes, "Reading it", "Use fewer samples.")
         file.seek(0)
         return npy.read_array(file, allow_pickle=False)
