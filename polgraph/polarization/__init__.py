@@ -1,4 +1,17 @@
-"""Polarization states, their statistics, and the mixing models of scatterers."""
+"""Polarization states, their statistics, and the mixing models of scatterers.
+
+A Jones vector is (E_θ, E_φ) across the direction of travel, for the time dependence exp(+jωt), and a matrix
+is [out, in]. Handedness is IEEE's: right-hand circular is (1, −j)/√2. Functions take arrays of any leading
+shape, with the components last.
+
+Examples
+--------
+>>> right_hand = [1, -1j]
+>>> stokes(right_hand).tolist()
+[2.0, 0.0, 0.0, 2.0]
+>>> ellipse(right_hand).axial_ratio
+1.0
+"""
 
 from polgraph.polarization.alternative_2 import ScatteredWave, alternative_2_path
 from polgraph.polarization.bases import angles, basis, direction
