@@ -1,3 +1,5 @@
+"""Capacity, singular values and power ratios, against their definitions."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -9,34 +11,41 @@ from polgraph.errors import PolgraphError
 SHAPES = [(1, 1), (2, 2), (1, 3), (3, 1), (2, 4), (4, 3)]
 
 
-def gaussian(rx, tx):
+def rayleigh_channels(rx, tx):
+    """The same 20 complex Gaussian matrices at every call."""
     return np.random.default_rng(0).normal(size=(20, rx, 2 * tx)).view(complex)
 
 
 @pytest.mark.parametrize(("rx", "tx"), SHAPES)
 def test_equal_power_capacity_is_the_log_determinant(rx, tx):
-    h = gaussian(rx, tx)
-    wanted = np.log2(np.linalg.det(np.eye(rx) + 100 / tx * h @ h.conj().mT).real)
-    assert_allclose(pol.capacity(h, 20), wanted)
+    channels = rayleigh_channels(rx, tx)
+    snr = 100
+    expected = np.log2(np.linalg.det(np.eye(rx) + snr / tx * channels @ channels.conj().mT).real)
+    assert_allclose(pol.capacity(channels, snr_db=20), expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize(("rx", "tx"), SHAPES)
 @pytest.mark.parametrize("snr_db", [-10, 0, 20])
 def test_water_filling_against_a_search_for_the_level(rx, tx, snr_db):
-    def searched(matrix):
-        gains = np.linalg.svd(matrix, compute_uv=False) ** 2 * 10 ** (snr_db / 10)
-        level = brentq(lambda level: np.maximum(level - 1 / gains, 0).sum() - 1, 0, 1e9)
-        return np.log2(np.maximum(level * gains, 1)).sum()
+    def capacity_by_search(channel):
+        mode_snr = np.linalg.svd(channel, compute_uv=False) ** 2 * 10 ** (snr_db / 10)
 
-    h = gaussian(rx, tx)
-    assert_allclose(pol.capacity(h, snr_db, water_filling=True), [searched(matrix) for matrix in h])
+        def excess_power(level):
+            return np.maximum(level - 1 / mode_snr, 0).sum() - 1
+
+        water_level = brentq(excess_power, 0, 1e9)
+        return np.log2(np.maximum(water_level * mode_snr, 1)).sum()
+
+    channels = rayleigh_channels(rx, tx)
+    expected = [capacity_by_search(channel) for channel in channels]
+    assert_allclose(pol.capacity(channels, snr_db, water_filling=True), expected, rtol=1e-10)
 
 
 def test_capacity_of_degenerate_channels():
-    h = [np.zeros((2, 2)), np.ones((2, 2))]
-    assert_allclose(pol.capacity(h, 10), [0, np.log2(21)])
-    assert_allclose(pol.capacity(h, 10, water_filling=True), [0, np.log2(41)])
-    assert_allclose(pol.capacity(h, -200, water_filling=True), [0, 4e-20 / np.log(2)])
+    channels = [np.zeros((2, 2)), np.ones((2, 2))]  # The second has one mode, of gain 4.
+    assert_allclose(pol.capacity(channels, 10), [0, np.log2(1 + 4 * 10 / 2)], rtol=1e-13)
+    assert_allclose(pol.capacity(channels, 10, water_filling=True), [0, np.log2(1 + 4 * 10)], rtol=1e-13)
+    assert_allclose(pol.capacity(channels, -200, water_filling=True), [0, 4e-20 / np.log(2)], rtol=1e-13)
 
 
 def test_the_snr_broadcasts():
@@ -45,12 +54,13 @@ def test_the_snr_broadcasts():
 
 @pytest.mark.parametrize(("rx", "tx"), SHAPES)
 def test_singular_value_ratio_is_the_inverse_condition_number(rx, tx):
-    assert_allclose(pol.singular_value_ratio(gaussian(rx, tx)), 1 / np.linalg.cond(gaussian(rx, tx)))
+    channels = rayleigh_channels(rx, tx)
+    assert_allclose(pol.singular_value_ratio(channels), 1 / np.linalg.cond(channels), rtol=1e-12)
 
 
 def test_singular_value_ratio_at_its_ends():
     matrices = [np.eye(2), np.ones((2, 2)), np.diag([1e-12, 1]), np.zeros((2, 2))]
-    assert_allclose(pol.singular_value_ratio(matrices), [1, 0, 1e-12, np.nan])
+    assert_allclose(pol.singular_value_ratio(matrices), [1, 0, 1e-12, np.nan], rtol=1e-13)
 
 
 def test_power_ratios_go_by_columns():

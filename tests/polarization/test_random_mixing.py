@@ -1,3 +1,5 @@
+"""The mixing models: what they draw, and that their fits lead back to them."""
+
 import dataclasses
 
 import numpy as np
@@ -31,13 +33,14 @@ def draw(model, count):
     return model.draw(count, np.random.default_rng(0))
 
 
-def paths(model, count):
+def draw_paths(model, count):
     return model.draw_paths(count, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.kind)
 def test_every_matrix_passes_on_all_of_an_unpolarized_wave(model):
-    assert_allclose(pol.mueller(draw(model, 500), axis=())[:, 0, 0], np.ones(500))
+    unpolarized_gains = pol.mueller(draw(model, 500), axis=())[:, 0, 0]
+    assert_allclose(unpolarized_gains, np.ones(500), rtol=1e-13)
     assert draw(model, 0).shape == (0, 2, 2)
     assert draw(model, 1).dtype == complex
 
@@ -53,9 +56,9 @@ def test_a_model_is_rebuilt_from_its_kind_and_plain_keys(model):
 
 
 def test_xpr_without_spread_has_the_stated_entries():
-    wanted = np.array([[1, 1 / (2 * 10)], [1 / 10, 1 / 2]])
+    expected = np.array([[1, 1 / (2 * 10)], [1 / 10, 1 / 2]])
     powers = np.abs(draw(pol.Xpr(10, cpr_db=10 * np.log10(2)), 1)[0]) ** 2
-    assert_allclose(powers, 2 * wanted / wanted.sum())
+    assert_allclose(powers, 2 * expected / expected.sum(), rtol=1e-13)
 
 
 def test_xpr_has_independent_phases_and_ratios():
@@ -71,16 +74,17 @@ def test_the_xpr_fit_recovers_all_six_parameters():
 
 
 def test_quadrature_spreads_one_ratio_for_both_columns():
-    theta, phi, co = pol.power_ratios(draw(pol.Quadrature(6, 3), 5000))
-    assert stats.kstest(theta, "norm", (6, 3)).pvalue > 0.01
-    assert_allclose([phi, co], [theta, 0 * theta], atol=1e-12)
+    ratios = pol.power_ratios(draw(pol.Quadrature(xpr_db=6, xpr_std_db=3), 5000))
+    assert stats.kstest(ratios.xpr_theta_db, "norm", (6, 3)).pvalue > 0.01
+    assert_allclose(ratios.xpr_phi_db, ratios.xpr_theta_db, rtol=0, atol=1e-12)
+    assert_allclose(ratios.cpr_db, 0, atol=1e-12)
 
 
 @pytest.mark.parametrize("column", [0, 1])
 def test_fisher_spreads_a_theta_or_phi_wave_as_it_says(column):
     matrices = draw(pol.Fisher(5), 20_000)
     states = pol.stokes(matrices[..., column])
-    assert_allclose(pol.singular_value_ratio(matrices), 1)
+    assert_allclose(pol.singular_value_ratio(matrices), 1, rtol=1e-13)
     assert pol.estimate_kappa(states) == pytest.approx(5, rel=0.03)
     assert pol.kuiper_test(states).accepted
     assert pol.kolmogorov_smirnov_test(states, significance=0.01).accepted
@@ -91,33 +95,50 @@ def test_fisher_spreads_a_theta_or_phi_wave_as_it_says(column):
 def test_fisher_takes_kappa_from_the_polynomial_and_warns_once():
     with pytest.warns(PolgraphWarning, match="k_factor_db is 25"):
         model = pol.Fisher(k_factor_db=25, power_correlation=0)
-    assert_allclose(draw(model, 9), draw(pol.Fisher(10**2.44199425), 9), atol=1e-7)
+    log_kappa = 0.1133868 + 0.0677943 * 25 + 0.0021740 * 25**2 - 0.0000464 * 25**3
+    assert_allclose(draw(model, 9), draw(pol.Fisher(10**log_kappa), 9), rtol=1e-12)
 
 
 @pytest.mark.parametrize(
-    ("environment", "wanted"), [("olos-corridor", (3.9, 4.5)), ("laboratory", (2.9, 3.9))]
+    ("environment", "medians_db"), [("olos-corridor", (3.9, 4.5)), ("laboratory", (2.9, 3.9))]
 )
-def test_the_reference_median_xprs(environment, wanted):
+def test_the_reference_median_xprs(environment, medians_db):
     ratios = pol.power_ratios(draw(pol.Ellipse(environment), 100_000))
-    assert_allclose(np.median(ratios[:2], axis=1), wanted, atol=0.1)
+    assert_allclose([np.median(ratios.xpr_theta_db), np.median(ratios.xpr_phi_db)], medians_db, atol=0.1)
+
+
+def assert_ellipses_follow(ellipses, *, power_db, tilt_deg, tilt_range_deg, axial_ratio_db):
+    """Under its own distribution function each parameter is uniform, and no two are correlated."""
+    low, high = tilt_deg.cdf(tilt_range_deg)
+    probabilities = [
+        power_db.cdf(10 * np.log10(ellipses.power)),
+        (tilt_deg.cdf(ellipses.tilt_deg) - low) / (high - low),
+        axial_ratio_db.cdf(20 * np.log10(ellipses.axial_ratio)),
+        ellipses.phase_deg / 360 + 0.5,
+    ]
+    for values in probabilities:
+        assert stats.kstest(values, "uniform").pvalue > 1e-3
+    # With 10,000 samples, these have a standard error of 0.01.
+    assert_allclose(np.corrcoef([*probabilities, ellipses.sense]), np.eye(5), atol=0.04)
+    assert abs(ellipses.sense.mean()) < 0.03
 
 
 def test_drawn_ellipses_have_the_stated_distributions():
-    theta, phi = pol.column_ellipses(paths(pol.Ellipse("computer-room"), 10_000))
-    for column, power, tilt, ends, scale in (
-        (theta, (-80.9, 6.3), (95.1, 37.6), (0, 180), 5.4),
-        (phi, (-78.6, 5.8), (-6.6, 28.3), (-90, 90), 5.9),
-    ):
-        low, high = stats.laplace.cdf(ends, *tilt)
-        uniform = [
-            stats.norm.cdf(10 * np.log10(column.power), *power),
-            (stats.laplace.cdf(column.tilt_deg, *tilt) - low) / (high - low),
-            stats.rayleigh.cdf(20 * np.log10(column.axial_ratio), scale=scale),
-            column.phase_deg / 360 + 0.5,
-        ]
-        assert min(stats.kstest(values, "uniform").pvalue for values in uniform) > 1e-3
-        assert_allclose(np.corrcoef([*uniform, column.sense]), np.eye(5), atol=0.04)
-        assert abs(column.sense.mean()) < 0.03
+    theta, phi = pol.column_ellipses(draw_paths(pol.Ellipse("computer-room"), 10_000))
+    assert_ellipses_follow(
+        theta,
+        power_db=stats.norm(-80.9, 6.3),
+        tilt_deg=stats.laplace(95.1, 37.6),
+        tilt_range_deg=(0, 180),
+        axial_ratio_db=stats.rayleigh(scale=5.4),
+    )
+    assert_ellipses_follow(
+        phi,
+        power_db=stats.norm(-78.6, 5.8),
+        tilt_deg=stats.laplace(-6.6, 28.3),
+        tilt_range_deg=(-90, 90),
+        axial_ratio_db=stats.rayleigh(scale=5.9),
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,11 +151,11 @@ def test_drawn_ellipses_have_the_stated_distributions():
     ids=repr,
 )
 def test_the_ellipse_fit_recovers_all_eleven_parameters(model):
-    fitted = pol.Ellipse.fit(paths(model, 20_000)).parameters
+    # About four standard errors, by the last word of a parameter's name.
+    tolerances = {"deg": 1.6, "db": 0.3, "correlation": 0.03}
+    fitted = pol.Ellipse.fit(draw_paths(model, 20_000)).parameters
     for name, value in model.parameters.items():
-        # About four standard errors.
-        allowed = {"deg": 1.6, "db": 0.3, "correlation": 0.03}[name.rpartition("_")[2]]
-        assert fitted[name] == pytest.approx(value, abs=allowed), name
+        assert fitted[name] == pytest.approx(value, abs=tolerances[name.split("_")[-1]]), name
 
 
 def test_the_ellipse_fit_takes_channels_with_no_preferred_tilt():

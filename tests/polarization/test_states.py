@@ -1,3 +1,5 @@
+"""Jones vectors, Stokes vectors, ellipses and bases, and the ways between them."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from polgraph import polarization as pol
 from polgraph.errors import PolgraphError
 
+# Exact zeros and ones give the linear and circular states, where the formulas are hardest.
 PARTS = st.sampled_from([0.0, 1.0, -1.0, 1e-9]) | st.floats(-1e3, 1e3).map(lambda x: round(x, 12))
 ENTRIES = st.builds(complex, PARTS, PARTS)
 FIELDS = arrays(complex, (6, 2), elements=ENTRIES, fill=st.nothing())
@@ -15,30 +18,32 @@ MATRICES = arrays(complex, (3, 2, 2), elements=ENTRIES, fill=st.nothing())
 BASES = st.sampled_from(["linear", "slant", "circular"])
 
 
-def assert_same_vectors(found, wanted):
-    assert (np.abs(found - wanted).max(axis=-1) <= 1e-12 * np.abs(wanted).max(axis=-1)).all()
+def assert_same_vectors(actual, expected):
+    """Each vector is right to rounding, relative to its own largest component."""
+    assert (np.abs(actual - expected).max(axis=-1) <= 1e-12 * np.abs(expected).max(axis=-1)).all()
 
 
 def test_stokes_of_the_six_cardinal_states():
     fields = [[1, 0], [0, 1], [1, 1], [1, -1], [1, -1j], [1, 1j]]
-    wanted = [[1, 1, 0, 0], [1, -1, 0, 0], [2, 0, 2, 0], [2, 0, -2, 0], [2, 0, 0, 2], [2, 0, 0, -2]]
-    assert_array_equal(pol.stokes(fields), wanted)
+    expected = [[1, 1, 0, 0], [1, -1, 0, 0], [2, 0, 2, 0], [2, 0, -2, 0], [2, 0, 0, 2], [2, 0, 0, -2]]
+    assert_array_equal(pol.stokes(fields), expected)
 
 
 def test_the_ellipse_is_the_one_that_the_real_field_traces():
     rng = np.random.default_rng(0)
     travel = pol.direction(0.7, 2.0)
     frame = pol.basis(travel)
+    half_period = np.exp(1j * np.linspace(0, np.pi, 20001))
     for field in rng.normal(size=(10, 4)).view(complex):
-        trace = (np.exp(1j * np.linspace(0, np.pi, 20001))[:, None] * field).real
+        trace = (half_period[:, None] * field).real  # (time, 2)
         radius = np.hypot(*trace.T)
+        tip_theta, tip_phi = trace[radius.argmax()]
+        turning = np.cross(frame @ trace[0], frame @ trace[1]) @ travel
         state = pol.ellipse(field)
         assert state.axial_ratio == pytest.approx(radius.max() / radius.min(), rel=1e-4)
-        assert state.tilt_deg == pytest.approx(
-            np.degrees(np.arctan2(*trace[radius.argmax()])) % 180, abs=0.01
-        )
-        turning = np.cross(frame @ trace[0], frame @ trace[1]) @ travel
-        assert state.sense == np.sign(turning) == np.sign(pol.stokes(field)[3])
+        assert state.tilt_deg == pytest.approx(np.degrees(np.arctan2(tip_theta, tip_phi)) % 180, abs=0.005)
+        assert state.sense == np.sign(turning)
+        assert np.sign(pol.stokes(field)[3]) == np.sign(turning)
 
 
 def test_the_reference_ellipse():
@@ -47,7 +52,7 @@ def test_the_reference_ellipse():
 
 
 @pytest.mark.parametrize(
-    ("field", "tilt", "axial_ratio", "sense"),
+    ("field", "tilt_deg", "axial_ratio", "sense"),
     [
         ([1, 0], 90, np.inf, 0),
         ([0, -2j], 0, np.inf, 0),
@@ -58,14 +63,16 @@ def test_the_reference_ellipse():
         ([0, 0], 0, np.inf, 0),
     ],
 )
-def test_linear_circular_and_zero_fields_are_exact(field, tilt, axial_ratio, sense):
+def test_linear_circular_and_zero_fields_are_exact(field, tilt_deg, axial_ratio, sense):
     state = pol.ellipse(field)
-    assert (state.tilt_deg, state.axial_ratio, state.sense) == (tilt, axial_ratio, sense)
+    assert state.tilt_deg == tilt_deg
+    assert state.axial_ratio == axial_ratio
+    assert state.sense == sense
     assert_allclose(state.jones(), field, rtol=1e-15, atol=0)
 
 
 def test_a_nearly_linear_wave_keeps_its_axial_ratio():
-    assert pol.ellipse([1, 1e-10j]).axial_ratio == pytest.approx(1e10)
+    assert pol.ellipse([1, 1e-10j]).axial_ratio == pytest.approx(1e10, rel=1e-13)
 
 
 @given(FIELDS)
@@ -75,12 +82,18 @@ def test_fields_come_back_from_ellipses(fields):
     assert_same_vectors(state.jones(), fields)
 
 
-@given(st.floats(1e-12, 1e6), st.floats(1, 179), st.floats(1.01, 1e4), st.booleans(), st.floats(-179, 179))
-def test_ellipses_come_back_from_fields(power, tilt, axial_ratio, right, phase):
+@given(
+    power=st.floats(1e-12, 1e6),
+    tilt_deg=st.floats(1, 179),
+    axial_ratio=st.floats(1.01, 1e4),
+    sense=st.sampled_from([1, -1]),
+    phase_deg=st.floats(-179, 179),
+)
+def test_ellipses_come_back_from_fields(power, tilt_deg, axial_ratio, sense, phase_deg):
     state = pol.EllipseState(
-        power=power, tilt_deg=tilt, axial_ratio=axial_ratio, sense=1 if right else -1, phase_deg=phase
+        power=power, tilt_deg=tilt_deg, axial_ratio=axial_ratio, sense=sense, phase_deg=phase_deg
     )
-    assert vars(pol.ellipse(state.jones())) == pytest.approx(vars(state), rel=1e-9, abs=1e-9)
+    assert vars(pol.ellipse(state.jones())) == pytest.approx(vars(state), rel=1e-10, abs=1e-10)
 
 
 @given(FIELDS)
@@ -98,16 +111,21 @@ def test_matrices_come_back_from_their_ellipses(matrices):
 
 
 @given(FIELDS, BASES, BASES)
-def test_fields_come_back_from_any_basis(fields, one, two):
-    there = pol.change_basis(pol.change_basis(fields, one), two, source=one)
-    assert_same_vectors(pol.change_basis(there, "linear", source=two), fields)
+def test_fields_come_back_from_any_basis(fields, first, second):
+    in_first = pol.change_basis(fields, first)
+    in_second = pol.change_basis(in_first, second, source=first)
+    assert_same_vectors(pol.change_basis(in_second, "linear", source=second), fields)
 
 
 @given(FIELDS)
 def test_stokes_parameters_are_power_differences_in_the_three_bases(fields):
-    powers = [np.abs(pol.change_basis(fields, name)) ** 2 for name in ("linear", "slant", "circular")]
-    wanted = np.column_stack([powers[0].sum(axis=-1), *(each @ [1, -1] for each in powers)])
-    assert_same_vectors(pol.stokes(fields), wanted)
+    def power_difference(basis):
+        first, second = np.abs(pol.change_basis(fields, basis).T) ** 2
+        return first - second
+
+    total_power = (np.abs(fields) ** 2).sum(axis=-1)
+    differences = [power_difference(basis) for basis in ("linear", "slant", "circular")]
+    assert_same_vectors(pol.stokes(fields), np.column_stack([total_power, *differences]))
 
 
 @pytest.mark.parametrize("name", ["slant", "circular"])
@@ -115,17 +133,18 @@ def test_a_matrix_acts_alike_in_every_basis(name):
     matrix = np.random.default_rng(1).normal(size=(2, 4)).view(complex)
     field = np.array([0.3 + 1j, -2])
     changed = pol.change_matrix_basis(matrix, name) @ pol.change_basis(field, name)
-    assert_allclose(changed, pol.change_basis(matrix @ field, name))
+    assert_same_vectors(changed, pol.change_basis(matrix @ field, name))
 
 
 def test_the_mueller_matrix_gives_the_mean_stokes_vector():
     rng = np.random.default_rng(2)
     ensemble = rng.normal(size=(3, 7, 2, 4)).view(complex)
     for field in rng.normal(size=(5, 4)).view(complex):
-        leaving, arriving = pol.stokes(ensemble @ field), pol.stokes(field)
-        assert_allclose(pol.mueller(ensemble) @ arriving, leaving.mean(axis=(0, 1)))
-        assert_allclose(pol.mueller(ensemble, axis=1) @ arriving, leaving.mean(axis=1))
-        assert_allclose(pol.mueller(ensemble, axis=()) @ arriving, leaving)
+        arriving = pol.stokes(field)
+        leaving = pol.stokes(ensemble @ field)
+        assert_same_vectors(pol.mueller(ensemble) @ arriving, leaving.mean(axis=(0, 1)))
+        assert_same_vectors(pol.mueller(ensemble, axis=1) @ arriving, leaving.mean(axis=1))
+        assert_same_vectors(pol.mueller(ensemble, axis=()) @ arriving, leaving)
     assert_allclose(pol.mueller(np.eye(2)), np.eye(4), atol=1e-15)
 
 

@@ -2,12 +2,12 @@ import pytest
 
 
 @pytest.fixture
-def saved(tmp_path):
+def as_file(tmp_path):
     """Write text or bytes to a file whose name says nothing of its format."""
 
-    def save(content, encoding="utf-8"):
+    def write(content):
         path = tmp_path / "antenna.dat"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return path
 
-    return save
+    return write
