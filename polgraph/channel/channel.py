@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from polgraph import errors, polarization, units
 from polgraph._util import checks, limits
-from polgraph._util.arrays import Reals, decibels, power
+from polgraph._util.arrays import Complexes, Reals, decibels, power
 from polgraph.channel import (
     axes,
     coherence,
@@ -19,12 +19,12 @@ from polgraph.channel import (
     metrics,
     mimo,
     ports,
+    profile_floor,
     ratios,
     selection,
     states,
     summary,
     taps,
-    wrapping,
 )
 from polgraph.channel.ports import PortChoice
 
@@ -168,7 +168,7 @@ class Channel:
         step = delay.resolution(self.frequency, delay.LEAST_POINTS)
         mean = np.moveaxis(delay.mean_profile(self._values), 0, -1)
         if dynamic_range_db is None:
-            wrapping.warn_if_floor(mean)
+            profile_floor.warn_if_spread_doubtful(mean)
         if not checks.flag(per_run, "per_run"):
             spreads = delay.rms_delay_spread(delay.windowed_moments(mean, step, dynamic_range_db))
             return self._label(spreads, "delay_spread", "s", "rx", "tx")
@@ -322,3 +322,8 @@ class Channel:
     def _label(self, values: Any, name: str, unit: str, *names: str, **others: Any) -> xr.DataArray:
         known = {"run": self.run, "frequency": self.frequency, "rx": self.rx, "tx": self.tx} | others
         return axes.labelled(values, name, unit, {axis: known[axis] for axis in names})
+
+
+def transfer_array(channel: Channel) -> Complexes:
+    """A channel's H (run, frequency, rx, tx) as a plain array, without the slow import of xarray."""
+    return channel._values

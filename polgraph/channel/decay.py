@@ -34,7 +34,7 @@ def reverberation_times(
 def time_constant(profile: Reals, *, windowed: bool) -> float:
     """T in steps, from where the power still to come after the peak is 5 to 25 dB down. NaN if none."""
     if windowed:
-        profile = profile[np.argsort(delay.unrolled(profile))]
+        profile = profile[np.argsort(delay.unwrapped_delays(profile))]
     peak = int(profile.argmax())
     tail = profile[peak + _MAIN_LOBE :]
     if len(tail) < 2 * _LEAST_BLOCKS:

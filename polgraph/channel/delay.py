@@ -12,6 +12,9 @@ from polgraph.errors import PolgraphError
 
 # Below this many frequencies, one path's main lobe fills the delay axis.
 LEAST_POINTS = 8
+# The steps on each side of a peak that belong to it: the main lobe of the Hann window, 2, and its strongest
+# side lobes.
+PEAK_HALF_WIDTH = 4
 
 _WINDOWS: dict[str, Any] = {
     "hann": np.hanning,
@@ -66,7 +69,7 @@ def precursor(points: int) -> int:
     return min(math.ceil(1.5 * points**0.4), points // 3)
 
 
-def unrolled(profile: Reals) -> Reals:
+def unwrapped_delays(profile: Reals) -> Reals:
     """The delay, in steps, of each sample of profiles whose last axis is a circle.
 
     The circle is cut just before zero. Where that would part a late arrival from its tail, and it is far
@@ -96,7 +99,7 @@ def moments(profile: Reals, delays: Reals, range_db: float | None = None) -> Rea
 def windowed_moments(profile: Reals, step: float, range_db: float | None = None) -> Reals:
     """The moments of Hann-windowed profiles, in seconds, less the window's own width."""
     points = profile.shape[-1]
-    sums = moments(profile, unrolled(profile) * step, range_db)
+    sums = moments(profile, unwrapped_delays(profile) * step, range_db)
     # Hann widens every path by the variance 1/(3B²), where B = (N − 1)·Δf.
     sums[..., 2] -= sums[..., 0] * (step * points / (points - 1)) ** 2 / 3
     return sums

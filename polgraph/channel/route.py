@@ -12,7 +12,7 @@ from polgraph import errors, units
 from polgraph._util import checks
 from polgraph._util.arrays import length, power
 from polgraph.channel import axes, delay, ports
-from polgraph.channel.channel import Channel
+from polgraph.channel.channel import Channel, transfer_array
 from polgraph.errors import PolgraphError
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Route:
         """H, complex, on (time, frequency, rx, tx), with the coordinates x, y and z along time."""
         labels = {"time": self.time, "frequency": self.frequency, "rx": self.rx, "tx": self.tx}
         places = {name: ("time", self.positions[:, i], {"units": "m"}) for i, name in enumerate("xyz")}
-        return axes.labelled(self.channel._values, "transfer", "1", labels).assign_coords(places)
+        return axes.labelled(transfer_array(self.channel), "transfer", "1", labels).assign_coords(places)
 
     def doppler_spectrum(
         self, *, window: str | ArrayLike = "hann", per_frequency: bool = False
@@ -72,7 +72,7 @@ class Route:
         spectra = np.concatenate(
             [
                 power(np.fft.fft(piece * weights, axis=1))
-                for piece in axes.pieces(self.channel._values.swapaxes(0, 1))
+                for piece in axes.pieces(transfer_array(self.channel).swapaxes(0, 1))
             ]
         )
         labels = {"doppler": shifts, "frequency": self.frequency, "rx": self.rx, "tx": self.tx}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from polgraph._util.arrays import Complexes, Reals, decibels
-from polgraph.channel import delay, mimo, ports, ratios, wrapping
+from polgraph.channel import delay, mimo, ports, profile_floor, ratios
 from polgraph.channel.metrics import METRICS, Sweeps, run_terms
 
 
@@ -73,7 +73,7 @@ def of_profile(power: Reals, profile: Reals, frequency: Reals) -> dict[str, Any]
     """As `of_powers`, with the delays taken from the links' summed, windowed profile."""
     resolves = delay.resolves(frequency)
     moments = delay.windowed_moments(profile, delay.resolution(frequency)) if resolves else None
-    doubtful = resolves and bool(wrapping.floor_matters(profile))
+    doubtful = resolves and bool(profile_floor.spread_is_doubtful(profile))
     return of_powers(power, moments) | {"delay_spread_doubtful": doubtful}
 
 
