@@ -14,15 +14,15 @@ from polgraph._util.arrays import Complexes, Reals, decibels, power
 from polgraph.channel import (
     axes,
     coherence,
-    decay,
     delay,
     metrics,
     mimo,
+    polarimetry,
     ports,
     profile_floor,
     ratios,
+    reverberation,
     selection,
-    states,
     summary,
     taps,
 )
@@ -187,7 +187,9 @@ class Channel:
         strongest path is 5 to 25 dB down and clear of the noise.
         """
         step = delay.resolution(self.frequency, delay.LEAST_POINTS)
-        times = decay.reverberation_times(delay.mean_profile(self._values), step, start, stop, windowed=True)
+        times = reverberation.reverberation_times(
+            delay.mean_profile(self._values), step, start, stop, windowed=True
+        )
         return self._label(times, "reverberation_time", "s", "rx", "tx")
 
     def coherence_bandwidth(self, *, level: float = 0.5) -> xr.DataArray:
@@ -255,13 +257,15 @@ class Channel:
 
     def polarization_states(self, *, rx: PortChoice = None) -> xr.DataArray:
         """Stokes vectors on (run, frequency, tx, stokes) at two receive ports, read as θ and φ."""
-        points = polarization.stokes(states.jones(self._values, self.rx, rx))
+        points = polarization.stokes(polarimetry.jones(self._values, self.rx, rx))
         names = ("run", "frequency", "tx", "stokes")
         return self._label(points, "polarization_states", "1", *names, stokes=["s0", "s1", "s2", "s3"])
 
     def kappa(self, *, rx: PortChoice = None) -> xr.DataArray:
         """The Fisher concentration κ of `polarization_states` over runs and frequencies, on (tx)."""
-        return self._label(states.kappas(states.jones(self._values, self.rx, rx)), "kappa", "1", "tx")
+        return self._label(
+            polarimetry.kappas(polarimetry.jones(self._values, self.rx, rx)), "kappa", "1", "tx"
+        )
 
     def xpd_db(self, *, rx: PortChoice = None) -> xr.DataArray:
         """(1 + A)/(1 − A) in dB on (tx), A = coth κ − 1/κ: the mean state's power over its opposite's."""
@@ -269,20 +273,20 @@ class Channel:
 
     def degree_of_polarization(self, *, rx: PortChoice = None, against_delay: bool = False) -> xr.DataArray:
         """√(S₁² + S₂² + S₃²)/S₀ of the mean Stokes vector at two receive ports, on (tx) or (delay, tx)."""
-        fields = states.jones(self._values, self.rx, rx)
+        fields = polarimetry.jones(self._values, self.rx, rx)
         if not checks.flag(against_delay, "against_delay"):
-            return self._label(states.degrees(fields, False), "degree_of_polarization", "1", "tx")
+            return self._label(polarimetry.degrees(fields, False), "degree_of_polarization", "1", "tx")
         delays = self._delays()
-        values = states.degrees(fields, True)
+        values = polarimetry.degrees(fields, True)
         return self._label(values, "degree_of_polarization", "1", "delay", "tx", delay=delays)
 
     def k_factor_db(self) -> xr.DataArray:
         """Each link's Ricean K in dB on (rx, tx), from the moments of |H|² over runs and frequencies."""
-        return self._label(decibels(states.k_factors(self._values)), "k_factor_db", "dB", "rx", "tx")
+        return self._label(decibels(polarimetry.k_factors(self._values)), "k_factor_db", "dB", "rx", "tx")
 
     def branch_correlation(self, *, rx: PortChoice = None) -> xr.DataArray:
         """The correlation coefficient of the powers at two receive ports, on (tx)."""
-        values = states.power_correlations(states.jones(self._values, self.rx, rx))
+        values = polarimetry.power_correlations(polarimetry.jones(self._values, self.rx, rx))
         return self._label(values, "branch_correlation", "1", "tx")
 
     def metrics(self, *, snr_db: float = mimo.SNR_DB) -> xr.Dataset:

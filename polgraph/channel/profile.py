@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from polgraph import units
 from polgraph._util import checks
 from polgraph._util.arrays import Reals, decibels
-from polgraph.channel import axes, decay, delay, ports, ratios, summary
+from polgraph.channel import axes, delay, ports, ratios, reverberation, summary
 from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError
 
@@ -96,7 +96,7 @@ class Profile:
         self, *, start: float | str | None = None, stop: float | str | None = None
     ) -> xr.DataArray:
         """T in seconds on (rx, tx), fitted as in `Channel.reverberation_time`."""
-        times = decay.reverberation_times(self._values, self.step, start, stop, windowed=False)
+        times = reverberation.reverberation_times(self._values, self.step, start, stop, windowed=False)
         return self._per_link(times, "reverberation_time", "s")
 
     def summary(self) -> dict[str, Any]:
@@ -105,7 +105,7 @@ class Profile:
         for names, values in summary.pairs(self._values, self.rx, self.tx):
             total = values.sum(axis=(1, 2))
             figures = summary.of_powers(values.sum(axis=0), self._moments(total))
-            time = self.step * decay.time_constant(total, windowed=False)
+            time = self.step * reverberation.time_constant(total, windowed=False)
             pairs.append(names | figures | {"reverberation_time": time})
         return summary.plain({"step": self.step, "until": self.step * len(self.delay), "pairs": pairs})
 
