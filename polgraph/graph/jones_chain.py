@@ -1,4 +1,12 @@
-"""A path's Jones matrix, as the product of what each wall on it does to the TE and TM parts of a wave."""
+"""A path's Jones matrix, as the product of what each wall on it does to the TE and TM parts of a wave.
+
+A meeting is one reflection from a surface, or one passage through it. With n meetings,
+
+    J = last · Λ_n·turn_n ··· Λ_1·turn_1
+
+Each turn rotates the field into that meeting's (TE, TM) basis, where the slab's Fresnel coefficients form
+the diagonal matrix Λ. Only Λ depends on the frequency, so the geometry is computed once, as `Frames`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,38 +20,44 @@ from polgraph._util.triples import cross, dot, mirrored, norm, put, scaled, trip
 from polgraph.polarization.bases import basis
 from polgraph.scene.slab import REFLECT, Slab, slab_coefficients
 
-_coefficients = inlined(slab_coefficients)
+_slab_coefficients = inlined(slab_coefficients)
 # Under this sine of incidence there is no plane of incidence, and any transverse direction is TE.
-_NORMAL_INCIDENCE = 1e-8
+_NORMAL_INCIDENCE_SINE = 1e-8
+# The least cosine of incidence. At exactly grazing incidence the slab's coefficients can be 0/0.
+_MIN_COSINE = 1e-12
 
 
 class Frames(NamedTuple):
-    """How the polarization basis changes along P paths with M meetings in all.
+    """How the polarization basis changes along P paths, with M meetings in all."""
 
-    The meetings of path p are `bounds[p]` to `bounds[p + 1]`. Each has a `kind`, a `slab`, a `thickness` and
-    a `cosine` of incidence. `turns` (M, 2, 2) lead into each meeting's (TE, TM), and `last` (P, 2, 2) into
-    the (θ, φ) of `arrival` (P, 3). `last` includes what roughness and clutter leave of the amplitude.
-    """
-
-    bounds: Indices
-    kind: Indices
-    slab: Indices
-    thickness: Reals
-    cosine: Reals
-    turns: Reals
+    bounds: Indices  # (P + 1,): path p has the meetings from bounds[p] up to bounds[p + 1].
+    kind: Indices  # (M,): REFLECT, CROSS_SHEET or CROSS_FACE.
+    slab: Indices  # (M,): the index of the wall's slab.
+    thickness: Reals  # (M,), in metres.
+    cosine: Reals  # (M,): of the angle of incidence.
+    turns: Reals  # (M, 2, 2): from the basis before each meeting to its (TE, TM).
+    # (P, 2, 2): from the last meeting's (TE, TM) to the (θ, φ) of arrival. It includes the path's own
+    # factor, and what roughness and clutter leave of its amplitude.
     last: Complexes
-    arrival: Reals
+    arrival: Reals  # (P, 3): the direction of travel after the last meeting.
 
 
-def frames_along(departure: Reals, count: Indices, meetings: np.ndarray, slabs: Sequence[Slab]) -> Frames:
-    """The frames of paths that leave along `departure` (P, 3), each with the next `count` of `meetings`."""
+def frames_along(
+    departure: Reals, count: Indices, meetings: np.ndarray, slabs: Sequence[Slab], factor: Complexes
+) -> Frames:
+    """The frames of paths that leave along `departure` (P, 3).
+
+    `meetings` holds `count` (P,) for each path, one path after another, in the order of travel.
+    `factor` (P, 2, 2) multiplies each path's Jones matrix at its end.
+    """
     bounds = np.concatenate([[0], np.cumsum(count)])
-    kept = np.array([slab.kept for slab in slabs]).reshape(-1, 3)
+    specular_share = np.array([slab.kept for slab in slabs]).reshape(-1, 3)
     cosine = np.empty(len(meetings))
     turns = np.empty((len(meetings), 2, 2))
     direction = departure.copy()
     axes = basis(departure).mT.copy()
-    _follow_axes(bounds, meetings, kept, direction, axes, cosine, turns)
+    _transport_axes(bounds, meetings, specular_share, direction, axes, cosine, turns)
+    to_arrival_basis = (axes @ basis(direction)).mT
     return Frames(
         bounds=bounds,
         kind=meetings["kind"].astype(np.int64),
@@ -51,22 +65,26 @@ def frames_along(departure: Reals, count: Indices, meetings: np.ndarray, slabs: 
         thickness=meetings["thickness"].copy(),
         cosine=cosine,
         turns=turns,
-        last=(axes @ basis(direction)).mT,
+        last=factor @ to_arrival_basis,
         arrival=direction,
     )
 
 
 @kernel(triples)
-def _follow_axes(
+def _transport_axes(
     bounds: Indices,
     meetings: np.ndarray,
-    kept: Reals,
+    specular_share: Reals,
     direction: Reals,
     axes: Reals,
     cosine: Reals,
     turns: Reals,
 ) -> None:
-    """Take each path's `direction` (P, 3) and transverse `axes` (P, 2, 3) from its start to its end."""
+    """Take each path's `direction` (P, 3) and transverse `axes` (P, 2, 3) from start to end, in place.
+
+    On the way it fills `cosine` and `turns`. The final axes are scaled by the amplitude that stays specular,
+    of which each meeting keeps `specular_share` (slabs, kinds).
+    """
     for path in range(len(direction)):
         k = triple(direction[path])
         first_axis = triple(axes[path, 0])
@@ -75,10 +93,12 @@ def _follow_axes(
         for row in range(bounds[path], bounds[path + 1]):
             meeting = meetings[row]
             normal = triple(meeting.normal)
-            te = cross(k, normal)
-            te = first_axis if norm(te) < _NORMAL_INCIDENCE else scaled(te, 1 / norm(te))
+            # TE is along k × n, across the plane of incidence. TM is along TE × k, on either side.
+            across = cross(k, normal)
+            sine = norm(across)
+            te = first_axis if sine < _NORMAL_INCIDENCE_SINE else scaled(across, 1 / sine)
             tm = cross(te, k)
-            cosine[row] = max(abs(dot(k, normal)), 1e-12)
+            cosine[row] = max(abs(dot(k, normal)), _MIN_COSINE)
             turns[row, 0, 0] = dot(te, first_axis)
             turns[row, 0, 1] = dot(te, second_axis)
             turns[row, 1, 0] = dot(tm, first_axis)
@@ -87,37 +107,41 @@ def _follow_axes(
                 k = mirrored(k, normal, 0.0)
             first_axis = te
             second_axis = cross(te, k)
-            amplitude *= kept[meeting.slab, meeting.kind]
+            amplitude *= specular_share[meeting.slab, meeting.kind]
         put(direction[path], k)
         put(axes[path, 0], scaled(first_axis, amplitude))
         put(axes[path, 1], scaled(second_axis, amplitude))
 
 
 @kernel(slab_coefficients)
-def chained_jones(frames: Frames, epsilon: Complexes, frequencies: Reals) -> Complexes:
+def jones_matrices(frames: Frames, epsilon: Complexes, frequencies: Reals) -> Complexes:
     """The Jones matrices (P, F, 2, 2), where the slabs have the permittivities `epsilon` (slabs, F)."""
     jones = np.empty((len(frames.last), len(frequencies), 2, 2), dtype=np.complex128)
     turns = frames.turns
+    last = frames.last
     for path in range(len(jones)):
         for point in range(len(frequencies)):
-            # The matrix so far is [[a, b], [c, d]].
+            # The product so far is [[a, b], [c, d]]. It is held in scalars, since an array would be
+            # allocated at each step.
             a = d = 1.0 + 0j
             b = c = 0j
             for row in range(frames.bounds[path], frames.bounds[path + 1]):
-                te, tm = _coefficients(
+                te, tm = _slab_coefficients(
                     frames.kind[row],
                     epsilon[frames.slab[row], point],
                     frames.cosine[row],
                     frames.thickness[row],
                     frequencies[point],
                 )
-                a, b, c, d = (
-                    te * (turns[row, 0, 0] * a + turns[row, 0, 1] * c),
-                    te * (turns[row, 0, 0] * b + turns[row, 0, 1] * d),
-                    tm * (turns[row, 1, 0] * a + turns[row, 1, 1] * c),
-                    tm * (turns[row, 1, 0] * b + turns[row, 1, 1] * d),
-                )
+                turned_a = turns[row, 0, 0] * a + turns[row, 0, 1] * c
+                turned_b = turns[row, 0, 0] * b + turns[row, 0, 1] * d
+                turned_c = turns[row, 1, 0] * a + turns[row, 1, 1] * c
+                turned_d = turns[row, 1, 0] * b + turns[row, 1, 1] * d
+                a = te * turned_a
+                b = te * turned_b
+                c = tm * turned_c
+                d = tm * turned_d
             for out in range(2):
-                jones[path, point, out, 0] = frames.last[path, out, 0] * a + frames.last[path, out, 1] * c
-                jones[path, point, out, 1] = frames.last[path, out, 0] * b + frames.last[path, out, 1] * d
+                jones[path, point, out, 0] = last[path, out, 0] * a + last[path, out, 1] * c
+                jones[path, point, out, 1] = last[path, out, 0] * b + last[path, out, 1] * d
     return jones

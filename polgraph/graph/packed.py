@@ -1,6 +1,6 @@
-"""Graphs as arrays: the form that the solver and ensembles work on.
+"""Graphs as arrays: the form that the models make and the solver works on.
 
-Several runs share one list of nodes and edges. An edge that a run lacks has gain 0 there.
+Several runs share one list of nodes and edges. An edge that a run lacks has the gain 0 there.
 """
 
 from collections.abc import Iterable
@@ -19,11 +19,11 @@ from polgraph.scene.terminal import Terminal
 
 @dataclass(frozen=True)
 class Ports:
-    """Antenna elements: positions (P, 3), and rotations (P, 3, 3) from each pattern to the scene."""
+    """All the transmit elements of a graph, or all its receive elements."""
 
     names: list[str]
-    positions: Reals
-    rotations: Reals
+    positions: Reals  # (ports, 3), in metres.
+    rotations: Reals  # (ports, 3, 3): from each pattern's frame to the scene's.
     patterns: list[Pattern]
 
     @classmethod
@@ -31,10 +31,10 @@ class Ports:
         """The elements of these terminals, in order."""
         terminals = list(terminals)
         return cls(
-            [port for each in terminals for port in each.ports],
-            np.concatenate([each.element_positions for each in terminals]),
-            np.concatenate([each.element_rotations for each in terminals]),
-            [antenna.pattern for each in terminals for antenna in each.antennas],
+            names=[port for terminal in terminals for port in terminal.ports],
+            positions=np.concatenate([terminal.element_positions for terminal in terminals]),
+            rotations=np.concatenate([terminal.element_rotations for terminal in terminals]),
+            patterns=[antenna.pattern for terminal in terminals for antenna in terminal.antennas],
         )
 
     def __len__(self) -> int:
@@ -42,30 +42,30 @@ class Ports:
 
     @cached_property
     def sites(self) -> tuple[Reals, Indices]:
-        """The distinct positions, and each port's index into them."""
-        positions, site = np.unique(self.positions, axis=0, return_inverse=True)
-        return positions, site.ravel()
+        """The distinct positions (sites, 3), and each port's index (ports,) into them."""
+        positions, site_of_port = np.unique(self.positions, axis=0, return_inverse=True)
+        return positions, site_of_port.ravel()
 
     @cached_property
     def kinds(self) -> tuple[list[Pattern], Indices]:
-        """The distinct pattern objects, and each port's index into them."""
-        distinct = {id(pattern): pattern for pattern in self.patterns}
-        place = {key: index for index, key in enumerate(distinct)}
-        return list(distinct.values()), np.array([place[id(pattern)] for pattern in self.patterns])
+        """The distinct pattern objects, and each port's index (ports,) into them."""
+        # A user's pattern need not be hashable or comparable, so patterns are told apart by identity.
+        patterns_by_id = {id(pattern): pattern for pattern in self.patterns}
+        index_by_id = {pattern_id: index for index, pattern_id in enumerate(patterns_by_id)}
+        pattern_of_port = np.array([index_by_id[id(pattern)] for pattern in self.patterns])
+        return list(patterns_by_id.values()), pattern_of_port
 
 
 @dataclass(frozen=True)
 class Scatterers:
-    """Positions (runs, N, 3), azimuths (runs, N) in radians, and matrices as `state_matrix` takes them.
+    """The N scatterers of each run."""
 
-    `are_tiles` says that all of them are pieces of surfaces.
-    """
-
-    position: Reals
+    position: Reals  # (runs, N, 3), in metres.
+    # (runs, N, 2, 2). If any mixing matrix is 3×3, then (runs, N, 3, 3), with each 2×2 one in the upper left.
     matrix: Complexes
-    spatial: Flags
-    azimuth: Reals
-    are_tiles: bool = False
+    spatial: Flags  # (N,): whether the matrix is a true 3×3 one, on x, y and z.
+    azimuth: Reals  # (runs, N), in radians: of the frame in which a 2×2 matrix is lifted to 3×3.
+    are_tiles: bool = False  # Whether all of them are pieces of surfaces.
 
     def __len__(self) -> int:
         return self.position.shape[1]
@@ -73,42 +73,42 @@ class Scatterers:
 
 @dataclass(frozen=True)
 class Edges:
-    """Edges of one kind, from `source` (E,) to `target` (E,).
+    """The E edges of one of the blocks D, T, B and R.
 
-    The gain at f is `gain` (runs, E) times (f / 1 GHz)^−`exponent`, one exponent for all or (E,).
-    `phases` (runs, E, a, b) are in radians and broadcast against the source's matrix, or against
-    the column (θ, φ) on a transmitter's edge.
-
-    Edges are straight lines, unless they have `paths`. Then each follows the sampled path `path` (E,), and
-    two nodes may be joined by several, whose transfers add.
+    They are straight lines, unless they have `paths`. Then each follows one sampled path, and two nodes may
+    be joined by several edges, whose transfers add.
     """
 
-    source: Indices
-    target: Indices
-    gain: Reals
+    source: Indices  # (E,): the index among the transmit elements, or among the scatterers.
+    target: Indices  # (E,): the index among the scatterers, or among the receive elements.
+    gain: Reals  # (runs, E): the amplitude gain at 1 GHz.
+    # (runs, E, a, b), in radians. They broadcast against the source's mixing matrix, or on a transmitter's
+    # edge against the column (θ, φ).
     phases: Reals
-    exponent: Reals | float = 0.0
+    exponent: Reals | float = 0.0  # (E,), or one for all: the gain goes as f^−exponent.
     paths: Paths | None = None
-    path: Indices | None = None
+    path: Indices | None = None  # (E,): the index into `paths`.
 
     @classmethod
     def none(cls, runs: int) -> "Edges":
-        """No edges at all."""
-        nothing = np.zeros(0, dtype=np.int64)
-        return cls(nothing, nothing, np.zeros((runs, 0)), np.zeros((runs, 0, 1, 1)))
+        """An empty list of edges, for this many runs."""
+        no_nodes = np.zeros(0, dtype=np.int64)
+        return cls(
+            source=no_nodes, target=no_nodes, gain=np.zeros((runs, 0)), phases=np.zeros((runs, 0, 1, 1))
+        )
 
     def __len__(self) -> int:
         return len(self.source)
 
     @property
     def reflections(self) -> Indices:
-        """How many mirror reflections each edge has on its way."""
+        """How many mirror reflections (E,) each edge has on its way."""
         if self.paths is None:
             return np.zeros(len(self), dtype=np.int64)
         return self.paths.bounces[self.path]
 
     def select(self, which: Indices) -> "Edges":
-        """Some of the edges."""
+        """The edges at the indices `which`, in every run."""
         return replace(
             self,
             source=self.source[which],
@@ -121,31 +121,29 @@ class Edges:
 
     def repeated(self, runs: int) -> "Edges":
         """The edges of one run as those of several, without copying."""
-        gain, phases = (
-            np.broadcast_to(values, (runs, *values.shape[1:])) for values in (self.gain, self.phases)
+        return replace(
+            self,
+            gain=np.broadcast_to(self.gain, (runs, *self.gain.shape[1:])),
+            phases=np.broadcast_to(self.phases, (runs, *self.phases.shape[1:])),
         )
-        return replace(self, gain=gain, phases=phases)
 
 
 @dataclass(frozen=True)
 class PackedGraph:
-    """One graph for each of several runs.
+    """One propagation graph for each of several runs, whose channel is H = D + R·(I − B)⁻¹·T."""
 
-    `direct`, `launch`, `between` and `arrive` are the edges of the blocks D, T, B and R.
-    `rays` are the purely specular paths, which add to D. Up to `specular_order` reflections, none is missing.
-    `rephasing` (runs,) seeds new phases for the tiles at each later bounce, where fixed ones would ring.
-    """
-
-    mapping: str
+    mapping: str  # "alternative-1" or "alternative-2".
     transmitters: Ports
     receivers: Ports
     scatterers: Scatterers
-    direct: Edges
-    launch: Edges
-    between: Edges
-    arrive: Edges
-    rays: DirectPaths | None = None
-    specular_order: int = 0
+    direct: Edges  # D: from transmitters to receivers.
+    launch: Edges  # T: from transmitters to scatterers.
+    between: Edges  # B: from scatterers to scatterers.
+    arrive: Edges  # R: from scatterers to receivers.
+    rays: DirectPaths | None = None  # The surfaces model's purely specular paths, which add to D.
+    specular_order: int = 0  # Up to this many reflections, `rays` lacks no path.
+    # (runs,): the seeds from which the tiles get new phases at each later bounce. Only a graph that would
+    # be unstable with fixed phases has them.
     rephasing: Indices | None = None
 
     @property
@@ -155,15 +153,21 @@ class PackedGraph:
 
     @property
     def state_size(self) -> int:
-        """d, the number of components in a scatterer's state."""
+        """The number d of components in a scatterer's state: 2 or 3."""
         return STATE_SIZE[self.mapping]
 
     def course(self, kind: str, which: Indices | slice) -> Course:
-        """The way that some edges of a `kind` take, on the axes (runs, edges). Runs that agree are one."""
-        edges = getattr(self, kind)
+        """The geometry of the edges `which` of a `kind`, such as "launch", on the axes (runs, edges).
+
+        Where it is the same in every run, the run axis may have the length 1.
+        """
+        edges: Edges = getattr(self, kind)
         if edges.paths is not None:
+            assert edges.path is not None
             return Course.along(edges.paths, edges.path[None, which])
-        nodes = self.scatterers.position
-        starts = self.transmitters.positions[None] if kind in ("direct", "launch") else nodes
-        ends = self.receivers.positions[None] if kind in ("direct", "arrive") else nodes
-        return Course.straight(starts.take(edges.source[which], 1), ends.take(edges.target[which], 1))
+        scatterers = self.scatterers.position
+        starts = self.transmitters.positions[None] if kind in ("direct", "launch") else scatterers
+        ends = self.receivers.positions[None] if kind in ("direct", "arrive") else scatterers
+        return Course.straight(
+            starts.take(edges.source[which], axis=1), ends.take(edges.target[which], axis=1)
+        )

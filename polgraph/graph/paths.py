@@ -1,31 +1,36 @@
-"""Specular paths: chains of mirror reflections and passages through walls. Many as arrays, or one alone."""
+"""Specular paths: chains of mirror reflections and passages through walls.
+
+`Paths` holds many as arrays, for the models and the solver. A `Path` is the user's view of one of them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polgraph import units
 from polgraph._util.arrays import Complexes, Flags, Indices, Reals, length, ranges, unit
-from polgraph.graph.jones_chain import Frames, chained_jones, frames_along
+from polgraph.graph.jones_chain import Frames, frames_along, jones_matrices
 from polgraph.polarization.bases import angles
 from polgraph.scene.slab import REFLECT, Slab, permittivities
 
-# Where a path meets a surface. `kind` is REFLECT, CROSS_SHEET or CROSS_FACE, and `plane` numbers the plane.
+# A meeting: one reflection from a surface, or one passage through it.
 MEETING = np.dtype(
     [
-        ("kind", "i2"),
-        ("slab", "i4"),
-        ("plane", "i4"),
-        ("thickness", "f8"),
-        ("point", "f8", 3),
-        ("normal", "f8", 3),
+        ("kind", "i2"),  # REFLECT, CROSS_SHEET or CROSS_FACE.
+        ("slab", "i4"),  # The index into the paths' slabs.
+        ("plane", "i4"),  # The number of the surface's plane.
+        ("thickness", "f8"),  # In metres.
+        ("point", "f8", 3),  # In metres.
+        ("normal", "f8", 3),  # A unit vector.
     ],
     align=True,
 )
-_PER_PATH = (
+# The fields of Paths that have one entry for each path.
+_PER_PATH_FIELDS = (
     "source",
     "target",
     "delay",
@@ -38,63 +43,63 @@ _PER_PATH = (
     "sampled",
     "factor",
 )
-# U(−k) = U(k)·diag(1, −1), so the cross terms change sign when a path is reversed.
+# U(−k) = U(k)·diag(1, −1), so the cross terms of a Jones matrix change sign when its path is reversed.
 _REVERSAL_SIGNS = np.array([[1, -1], [-1, 1]])
 
 
 @dataclass(frozen=True)
 class Paths:
-    """P paths, from the places `starts[source]` to the places `ends[target]`.
+    """P paths, from the points `starts[source]` to the points `ends[target]`.
 
-    `departure` and `arrival` (P, 3) are the directions of travel at the two ends. `bounces` counts
-    reflections.
+    A path is exact or sampled. An exact path's Jones matrix is `factor` times what its meetings give at each
+    frequency. A sampled path is one ray that stands for many paths like it, and `factor` is its whole
+    matrix, at all frequencies.
 
-    A path has `count` of the `meetings`, from `first` on, which it takes in reverse if it is `backward`.
-    Paths along one ray share them.
-
-    The Jones matrix of an exact path is what its meetings give at each frequency, times `factor` (P, 2, 2).
-    A `sampled` path stands for many like it, and `factor` is its whole matrix, at all frequencies.
+    The meetings stand in one table, of which each path has a range. Paths along one ray thus share rows.
     """
 
-    starts: Reals
-    ends: Reals
+    # Tables that all the paths share.
+    starts: Reals  # (starts, 3), in metres.
+    ends: Reals  # (ends, 3), in metres.
     slabs: list[Slab]
-    meetings: np.ndarray
-    source: Indices
-    target: Indices
-    delay: Reals
-    departure: Reals
-    arrival: Reals
-    bounces: Indices
-    first: Indices
-    count: Indices
-    backward: Flags
-    sampled: Flags
-    factor: Complexes
+    meetings: np.ndarray  # Records of the type MEETING.
+
+    # One entry for each path.
+    source: Indices  # (P,): the index into `starts`.
+    target: Indices  # (P,): the index into `ends`.
+    delay: Reals  # (P,), in seconds.
+    departure: Reals  # (P, 3): the unit direction of travel at the start.
+    arrival: Reals  # (P, 3): the unit direction of travel at the end.
+    bounces: Indices  # (P,): the number of reflections.
+    first: Indices  # (P,): the lowest of its rows in `meetings`.
+    count: Indices  # (P,): the number of its rows.
+    backward: Flags  # (P,): whether it travels through its rows from the highest to the lowest.
+    sampled: Flags  # (P,)
+    factor: Complexes  # (P, 2, 2)
 
     def __len__(self) -> int:
         return len(self.delay)
 
-    def select(self, which: Any) -> Self:
-        """Some of the paths."""
-        which = np.arange(*which.indices(len(self))) if isinstance(which, slice) else np.asarray(which)
-        if which.dtype == bool:
-            which = np.flatnonzero(which)
-        return replace(self, **{name: getattr(self, name).take(which, 0) for name in _PER_PATH})
+    def select(self, which: ArrayLike | slice) -> Self:
+        """The paths at some indices, in a slice or under a mask. The shared tables stay whole."""
+        index = np.arange(*which.indices(len(self))) if isinstance(which, slice) else np.asarray(which)
+        if index.dtype == bool:
+            index = np.flatnonzero(index)
+        return replace(self, **{name: getattr(self, name).take(index, axis=0) for name in _PER_PATH_FIELDS})
 
     def compacted(self) -> "Paths":
-        """The same paths, without the meetings that none of them has."""
+        """The same paths, without the rows of `meetings` that none of them uses."""
+        # A row is in use where more ranges have begun than have ended.
         size = len(self.meetings) + 1
-        opened = np.bincount(self.first, minlength=size) - np.bincount(
-            self.first + self.count, minlength=size
-        )
-        used = np.cumsum(opened) > 0
-        used_before: Indices = np.cumsum(used) - used
-        return replace(self, meetings=self.meetings.take(np.flatnonzero(used)), first=used_before[self.first])
+        ranges_begun = np.bincount(self.first, minlength=size)
+        ranges_ended = np.bincount(self.first + self.count, minlength=size)
+        is_used = np.cumsum(ranges_begun - ranges_ended) > 0
+        new_row: Indices = np.cumsum(is_used) - is_used
+        return replace(self, meetings=self.meetings.take(np.flatnonzero(is_used)), first=new_row[self.first])
 
     def met(self) -> np.ndarray:
         """The meetings of all the paths, one path after another, each in the order of travel."""
-        return self.meetings.take(self._rows(self.count))
+        return self._leading_meetings(self.count)
 
     def reversed(self) -> "Paths":
         """The same paths, travelled the other way. By reciprocity, each Jones matrix is transposed."""
@@ -110,16 +115,18 @@ class Paths:
             factor=self.factor.mT * _REVERSAL_SIGNS,
         )
 
-    def times(self, amplitude: Complexes) -> "Paths":
-        """With each Jones matrix multiplied by one number (P,)."""
+    def times(self, amplitude: Complexes | Reals) -> "Paths":
+        """The same paths, with each Jones matrix multiplied by its `amplitude` (P,)."""
         return replace(self, factor=self.factor * amplitude[:, None, None])
 
     def cut_after(self, meetings: int) -> "Paths":
         """The beginnings of the paths, up to this many meetings, as exact paths. Their delays stay whole."""
         count = np.minimum(self.count, meetings)
+        # A backward path begins at its highest row, so it loses its lowest ones.
+        rows_skipped = np.where(self.backward, self.count - count, 0)
         beginnings = replace(
             self,
-            first=self.first + self.backward * (self.count - count),
+            first=self.first + rows_skipped,
             count=count,
             sampled=np.zeros(len(self), dtype=bool),
             factor=identities(len(self)),
@@ -129,44 +136,59 @@ class Paths:
     @cached_property
     def frames(self) -> Frames:
         """The geometry of polarization along the paths, which is the same at every frequency."""
+        # A sampled path's factor already holds what its meetings do, so it gets no meetings here.
         count = np.where(self.sampled, 0, self.count)
-        frames = frames_along(self.departure, count, self.meetings.take(self._rows(count)), self.slabs)
-        last = np.where(self.sampled[:, None, None], self.factor, self.factor @ frames.last)
-        return frames._replace(last=last)
+        frames = frames_along(self.departure, count, self._leading_meetings(count), self.slabs, self.factor)
+        return frames._replace(last=np.where(self.sampled[:, None, None], self.factor, frames.last))
 
     def jones(self, frequencies: Reals) -> Complexes:
-        """Matrices (P, F, 2, 2) from the (θ, φ) of departure to that of arrival, with no spreading."""
-        return chained_jones(self.frames, permittivities(self.slabs, frequencies), frequencies)
+        """Jones matrices (P, F, 2, 2) from the (θ, φ) of departure to that of arrival, with no spreading."""
+        return jones_matrices(self.frames, permittivities(self.slabs, frequencies), frequencies)
 
-    def _rows(self, count: Indices) -> Indices:
-        """Where the first `count` meetings of each path stand in `meetings`."""
+    def _leading_meetings(self, count: Indices) -> np.ndarray:
+        """The first `count` (P,) meetings of each path in the order of travel, one path after another."""
         path, step = ranges(count)
-        return self.first[path] + np.where(self.backward[path], self.count[path] - 1 - step, step)
+        offset = np.where(self.backward[path], self.count[path] - 1 - step, step)
+        return self.meetings.take(self.first[path] + offset)
 
 
 @dataclass(frozen=True)
 class DirectPaths(Paths):
-    """The paths of D. `start_of` and `end_of` give the place of each transmit and each receive port."""
+    """The purely specular paths from transmit to receive ports, which make up D.
 
-    start_of: Indices
-    end_of: Indices
+    Ports at one point, such as two crossed dipoles, share their paths.
+    """
+
+    start_of: Indices  # (tx,): each transmit port's index into `starts`.
+    end_of: Indices  # (rx,): each receive port's index into `ends`.
 
     @classmethod
     def of(cls, paths: Paths, start_of: Indices, end_of: Indices) -> "DirectPaths":
-        """These paths, between ports."""
-        own = {field.name: getattr(paths, field.name) for field in fields(Paths)}
-        return cls(**own, start_of=start_of, end_of=end_of)
+        """`paths`, with the ports that stand at their starts and ends."""
+        path_fields = {field.name: getattr(paths, field.name) for field in fields(Paths)}
+        return cls(**path_fields, start_of=start_of, end_of=end_of)
+
+
+class PathSelection(NamedTuple):
+    """Some paths of one set, by their indices. Nothing is copied until `gather` joins such selections."""
+
+    paths: Paths
+    indices: Indices
 
 
 def identities(count: int) -> Complexes:
-    """`count` Jones matrices that change nothing."""
+    """`count` identity Jones matrices, shape (count, 2, 2)."""
     return np.tile(np.eye(2, dtype=complex), (count, 1, 1))
 
 
 def straight_paths(starts: Reals, source: Indices, ends: Reals, target: Indices) -> Paths:
-    """Lines of sight from `starts[source]` to `ends[target]`."""
-    span = ends[target] - starts[source]
-    zeros = np.zeros(len(span), dtype=np.int64)
+    """Lines of sight from `starts[source]` to `ends[target]`.
+
+    They are marked as sampled, since their factor is their whole Jones matrix.
+    """
+    displacement = ends[target] - starts[source]
+    count = len(displacement)
+    zeros = np.zeros(count, dtype=np.int64)
     return Paths(
         starts=starts,
         ends=ends,
@@ -174,133 +196,157 @@ def straight_paths(starts: Reals, source: Indices, ends: Reals, target: Indices)
         meetings=np.zeros(0, MEETING),
         source=source,
         target=target,
-        delay=length(span) / units.SPEED_OF_LIGHT,
-        departure=unit(span),
-        arrival=unit(span),
+        delay=length(displacement) / units.SPEED_OF_LIGHT,
+        departure=unit(displacement),
+        arrival=unit(displacement),
         bounces=zeros,
         first=zeros,
         count=zeros,
-        backward=np.zeros(len(span), dtype=bool),
-        sampled=np.ones(len(span), dtype=bool),
-        factor=identities(len(span)),
+        backward=np.zeros(count, dtype=bool),
+        sampled=np.ones(count, dtype=bool),
+        factor=identities(count),
     )
 
 
 def joined(sets: Sequence[Paths]) -> Paths:
-    """Several sets of paths as one, between the places of the first."""
-    slabs = list(sets[0].slabs)
-    tables = []
-    firsts = []
+    """Several sets of paths as one. Their `source` and `target` must all index the first set's points."""
+    first_set = sets[0]
+    slabs = first_set.slabs
+    meeting_tables = []
+    first_rows = []
     rows_before = 0
     for paths in sets:
-        table = paths.meetings
-        if paths.slabs is not sets[0].slabs:
-            table = table.copy()
-            table["slab"] += len(slabs)
-            slabs += paths.slabs
-        tables.append(table)
-        firsts.append(paths.first + rows_before)
-        rows_before += len(table)
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(paths, name) for paths in sets]) for name in _PER_PATH
+        meetings = paths.meetings
+        # Most sets share one list of slabs. The result keeps that very list where it can, so that a later
+        # join recognises it too. Any other list is appended, and the meetings that use it are renumbered.
+        if paths.slabs and paths.slabs is not first_set.slabs:
+            meetings = meetings.copy()
+            meetings["slab"] += len(slabs)
+            slabs = [*slabs, *paths.slabs]
+        meeting_tables.append(meetings)
+        first_rows.append(paths.first + rows_before)
+        rows_before += len(meetings)
+
+    per_path: dict[str, Any] = {
+        name: np.concatenate([getattr(paths, name) for paths in sets]) for name in _PER_PATH_FIELDS
     }
-    columns["first"] = np.concatenate(firsts)
-    if len(slabs) == len(sets[0].slabs):
-        slabs = sets[0].slabs
-    return replace(sets[0], slabs=slabs, meetings=np.concatenate(tables, dtype=MEETING), **columns)
+    per_path["first"] = np.concatenate(first_rows)
+    return replace(first_set, slabs=slabs, meetings=np.concatenate(meeting_tables, dtype=MEETING), **per_path)
 
 
-def gathered(members: Sequence[tuple[Paths, Indices]]) -> Paths:
-    """The paths at some indices of some sets, as one set in that order."""
-    by_set: dict[int, list[int]] = {}
-    for place, (paths, _) in enumerate(members):
-        by_set.setdefault(id(paths), []).append(place)
-    sets = [
-        members[places[0]][0].select(np.concatenate([members[place][1] for place in places]))
-        for places in by_set.values()
-    ]
-    if len(sets) == 1:
-        return sets[0]
-    # The sets number their places differently, so each path gets a start and an end of its own.
-    own = np.arange(sum(map(len, sets)))
-    whole = replace(
-        joined([paths.compacted() for paths in sets]),
-        starts=np.concatenate([paths.starts[paths.source] for paths in sets]),
-        ends=np.concatenate([paths.ends[paths.target] for paths in sets]),
-        source=own,
-        target=own,
+def gather(selections: Sequence[PathSelection]) -> Paths:
+    """The paths of all the `selections` as one set, in that order."""
+    # There may be a selection for each edge of a graph, but they come from only a few sets.
+    # So each set is indexed once, and the order is restored at the end.
+    places_by_set: dict[int, list[int]] = {}
+    for place, selection in enumerate(selections):
+        places_by_set.setdefault(id(selection.paths), []).append(place)
+    subsets = []
+    for places in places_by_set.values():
+        indices = np.concatenate([selections[place].indices for place in places])
+        subsets.append(selections[places[0]].paths.select(indices))
+    if len(subsets) == 1:
+        return subsets[0]
+
+    # The sets number their points differently, so each path gets a start and an end of its own.
+    path_numbers = np.arange(sum(len(paths) for paths in subsets))
+    grouped = replace(
+        joined([paths.compacted() for paths in subsets]),
+        starts=np.concatenate([paths.starts[paths.source] for paths in subsets]),
+        ends=np.concatenate([paths.ends[paths.target] for paths in subsets]),
+        source=path_numbers,
+        target=path_numbers,
     )
-    by_place = np.concatenate(list(by_set.values()))
-    counts = np.array([len(indices) for _, indices in members])
-    return whole.select(np.argsort(np.repeat(by_place, counts[by_place]), kind="stable"))
+    grouped_places = np.concatenate(list(places_by_set.values()))
+    path_counts = np.array([len(selection.indices) for selection in selections])
+    place_of_path = np.repeat(grouped_places, path_counts[grouped_places])
+    return grouped.select(np.argsort(place_of_path, kind="stable"))
 
 
 class Path:
-    """One chain of mirror reflections and passages through walls, between two nodes of a graph."""
+    """One chain of mirror reflections and passages through walls, between two nodes of a graph.
+
+    Get paths from `Simulation.paths`, or from the `paths` of an edge of the surfaces model.
+    A path cannot be changed.
+    """
 
     def __init__(self, paths: Paths, index: int) -> None:
-        self._all = paths
+        self._paths = paths
         self._index = index
 
     @property
     def points(self) -> Reals:
-        """The start, each point where a surface is met, and the end: (n, 3), in metres."""
-        start = self._all.starts[self._all.source[self._index]]
-        end = self._all.ends[self._all.target[self._index]]
-        return np.vstack([start, self._alone.met()["point"], end])
+        """The start, each point where a surface is met, and the end: shape (n, 3), in metres."""
+        start = self._paths.starts[self._paths.source[self._index]]
+        end = self._paths.ends[self._paths.target[self._index]]
+        return np.vstack([start, self._single.met()["point"], end])
 
     @property
     def interactions(self) -> tuple[str, ...]:
         """For each inner point, "reflection" or "transmission". A solid is crossed at two points."""
-        return tuple(
-            "reflection" if kind == REFLECT else "transmission" for kind in self._alone.met()["kind"]
-        )
+        kinds = self._single.met()["kind"]
+        return tuple("reflection" if kind == REFLECT else "transmission" for kind in kinds)
 
     @property
     def bounces(self) -> int:
         """The number of reflections."""
-        return int(self._all.bounces[self._index])
+        return int(self._paths.bounces[self._index])
 
     @property
     def sampled(self) -> bool:
         """Whether this is one ray that stands for many paths like it, and not an exact path."""
-        return bool(self._all.sampled[self._index])
+        return bool(self._paths.sampled[self._index])
 
     @property
     def delay(self) -> float:
-        """Length over c, in seconds."""
-        return float(self._all.delay[self._index])
+        """The path's length over the speed of light, in seconds."""
+        return float(self._paths.delay[self._index])
 
     @property
     def departure_deg(self) -> tuple[float, float]:
-        """(θ, φ) of the direction in which the path leaves its start."""
-        return angles_deg(self._all.departure[self._index])
+        """The polar angle θ and the azimuth φ of the direction in which the path leaves its start."""
+        return angles_deg(self._paths.departure[self._index])
 
     @property
     def arrival_deg(self) -> tuple[float, float]:
-        """(θ, φ) of the direction from which the path reaches its end."""
-        return angles_deg(-self._all.arrival[self._index])
+        """The polar angle θ and the azimuth φ of the direction from which the path reaches its end."""
+        return angles_deg(-self._paths.arrival[self._index])
 
     def jones(self, frequency: float | str) -> Complexes:
-        """The 2×2 matrix [out, in] between the θ/φ bases of the directions of travel at the two ends.
+        """The Jones matrix: what the reflections and walls on the path do to a wave.
 
         Between antennas, it leaves out their patterns and the factor exp(−j2πfτ)/(4πfτ). To or from a tile,
-        it leaves out exp(−j2πfτ) and the edge's gain. A sampled path's holds its weight and random phase.
+        it leaves out exp(−j2πfτ) and the edge's gain. A sampled path's matrix includes its weight and its
+        random phase, and is the same at every frequency.
+
+        Parameters
+        ----------
+        frequency : float or str
+            In Hz, or as text such as "2.4 GHz".
+
+        Returns
+        -------
+        numpy.ndarray, shape (2, 2)
+            The complex matrix [out, in], between the θ/φ bases of the directions of travel at the two ends.
         """
-        return self._alone.jones(np.array([units.hertz(frequency, "frequency")]))[0, 0]
+        frequencies = np.array([units.hertz(frequency, "frequency")])
+        return self._single.jones(frequencies)[0, 0]
 
     @cached_property
-    def _alone(self) -> Paths:
-        return self._all.select(slice(self._index, self._index + 1))
+    def _single(self) -> Paths:
+        """A set that holds this path alone."""
+        return self._paths.select(slice(self._index, self._index + 1))
 
     def __repr__(self) -> str:
-        way = ", ".join(self.interactions) or "line of sight"
-        return f"<Path: {units.format_seconds(self.delay)}, {way}{', sampled' if self.sampled else ''}>"
+        description = ", ".join(self.interactions) or "line of sight"
+        if self.sampled:
+            description += ", sampled"
+        return f"<Path: {units.format_seconds(self.delay)}, {description}>"
 
 
-def members_of(paths: Sequence[Path]) -> list[tuple[Paths, Indices]]:
-    """Path objects in the form that `gathered` takes."""
-    return [(path._all, np.array([path._index])) for path in paths]
+def as_selections(paths: Sequence[Path]) -> list[PathSelection]:
+    """A selection for each Path object, so that `gather` can turn the objects back into arrays."""
+    return [PathSelection(paths=path._paths, indices=np.array([path._index])) for path in paths]
 
 
 def angles_deg(direction: Reals) -> tuple[float, float]:

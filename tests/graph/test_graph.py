@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph.graph.mappings import carried, state_matrix
+from polgraph.graph.mappings import transverse_part, state_matrix
 from polgraph.polarization import basis
 from tests.rooms import FEW, MAPPINGS, C, friis, h, random, room, surfaces
 
@@ -150,7 +150,7 @@ def test_the_rayleigh_limit_of_alternative_2():
     field = np.tile([[0.0], [0.0], [1.0]], (200_000, 1, 1))
     for bounces in range(1, 4):
         k = rng.normal(size=(len(field), 3))
-        field = carried("alternative-2", k / np.linalg.norm(k, axis=1, keepdims=True), mixing @ field)
+        field = transverse_part("alternative-2", k / np.linalg.norm(k, axis=1, keepdims=True), mixing @ field)
         x, y, z = (np.abs(field[..., 0]) ** 2).mean(axis=0)
         assert x + y + z == pytest.approx(1, abs=0.01)
         assert z - (x + y) / 2 == pytest.approx(0.7**bounces, abs=0.01)
