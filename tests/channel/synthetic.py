@@ -4,30 +4,43 @@ import numpy as np
 
 from polgraph.channel.channel import Channel
 
+# Steps of 5 MHz, so the delay axis is 200 ns long, in steps of about 1 ns.
 BAND = np.linspace(2e9, 3e9, 201)
 
 
-def gaussian(shape, seed=0):
+def band_of(points):
+    """The same 2 to 3 GHz, with a delay axis of (points − 1) ns."""
+    return np.linspace(2e9, 3e9, points)
+
+
+def complex_gaussian(shape, seed=0):
+    """Independent Rayleigh-fading amplitudes with a mean power of 1."""
     rng = np.random.default_rng(seed)
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
-def rays(delays, amplitudes, frequency=BAND):
-    """One link. `amplitudes` is (ray,) or (run, ray)."""
+def discrete_paths(delays, amplitudes, frequency=BAND):
+    """One link with paths at `delays` in seconds. `amplitudes` is (path,) or (run, path)."""
     sweeps = np.atleast_2d(amplitudes) @ np.exp(-2j * np.pi * np.outer(delays, frequency))
     return Channel(sweeps[:, :, None, None], frequency)
 
 
-def tail(time, *, onset=5e-9, direct=0.0, runs=300, frequency=BAND, noise=0.0, seed=0):
-    """Rayleigh echoes of total power 1 that decay as exp(−τ/time), after a direct path of power `direct`."""
-    excess = np.linspace(0, 14 * time, 600)
-    powers = np.exp(-excess / time) / np.exp(-excess / time).sum()
-    amplitudes = gaussian((runs, 600), seed) * np.sqrt(powers)
-    amplitudes[:, 0] += np.sqrt(direct)
-    transfer = rays(onset + excess, amplitudes, frequency).transfer.values
-    return Channel(transfer + np.sqrt(noise) * gaussian(transfer.shape, seed + 1), frequency)
+def exponential_tail(
+    time_constant, *, onset=5e-9, direct_power=0.0, noise_power=0.0, runs=300, frequency=BAND, seed=0
+):
+    """One link with Rayleigh echoes of total power 1 that decay as exp(−τ/time_constant) after `onset`."""
+    echoes = 600
+    excess_delays = np.linspace(0, 14 * time_constant, echoes)  # Down to −60 dB.
+    powers = np.exp(-excess_delays / time_constant)
+    powers /= powers.sum()
+    amplitudes = complex_gaussian((runs, echoes), seed) * np.sqrt(powers)
+    amplitudes[:, 0] += np.sqrt(direct_power)
+    transfer = discrete_paths(onset + excess_delays, amplitudes, frequency).transfer.values
+    noise = np.sqrt(noise_power) * complex_gaussian(transfer.shape, seed + 1)
+    return Channel(transfer + noise, frequency)
 
 
-def flat(matrix, frequency=BAND, **names):
-    """The same matrix at every frequency, 7.3 ns late."""
-    return Channel(np.exp(-2j * np.pi * frequency * 7.3e-9)[None, :, None, None] * matrix, frequency, **names)
+def single_path(matrix, frequency=BAND, **port_names):
+    """One path with the amplitudes `matrix` (rx, tx). Its delay of 7.3 ns lies between two steps."""
+    phasors = np.exp(-2j * np.pi * frequency * 7.3e-9)
+    return Channel(phasors[None, :, None, None] * matrix, frequency, **port_names)
