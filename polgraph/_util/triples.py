@@ -12,7 +12,7 @@ Triple: TypeAlias = tuple[float, float, float]
 
 @inlined
 def triple(values: Reals) -> Triple:
-    """The three numbers of an array."""
+    """An array of three numbers as a vector."""
     return values[0], values[1], values[2]
 
 
@@ -26,37 +26,41 @@ def put(values: Reals, vector: Triple) -> None:
 
 @inlined
 def dot(a: Triple, b: Triple) -> float:
-    """a·b."""
+    """The dot product a·b."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inlined
 def cross(a: Triple, b: Triple) -> Triple:
-    """a × b."""
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+    """The cross product a × b."""
+    return (
+        a[1] * b[2] - a[2] * b[1],
+        a[2] * b[0] - a[0] * b[2],
+        a[0] * b[1] - a[1] * b[0],
+    )
 
 
 @inlined
 def minus(a: Triple, b: Triple) -> Triple:
-    """a − b."""
+    """The difference a − b."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inlined
 def scaled(a: Triple, factor: float) -> Triple:
-    """factor·a."""
+    """The vector a times a number."""
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
 @inlined
 def norm(a: Triple) -> float:
-    """|a|."""
+    """The length |a|."""
     return np.sqrt(dot(a, a))
 
 
 @inlined
 def moved(point: Triple, direction: Triple, distance: float) -> Triple:
-    """point + distance·direction."""
+    """The point at a distance along a ray: point + distance·direction."""
     return (
         point[0] + distance * direction[0],
         point[1] + distance * direction[1],
@@ -66,5 +70,9 @@ def moved(point: Triple, direction: Triple, distance: float) -> Triple:
 
 @inlined
 def mirrored(point: Triple, normal: Triple, offset: float) -> Triple:
-    """The image of a point in the plane normal·x = offset. With no offset, that of a direction."""
-    return moved(point, normal, 2 * (offset - dot(point, normal)))
+    """The mirror image of a point in the plane normal·x = offset, where `normal` has length 1.
+
+    With an offset of 0 this reflects a direction.
+    """
+    distance_to_plane = offset - dot(point, normal)
+    return moved(point, normal, 2 * distance_to_plane)
