@@ -1,10 +1,13 @@
-"""H of a large graph from fewer transmit ports than it has, where their columns of T span a small space.
+"""H of a large graph with many transmit ports, by solving for only a few of them.
 
-A short dipole's tilts span two dimensions, and a half-wave dipole's about twelve, however many there are.
+Iteration costs in proportion to the number of T's columns. Where the ports are one antenna at many tilts,
+those columns span a small space: two dimensions for a short dipole and about twelve for a half-wave dipole,
+however many tilts there are. An interpolative decomposition T = T[:, skeleton]·C finds the ports that span
+it. The scattered part of H is linear in T, so it is that of the skeleton ports times the same coefficients C.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -16,75 +19,111 @@ from polgraph.solver.matrices import BMatrix, Coupling
 from polgraph.solver.subband import TOLERANCE
 from polgraph.solver.transfer import transfer_functions
 
-_NEGLIGIBLE = TOLERANCE / 100
+# The decomposition's relative error in amplitude: small enough to add nothing to that of the iteration.
+_RANK_TOLERANCE = TOLERANCE / 100
 
 
 def low_rank_transfer(graph: PackedGraph, b: BMatrix, spectra: Spectra) -> Complexes:
-    """As `transfer_functions`, and as exact as its iteration."""
-    none = Edges.none(graph.runs)
-    h = transfer_functions(replace(graph, launch=none), b, spectra)
-    chosen, mix = _skeleton(graph, spectra)
-    if len(chosen):
-        ports = graph.transmitters
-        names, patterns = ([each[port] for port in chosen] for each in (ports.names, ports.patterns))
-        fewer = Ports(names, ports.positions[chosen], ports.rotations[chosen], patterns)
-        launch = copied(graph.launch, "source", chosen)
-        scattered = replace(graph, transmitters=fewer, launch=launch, direct=none, rays=None)
-        h += np.einsum("nfrk,kt->nfrt", transfer_functions(scattered, b, spectra), mix)
+    """H, shape (runs, F, rx, tx), as from `transfer_functions` and as exact as its iteration."""
+    no_edges = Edges.none(graph.runs)
+    # D is cheap, and is taken for all ports.
+    h = transfer_functions(replace(graph, launch=no_edges), b, spectra)
+    skeleton, coefficients = _skeleton_ports(graph, spectra)
+    if len(skeleton):
+        skeleton_graph = replace(
+            graph,
+            transmitters=_select_ports(graph.transmitters, skeleton),
+            launch=copied(graph.launch, "source", skeleton),
+            direct=no_edges,
+            rays=None,
+        )
+        scattered = transfer_functions(skeleton_graph, b, spectra)
+        h += np.einsum("nfrk,kt->nfrt", scattered, coefficients)
     return h
 
 
-def copied(edges: Edges, side: str, origins: Indices) -> Edges:
-    """Edges whose port n on the `side` "source" or "target" has those of the old port origins[n]."""
-    port, edge = np.nonzero(origins[:, None] == getattr(edges, side))
-    ends: dict[str, Any] = {side: port}
-    return replace(edges.select(edge), **ends)
+def copied(edges: Edges, side: Literal["source", "target"], origins: Indices) -> Edges:
+    """The edges for a new list of ports on one `side`, where port n has those of the old port origins[n]."""
+    old_port = edges.source if side == "source" else edges.target
+    new_port, edge = np.nonzero(origins[:, None] == old_port)
+    if side == "source":
+        return replace(edges.select(edge), source=new_port)
+    return replace(edges.select(edge), target=new_port)
 
 
-def _skeleton(graph: PackedGraph, spectra: Spectra) -> tuple[Indices, Complexes]:
-    """Some ports, and `mix` such that T = T[:, ports]·mix at every frequency."""
-    ports, sources = graph.transmitters, matrices.t_matrix(graph, spectra)
-    # Ports with one place and one pattern share delays and a spectrum, so only their vectors differ.
-    family = ports.sites[1] * len(ports) + ports.kinds[1]
-    way = graph.launch.target if graph.launch.path is None else graph.launch.path
-    chosen, mixes = [], []
-    for members in (np.flatnonzero(family == each) for each in np.unique(family)):
-        kept, own = _interpolation(_columns(sources, members, way))
-        chosen.append(members[kept])
-        mixes.append(np.zeros((len(kept), len(ports)), dtype=complex))
-        mixes[-1][:, members] = own
-    return np.concatenate(chosen), np.concatenate(mixes)
+def _select_ports(ports: Ports, which: Indices) -> Ports:
+    return Ports(
+        names=[ports.names[port] for port in which],
+        positions=ports.positions[which],
+        rotations=ports.rotations[which],
+        patterns=[ports.patterns[port] for port in which],
+    )
 
 
-def _columns(sources: list[Coupling], members: Indices, way: Indices) -> Complexes:
-    """These ports' vectors as columns. Each edge has a `way`, its path or else its scatterer.
+def _skeleton_ports(graph: PackedGraph, spectra: Spectra) -> tuple[Indices, Complexes]:
+    """The `skeleton` (k,) and the coefficients C (k, tx) with T = T[:, skeleton]·C at every frequency."""
+    ports = graph.transmitters
+    t = matrices.t_matrix(graph, spectra)
+    # Ports with one position and one pattern share their delays and their spectrum, and differ only in their
+    # vectors. So within such a group, the same coefficients hold across the band.
+    _, site_of_port = ports.sites
+    _, pattern_of_port = ports.kinds
+    group_of_port = site_of_port * len(ports) + pattern_of_port
+    # Edges from the ports of a group have the same delay if they follow one path, or go straight to one node.
+    path_of_edge = graph.launch.target if graph.launch.path is None else graph.launch.path
+    skeletons = []
+    coefficients = []
+    for group in np.unique(group_of_port):
+        members = np.flatnonzero(group_of_port == group)
+        pivots, for_members = _interpolative_decomposition(_t_columns(t, members, path_of_edge))
+        for_all_ports = np.zeros((len(pivots), len(ports)), dtype=complex)
+        for_all_ports[:, members] = for_members
+        skeletons.append(members[pivots])
+        coefficients.append(for_all_ports)
+    return np.concatenate(skeletons), np.concatenate(coefficients)
 
-    The rows of each way have one size, so that a dim one counts as much as any.
+
+def _t_columns(t: list[Coupling], ports: Indices, path_of_edge: Indices) -> Complexes:
+    """The vectors of T as a matrix with a column for each of `ports`.
+
+    There is a row for each run, path, knot and component. The rows of each path are scaled to a largest entry
+    of 1, so that a weak path is fitted as well as any.
     """
-    parts = [each.only(np.flatnonzero(np.isin(each.port, members))) for each in sources]
-    parts = [part for part in parts if len(part.port)]
-    if not parts:
-        return np.zeros((1, len(members)), dtype=complex)
-    ways = np.unique(np.concatenate([way[part.edge] for part in parts]))
-    runs, _, *entries = parts[0].vector.shape
-    whole = np.zeros((runs, len(ways), len(members), *entries), dtype=complex)
-    for part in parts:
-        whole[:, np.searchsorted(ways, way[part.edge]), np.searchsorted(members, part.port)] = part.vector
-    size = np.abs(whole).max(axis=(2, 4), keepdims=True)
-    return np.moveaxis(whole / np.where(size > 0, size, 1.0), 2, -1).reshape(-1, len(members))
+    couplings = [coupling.select_edges(np.flatnonzero(np.isin(coupling.port, ports))) for coupling in t]
+    couplings = [coupling for coupling in couplings if len(coupling.port)]
+    if not couplings:
+        return np.zeros((1, len(ports)), dtype=complex)
+    paths = np.unique(np.concatenate([path_of_edge[coupling.edge] for coupling in couplings]))
+    runs, _, knots, d = couplings[0].vector.shape
+    vectors = np.zeros((runs, len(paths), len(ports), knots, d), dtype=complex)
+    for coupling in couplings:
+        path_index = np.searchsorted(paths, path_of_edge[coupling.edge])
+        port_index = np.searchsorted(ports, coupling.port)
+        vectors[:, path_index, port_index] = coupling.vector
+    largest = np.abs(vectors).max(axis=(2, 4), keepdims=True)
+    normalised = vectors / np.where(largest > 0, largest, 1.0)
+    return np.moveaxis(normalised, 2, -1).reshape(-1, len(ports))
 
 
-def _interpolation(columns: Complexes) -> tuple[Indices, Complexes]:
-    """Columns ≈ columns[:, kept]·mix, by Gram–Schmidt with pivoting.
+def _interpolative_decomposition(matrix: Complexes) -> tuple[Indices, Complexes]:
+    """The `pivots` and the coefficients C with matrix ≈ matrix[:, pivots]·C.
 
-    LAPACK's would sum long columns in an order that depends on the number of threads.
+    This is a QR factorisation by Gram–Schmidt with column pivoting. It is written out because LAPACK's would
+    sum long columns in an order that depends on the number of threads.
     """
-    rest, kept, upper = columns.T.copy(), [], []
-    floor = _NEGLIGIBLE**2 * power(rest).sum(axis=1).max()
-    while (sizes := power(rest).sum(axis=1)).max() > floor:
-        kept.append(int(sizes.argmax()))
-        pivot = rest[kept[-1]].copy()
-        upper.append(np.einsum("pn,n->p", rest, pivot.conj()) / sizes[kept[-1]])
-        rest -= upper[-1][:, None] * pivot
-    rows = np.array(upper).reshape(len(kept), len(rest))
-    return np.array(kept, dtype=int), np.linalg.solve(rows[:, kept], rows)
+    residuals = matrix.T.copy()  # A row for each column: what the pivots so far do not span.
+    squared_norms = power(residuals).sum(axis=1)
+    negligible = _RANK_TOLERANCE**2 * squared_norms.max()
+    pivots = []
+    projections = []
+    while squared_norms.max() > negligible:
+        pivot = int(squared_norms.argmax())
+        basis_vector = residuals[pivot].copy()
+        projection = np.einsum("pn,n->p", residuals, basis_vector.conj()) / squared_norms[pivot]
+        residuals -= projection[:, None] * basis_vector
+        squared_norms = power(residuals).sum(axis=1)
+        pivots.append(pivot)
+        projections.append(projection)
+    # With the basis vectors as the columns of Q, matrix ≈ Q·U and matrix[:, pivots] = Q·U[:, pivots].
+    upper: Complexes = np.array(projections, dtype=complex).reshape(len(pivots), len(residuals))
+    return np.array(pivots, dtype=int), np.linalg.solve(upper[:, pivots], upper)

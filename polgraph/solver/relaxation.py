@@ -1,123 +1,142 @@
-"""(I − B)⁻¹·T for a graph of tiles, by Gauss–Southwell relaxation.
+"""(I − B)⁻¹·T for a large graph of tiles, by Gauss–Southwell relaxation.
 
-Each tile holds a wave that it has yet to pass on. Passing it on at once, and not at the end of a bounce,
-about halves the work. Passing on only the strongest lets a few tiles in a narrow gap settle by themselves,
-where bounce after bounce would drag the whole building along. The reference is `blocks.py`.
+Each tile holds a residual: a wave that it has yet to pass on. To relax the tile is to send that wave along
+its edges into the residuals of other tiles, and to add it to the tile's own solution. At all times,
+
+    (I − B)⁻¹·T = solution + (I − B)⁻¹·residual
+
+Passing a wave on at once, and not at the end of a bounce, about halves the work of the Neumann series.
+Relaxing only the tiles with the largest residuals lets a few tiles in a narrow gap converge by themselves,
+where the series would go through the whole building for each of their bounces.
 """
 
 import numpy as np
 
-from polgraph._util import limits, parallel
+from polgraph._util import jit, limits, parallel
 from polgraph._util.arrays import Complexes, Indices, Reals
-from polgraph._util.jit import inlined, kernel
+from polgraph._util.jit import Constant, inlined, kernel
 from polgraph.solver.kernels import lane_layout, lanes
-from polgraph.solver.kernels.lanes import add_power, add_product, load, phasor, store, total, zero
+from polgraph.solver.kernels.lanes import add_product, add_squares, delay_phasor, load, store, sum_parts, zero
 from polgraph.solver.matrices import BMatrix
 
-# A sweep passes on the waves that have at least this share of the greatest relative power. Empirical.
-_WORTH_PASSING = 0.002
-# Tiles' waves are left at this share of the tolerance, since each would still have gone round a few times.
-_MARGIN = 0.5
-# Relaxation may diverge where the sum over bounces does not. It is given up once waves have grown so much.
-_GROWN = 1e12
-_EDGES_BETWEEN_CHECKS = 2**22
+# A sweep relaxes the tiles whose relative residual power is over this share of the greatest. Empirical.
+_MIN_SHARE_OF_GREATEST = 0.002
+# Residuals are brought under this share of the tolerance, since each would still bounce a few times.
+_TOLERANCE_MARGIN = 0.5
+# Relaxation may diverge where the Neumann series does not. It is given up once the residual has this many
+# times the power of T. Empirical.
+_DIVERGED_POWER_RATIO = 1e12
+# The kernel returns after this much work, so that divergence and a user's interruption are noticed soon.
+_EDGES_PER_CALL = 2**22
+_SWEEPS_PER_CALL = 100
 
 
-def relaxed(b: BMatrix, frequencies: Reals, launched: Reals, tolerance: float) -> Reals | None:
-    """The states of one run, or None if they do not settle. `frequencies` are Lanes.
+def solve(b: BMatrix, lane_frequencies: Reals, states: Reals, tolerance: float) -> Reals | None:
+    """(I − B)⁻¹·states for one run, or None if the relaxation does not converge.
 
-    What is left out is under `tolerance` of the amplitude at every tile, however dim that tile is.
+    `states` and the result are lane arrays (1, octets, N·d, ports). What is left out is under `tolerance` of
+    the amplitude at every tile, however little power reaches that tile.
     """
     if (np.diff(b.source) < 0).any():
-        b = b.only(np.argsort(b.source, kind="stable"))
-    edges = np.searchsorted(b.source, np.arange(b.nodes + 1)), b.target, b.delay[0], b.block[0]
-    settled = lane_layout.zeros(*launched.shape[:-1])
-    waiting = lane_layout.zeros(*launched.shape[2:-1])
-    for block in range(len(frequencies)):
-        waiting[...] = launched[0, block]
-        ceiling = _GROWN * np.vdot(waiting, waiting)
+        b = b.select_edges(np.argsort(b.source, kind="stable"))
+    first_edge = np.searchsorted(b.source, np.arange(b.nodes + 1))
+    converged_power = (_TOLERANCE_MARGIN * tolerance) ** 2
+    solution = lane_layout.zeros_like(states)
+    residual = lane_layout.zeros_like(states[0, 0])
+    for octet in range(len(lane_frequencies)):
+        residual[...] = states[0, octet]
+        diverged_power = _DIVERGED_POWER_RATIO * np.vdot(residual, residual)
         sweeps = 0
-        is_done = False
-        while not is_done:
+        has_converged = False
+        while not has_converged:
             parallel.stop_if_cancelled()
-            if sweeps > limits.BOUNCES or not np.vdot(waiting, waiting) <= ceiling:
+            has_diverged = not np.vdot(residual, residual) <= diverged_power  # Also true for NaN.
+            if has_diverged or sweeps > limits.BOUNCES:
                 return None
-            more, is_done = _sweep(
-                settled[0, block],
-                waiting,
-                frequencies[block],
-                *edges,
-                (_MARGIN * tolerance) ** 2,
-                (0,) * b.state_size,
+            new_sweeps, has_converged = _relax(
+                solution[0, octet],
+                residual,
+                lane_frequencies[octet],
+                first_edge,
+                b.target,
+                b.delay[0],
+                b.block[0],
+                converged_power,
+                jit.constant(b.state_size),
             )
-            sweeps += more
-        settled[0, block] += waiting
-    return settled
+            sweeps += new_sweeps
+        solution[0, octet] += residual
+    return solution
 
 
 @kernel(lanes)
-def _sweep(
-    settled: Reals,
-    waiting: Reals,
+def _relax(
+    solution: Reals,
+    residual: Reals,
     frequencies: Reals,
     first_edge: Indices,
     target: Indices,
     delay: Reals,
     block: Complexes,
-    floor: float,
-    each: tuple[int, ...],
+    converged_power: float,
+    state_size: Constant,
 ) -> tuple[int, bool]:
-    """Move waves (N·d, ports) from `waiting` to `settled` for a while.
+    """Sweep over the tiles some number of times, at one octet of frequencies.
 
-    Returns the number of sweeps, and whether all relative powers are under `floor`.
+    `solution` and `residual` are lane arrays (N·d, ports). The edges from node n are `first_edge[n]` to
+    `first_edge[n + 1]`, and none may lead back to n. Returns the number of sweeps, and whether every relative
+    residual is now at most `converged_power`.
     """
-    d = len(each)
-    ports = waiting.shape[1]
+    d = len(state_size)
+    ports = residual.shape[1]
     nodes = len(first_edge) - 1
-    at = load(frequencies, 0)
-    work = 0
+    f = load(frequencies, 0)
+    edges_done = 0
     sweeps = 0
-    while work < _EDGES_BETWEEN_CHECKS and sweeps < 100:
+    while edges_done < _EDGES_PER_CALL and sweeps < _SWEEPS_PER_CALL:
         greatest = 0.0
         for node in range(nodes):
-            greatest = max(greatest, _relative_power(settled, waiting, node, d, ports))
-        if greatest <= floor:
+            greatest = max(greatest, _relative_residual(solution, residual, node, d, ports))
+        if greatest <= converged_power:
             return sweeps, True
         sweeps += 1
+        threshold = max(_MIN_SHARE_OF_GREATEST * greatest, converged_power)
         for node in range(nodes):
-            if not _relative_power(settled, waiting, node, d, ports) > max(_WORTH_PASSING * greatest, floor):
+            if not _relative_residual(solution, residual, node, d, ports) > threshold:
                 continue
-            start = node * d * ports
-            # Unsigned indices need no check for wrapping.
+            at_source = node * d * ports
+            # An unsigned index saves Numba's test for a negative one at each use.
             for edge in range(np.uint64(first_edge[node]), np.uint64(first_edge[node + 1])):
-                turn = phasor(at, delay[edge])
-                end = target[edge] * d * ports
+                phasor = delay_phasor(f, delay[edge])
+                at_target = target[edge] * d * ports
                 for port in range(ports):
                     for i in range(d):
-                        wave = load(waiting, start + port) * block[edge, i, 0]
+                        # Row i of the edge's block, times the residual at its source.
+                        wave = load(residual, at_source + port) * block[edge, i, 0]
                         for j in range(1, d):
-                            wave = add_product(
-                                wave, load(waiting, start + j * ports + port), block[edge, i, j]
-                            )
-                        row = end + i * ports + port
-                        store(waiting, row, add_product(load(waiting, row), turn, wave))
-            for row in range(start, start + d * ports):
-                store(settled, row, load(settled, row) + load(waiting, row))
-                store(waiting, row, zero())
-            work += (first_edge[node + 1] - first_edge[node]) * ports
+                            component = load(residual, at_source + j * ports + port)
+                            wave = add_product(wave, component, block[edge, i, j])
+                        index = at_target + i * ports + port
+                        store(residual, index, add_product(load(residual, index), phasor, wave))
+            for index in range(at_source, at_source + d * ports):
+                store(solution, index, load(solution, index) + load(residual, index))
+                store(residual, index, zero())
+            edges_done += (first_edge[node + 1] - first_edge[node]) * ports
     return sweeps, False
 
 
 @inlined
-def _relative_power(settled: Reals, waiting: Reals, node: int, d: int, ports: int) -> float:
-    """The waiting share of the power at a node, for the port where it is greatest."""
+def _relative_residual(solution: Reals, residual: Reals, node: int, d: int, ports: int) -> float:
+    """The residual's share of the power at a node, for the transmit port where that share is greatest."""
     greatest = 0.0
     for port in range(ports):
-        left = done = zero()
+        residual_squares = zero()
+        solution_squares = zero()
         for i in range(d):
-            left = add_power(left, load(waiting, (node * d + i) * ports + port))
-            done = add_power(done, load(settled, (node * d + i) * ports + port))
-        left_power = total(left)
-        if left_power != 0:
-            greatest = max(greatest, left_power / (left_power + total(done)))
+            index = (node * d + i) * ports + port
+            residual_squares = add_squares(residual_squares, load(residual, index))
+            solution_squares = add_squares(solution_squares, load(solution, index))
+        residual_power = sum_parts(residual_squares)
+        if residual_power != 0:
+            greatest = max(greatest, residual_power / (residual_power + sum_parts(solution_squares)))
     return greatest

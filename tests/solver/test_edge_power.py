@@ -58,7 +58,7 @@ def test_every_edge_carries_what_the_edge_objects_say(mapping, seed, tx):
 @pytest.mark.parametrize("mapping", rooms.MAPPINGS)
 @pytest.mark.parametrize("kind", ["random", "surfaces"])
 def test_gains_are_those_of_the_channel(kind, mapping, monkeypatch):
-    monkeypatch.setattr("polgraph.solver.edge_power._EDGES_AT_ONCE", 5000)
+    monkeypatch.setattr("polgraph.solver.edge_power._EDGES_PER_BATCH", 5000)
     model = {"tile_size": 0.9} if kind == "surfaces" else {}
     simulation = getattr(rooms, kind)(rooms.room(), rooms.FEW, mapping=mapping, **model)
     np.testing.assert_allclose(flows_of(simulation, 3).gains, simulation.run(1, 3).path_gain(), rtol=1e-6)
@@ -93,7 +93,9 @@ def test_a_metal_floor_reverses_the_hand_of_a_circular_wave():
     flows = flows_of(rooms.surfaces(rooms.with_ends(scene, "isotropic-right"), diffuse=False))
     bounced = flows.graph.rays.select(flows.graph.rays.bounces == 1)
     for met, k, hand in ((0, bounced.departure[0], 1), (1, bounced.arrival[0], -1)):
-        field = flows.fields_along(bounced, flows.sent(bounced.departure), met)[0]
+        field = flows.fields_along(
+            bounced, flows.fields("rays", np.flatnonzero(flows.graph.rays.bounces == 1)), met
+        )[0]
         stokes = pg.polarization.stokes(field @ pg.polarization.basis(k))
         assert stokes[3] / stokes[0] == pytest.approx(hand, abs=1e-4)
 
@@ -118,7 +120,7 @@ def test_turning_receivers_solves_nothing_and_equals_a_new_scene(monkeypatch):
     assert flows.gains.all()
     np.testing.assert_allclose(flows.turned(tilted(flows.graph, 25, -40)).gains, expected(25, -40).gains)
     wanted = expected(0, 35)
-    monkeypatch.delattr(SubbandSolver, "sum_bounces")
+    monkeypatch.delattr(SubbandSolver, "solve")
     turned = flows.turned(tilted(flows.graph, 0, 35))
     np.testing.assert_allclose(turned.gains, wanted.gains)
     np.testing.assert_allclose(turned.arrive, wanted.arrive)

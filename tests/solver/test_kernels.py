@@ -39,7 +39,9 @@ def ring(gains, matrices=None):
 def _arithmetic(out, a, b):
     for i in range(len(a)):
         x, y = lanes.load(a, i), lanes.load(b, i)
-        for place, value in enumerate((x * y - 2.0, x / y, np.sqrt(x), np.exp(y), lanes.phasor(x, 100.0))):
+        for place, value in enumerate(
+            (x * y - 2.0, x / y, np.sqrt(x), np.exp(y), lanes.delay_phasor(x, 100.0))
+        ):
             lanes.store(out, place * len(a) + i, value)
 
 

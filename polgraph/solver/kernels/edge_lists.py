@@ -1,33 +1,37 @@
-"""Kernels that walk lists of edges, eight frequencies at a time.
+"""Kernels that apply T, B and R as lists of edges, at eight frequencies at a time.
 
-`states` is an array of Lanes (runs, blocks, N·d, transmit ports). `each` is a tuple of length d,
-which makes d a constant to the compiler. The NumPy reference is `blocks.py`.
+`states` is a lane array (runs, octets, rows, ports) with the waves at the scatterers. It has N·d rows, and a
+column for each transmit port. `frequencies` is a lane array (octets,) in Hz. `load` and `store` take flat
+indices, so the kernels work those out themselves.
+
+The edges' arrays are those of `matrices.Coupling` for T and R, and of `matrices.BMatrix` for B. `weights` is
+a lane array (K, octets) that interpolates an antenna's knots. The NumPy reference is `solver/reference.py`.
 """
-
-from typing import Any
 
 import numpy as np
 
 from polgraph._util.arrays import Complexes, Indices, Reals
-from polgraph._util.jit import inlined, kernel
+from polgraph._util.jit import Constant, inlined, kernel
 from polgraph.graph.jones_chain import Frames
 from polgraph.scene.slab import slab_coefficients
 from polgraph.solver.kernels import lanes
-from polgraph.solver.kernels.lanes import add_product, add_scaled, load, phasor, store, zero
+from polgraph.solver.kernels.lanes import Lanes, add_product, add_scaled, delay_phasor, load, store, zero
 
-_coefficients = inlined(slab_coefficients)
+_inlined_slab_coefficients = inlined(slab_coefficients)
 
 
 @inlined
-def _across_band(vector: Complexes, run: int, edge: int, i: int, weights: Reals, part: int) -> Any:
+def _interpolate_knots(vector: Complexes, run: int, edge: int, i: int, weights: Reals, octet: int) -> Lanes:
+    """Component i of an edge's vector at the frequencies of one octet."""
+    octets = weights.shape[1]
     value = zero()
     for knot in range(vector.shape[2]):
-        value = add_product(value, load(weights, knot * weights.shape[1] + part), vector[run, edge, knot, i])
+        value = add_product(value, load(weights, knot * octets + octet), vector[run, edge, knot, i])
     return value
 
 
 @kernel(lanes)
-def launch(
+def add_t(
     states: Reals,
     frequencies: Reals,
     port: Indices,
@@ -36,171 +40,160 @@ def launch(
     vector: Complexes,
     weights: Reals,
 ) -> None:
-    """Add the edges of T to `states`."""
-    runs, blocks, n, ports = states.shape[:4]
+    """Add T to `states`."""
+    runs, octets, rows, ports = states.shape[:4]
     d = vector.shape[3]
     for run in range(runs):
-        for part in range(blocks):
-            at = load(frequencies, part)
+        for octet in range(octets):
+            f = load(frequencies, octet)
+            first_row = (run * octets + octet) * rows
             for edge in range(len(port)):
-                turn = phasor(at, delay[run, edge])
-                first = ((run * blocks + part) * n + node[edge] * d) * ports + port[edge]
+                phasor = delay_phasor(f, delay[run, edge])
+                at_node = (first_row + node[edge] * d) * ports + port[edge]
                 for i in range(d):
-                    wave = turn * _across_band(vector, run, edge, i, weights, part)
-                    store(states, first + i * ports, load(states, first + i * ports) + wave)
+                    entry = phasor * _interpolate_knots(vector, run, edge, i, weights, octet)
+                    index = at_node + i * ports
+                    store(states, index, load(states, index) + entry)
 
 
 @kernel(lanes)
-def collect(
-    out: Reals, states: Reals, frequencies: Reals,
-    port: Indices, node: Indices, delay: Reals, vector: Complexes, weights: Reals,
-) -> None:  # fmt: skip
-    """out (runs, blocks, receive ports, transmit ports) += R·states."""
-    runs, blocks, n, ports = states.shape[:4]
+def add_r_product(
+    out: Reals,
+    states: Reals,
+    frequencies: Reals,
+    port: Indices,
+    node: Indices,
+    delay: Reals,
+    vector: Complexes,
+    weights: Reals,
+) -> None:
+    """Add R·states to `out`, a lane array (runs, octets, rx, tx)."""
+    runs, octets, rows, tx_ports = states.shape[:4]
+    rx_ports = out.shape[2]
     d = vector.shape[3]
     for run in range(runs):
-        for part in range(blocks):
-            at = load(frequencies, part)
+        for octet in range(octets):
+            f = load(frequencies, octet)
             for edge in range(len(port)):
-                turn = phasor(at, delay[run, edge])
-                first = ((run * blocks + part) * n + node[edge] * d) * ports
-                row = ((run * blocks + part) * out.shape[2] + port[edge]) * ports
+                phasor = delay_phasor(f, delay[run, edge])
+                at_node = ((run * octets + octet) * rows + node[edge] * d) * tx_ports
+                at_receiver = ((run * octets + octet) * rx_ports + port[edge]) * tx_ports
                 for i in range(d):
-                    entry = turn * _across_band(vector, run, edge, i, weights, part)
-                    for t in range(ports):
-                        store(
-                            out,
-                            row + t,
-                            add_product(load(out, row + t), entry, load(states, first + i * ports + t)),
-                        )
+                    entry = phasor * _interpolate_knots(vector, run, edge, i, weights, octet)
+                    for tx in range(tx_ports):
+                        wave = load(states, at_node + i * tx_ports + tx)
+                        index = at_receiver + tx
+                        store(out, index, add_product(load(out, index), entry, wave))
 
 
 @kernel(lanes)
-def bounce(
-    out: Reals, states: Reals, frequencies: Reals,
-    source: Indices, target: Indices, delay: Reals, block: Complexes, each: tuple[int, ...],
-) -> None:  # fmt: skip
-    """out += B·states."""
-    runs, blocks, n, ports = states.shape[:4]
-    d = len(each)
+def add_b_product(
+    out: Reals,
+    states: Reals,
+    frequencies: Reals,
+    source: Indices,
+    target: Indices,
+    delay: Reals,
+    block: Complexes,
+    state_size: Constant,
+) -> None:
+    """Add B·states to `out`, which has the shape of `states`."""
+    runs, octets, rows, ports = states.shape[:4]
+    d = len(state_size)
     for run in range(runs):
-        for part in range(blocks):
-            at, base = load(frequencies, part), (run * blocks + part) * n * ports
+        for octet in range(octets):
+            f = load(frequencies, octet)
+            first_state = (run * octets + octet) * rows * ports
             for edge in range(len(source)):
-                turn = phasor(at, delay[run, edge])
-                start, end = base + source[edge] * d * ports, base + target[edge] * d * ports
-                for t in range(ports):
+                phasor = delay_phasor(f, delay[run, edge])
+                at_source = first_state + source[edge] * d * ports
+                at_target = first_state + target[edge] * d * ports
+                for port in range(ports):
                     for i in range(d):
-                        mixed = load(states, start + t) * block[run, edge, i, 0]
+                        # Row i of the edge's block, times the state at its source.
+                        wave = load(states, at_source + port) * block[run, edge, i, 0]
                         for j in range(1, d):
-                            mixed = add_product(
-                                mixed, load(states, start + j * ports + t), block[run, edge, i, j]
-                            )
-                        store(
-                            out, end + i * ports + t, add_product(load(out, end + i * ports + t), turn, mixed)
-                        )
+                            component = load(states, at_source + j * ports + port)
+                            wave = add_product(wave, component, block[run, edge, i, j])
+                        index = at_target + i * ports + port
+                        store(out, index, add_product(load(out, index), phasor, wave))
 
 
 @kernel(lanes)
-def bounce_factored(
-    out: Reals, states: Reals, frequencies: Reals, source: Indices, target: Indices, delay: Reals,
-    scalar: Complexes, direction: Reals, mixing: Complexes, mixed: Reals, each: tuple[int, ...],
-) -> None:  # fmt: skip
-    """As `bounce`, but each scatterer's matrix is applied once, into `mixed`, not on each edge."""
-    runs, blocks, n, ports = states.shape[:4]
-    d = len(each)
+def add_factored_b_product(
+    out: Reals,
+    states: Reals,
+    frequencies: Reals,
+    source: Indices,
+    target: Indices,
+    delay: Reals,
+    scalar: Complexes,
+    direction: Reals,
+    mixing: Complexes,
+    mixed_states: Reals,
+    state_size: Constant,
+) -> None:
+    """Add B·states to `out`, for a B that is given as `matrices.BFactors`.
+
+    Each scatterer's mixing matrix is applied once, and not on each of its edges. `mixed_states` is room for
+    the result of that: a lane array of N·ports·d values.
+    """
+    runs, octets, rows, ports = states.shape[:4]
+    d = len(state_size)
     for run in range(runs):
-        for part in range(blocks):
-            at, base = load(frequencies, part), (run * blocks + part) * n * ports
-            for node, i, t in np.ndindex(n // d, d, ports):
+        for octet in range(octets):
+            f = load(frequencies, octet)
+            first_state = (run * octets + octet) * rows * ports
+            for node, i, port in np.ndindex(rows // d, d, ports):
                 wave = zero()
                 for j in range(d):
-                    wave = add_product(
-                        wave, load(states, base + (node * d + j) * ports + t), mixing[run, node, i, j]
-                    )
-                store(mixed, (node * ports + t) * d + i, wave)
+                    component = load(states, first_state + (node * d + j) * ports + port)
+                    wave = add_product(wave, component, mixing[run, node, i, j])
+                store(mixed_states, (node * ports + port) * d + i, wave)
             for edge in range(len(source)):
-                turn = phasor(at, delay[run, edge]) * scalar[run, edge]
-                for t in range(ports):
-                    start, end = (source[edge] * ports + t) * d, base + target[edge] * d * ports + t
-                    radial = zero()
-                    for i in range(d if d == 3 else 0):
-                        radial = add_scaled(radial, load(mixed, start + i), -direction[run, edge, i])
+                edge_factor = delay_phasor(f, delay[run, edge]) * scalar[run, edge]
+                for port in range(ports):
+                    at_source = (source[edge] * ports + port) * d
+                    at_target = first_state + target[edge] * d * ports + port
+                    # Under Alternative 2 an edge along k carries only the transverse part, x − k·(k·x).
+                    minus_radial = zero()
+                    if d == 3:
+                        for i in range(d):
+                            component = load(mixed_states, at_source + i)
+                            minus_radial = add_scaled(minus_radial, component, -direction[run, edge, i])
                     for i in range(d):
-                        wave = load(mixed, start + i)
+                        wave = load(mixed_states, at_source + i)
                         if d == 3:
-                            wave = add_scaled(wave, radial, direction[run, edge, i])
-                        store(out, end + i * ports, add_product(load(out, end + i * ports), turn, wave))
+                            wave = add_scaled(wave, minus_radial, direction[run, edge, i])
+                        index = at_target + i * ports
+                        store(out, index, add_product(load(out, index), edge_factor, wave))
 
 
 @kernel(lanes, slab_coefficients)
-def meet_walls(states: Reals, frequencies: Reals, frames: Frames, epsilon: Reals) -> None:
-    """Take each path's wave in `states` (1, blocks, paths·2, ports) through its meetings with walls."""
-    blocks, n, ports = states.shape[1:4]
-    turns = frames.turns
-    for part in range(blocks):
-        at = load(frequencies, part)
-        for path in range(n // 2):
-            for row in range(frames.bounds[path], frames.bounds[path + 1]):
-                te, tm = _coefficients(
-                    frames.kind[row],
-                    load(epsilon, frames.slab[row] * blocks + part),
-                    frames.cosine[row],
-                    frames.thickness[row],
-                    at,
-                )
-                first = (part * n + path * 2) * ports
-                for t in range(first, first + ports):
-                    u, v = load(states, t), load(states, t + ports)
-                    store(states, t, te * (u * turns[row, 0, 0] + v * turns[row, 0, 1]))
-                    store(states, t + ports, tm * (u * turns[row, 1, 0] + v * turns[row, 1, 1]))
+def apply_walls(states: Reals, frequencies: Reals, frames: Frames, permittivity: Reals) -> None:
+    """Apply to each specular path's wave the Fresnel coefficients of the slabs that it meets, in order.
 
-
-@kernel()
-def bounded(source: Indices, target: Indices, block: Complexes, nodes: int, each: tuple[int, ...]) -> Any:
-    """For each run, whether B's spectral radius is provably under 1 whatever the edges' phasors.
-
-    Let x be an eigenvector with x_n x_nᴴ ≤ X_n at every node. By Cauchy–Schwarz,
-    |λ|² x_m x_mᴴ ≤ (Σ w)·Σ B_mn X_n B_mnᴴ / w for any weights w, and that is the next X_m.
-    Starting from X = I, once every trace is under 1, so is |λ|.
+    `states` (1, octets, paths·2, ports) holds the waves' (θ, φ) parts before, and the (TE, TM) parts of the
+    last meeting after. `permittivity` is a lane array (slabs, octets).
     """
-    d = len(each)
-    proven = np.zeros(len(block), dtype=np.bool_)
-    bound, following = (
-        np.zeros((nodes, d, d), dtype=np.complex128),
-        np.zeros((nodes, d, d), dtype=np.complex128),
-    )
-    half, term = np.zeros((d, d), dtype=np.complex128), np.zeros((d, d), dtype=np.complex128)
-    weight = np.zeros(nodes)
-    for run in range(len(block)):
-        for m, i, j in np.ndindex(nodes, d, d):
-            bound[m, i, j] = 1.0 if i == j else 0.0
-        for _ in range(40):
-            for edge in range(len(source)):
-                trace = 0.0
-                for i in range(d):
-                    for j in range(d):
-                        half[i, j] = 0.0
-                        for k in range(d):
-                            half[i, j] += block[run, edge, i, k] * bound[source[edge], k, j]
-                    for j in range(d):
-                        term[i, j] = 0.0
-                        for k in range(d):
-                            term[i, j] += half[i, k] * block[run, edge, j, k].conjugate()
-                    trace += term[i, i].real
-                if trace > 0:
-                    weight[target[edge]] += np.sqrt(trace)
-                    for i in range(d):
-                        for j in range(d):
-                            following[target[edge], i, j] += term[i, j] * (1 / np.sqrt(trace))
-            largest = 0.0
-            for m in range(nodes):
-                trace = 0.0
-                for i, j in np.ndindex(d, d):
-                    bound[m, i, j], following[m, i, j] = following[m, i, j] * weight[m], 0.0
-                    trace += bound[m, i, j].real if i == j else 0.0
-                largest, weight[m] = max(largest, trace), 0.0
-            if not 1 <= largest < 100:
-                proven[run] = largest < 1
-                break
-    return proven
+    octets, rows, ports = states.shape[1:4]
+    rotation = frames.turns
+    for octet in range(octets):
+        f = load(frequencies, octet)
+        for path in range(rows // 2):
+            for meeting in range(frames.bounds[path], frames.bounds[path + 1]):
+                te_coefficient, tm_coefficient = _inlined_slab_coefficients(
+                    frames.kind[meeting],
+                    load(permittivity, frames.slab[meeting] * octets + octet),
+                    frames.cosine[meeting],
+                    frames.thickness[meeting],
+                    f,
+                )
+                at_path = (octet * rows + path * 2) * ports
+                for index in range(at_path, at_path + ports):
+                    first = load(states, index)
+                    second = load(states, index + ports)
+                    te_part = first * rotation[meeting, 0, 0] + second * rotation[meeting, 0, 1]
+                    tm_part = first * rotation[meeting, 1, 0] + second * rotation[meeting, 1, 1]
+                    store(states, index, te_coefficient * te_part)
+                    store(states, index + ports, tm_coefficient * tm_part)

@@ -1,8 +1,17 @@
-"""A Numba type for eight complex numbers that go through arithmetic together.
+"""`Lanes`: a Numba type for eight complex numbers that go through arithmetic together (SIMD).
 
 The kernels put eight frequencies side by side and then read like scalar code. Left to itself, the
 compiler vectorises loops but keeps no sums in vector registers, and is several times slower.
-The functions here run at compile time: they write LLVM instructions for any processor.
+
+Inside a kernel, and only there, Lanes offer:
+
+    load(array, index), store(array, index, value)    access to a lane array, see `lane_layout`
+    zero(), sum_parts(value)
+    + − * /, np.sqrt, np.exp                          a plain number stands for eight of itself
+    add_product, add_scaled, add_squares, delay_phasor
+
+The functions in this file run at compile time. They compute nothing, but write LLVM instructions, which
+LLVM then translates for any processor.
 """
 
 import itertools
@@ -10,7 +19,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -19,231 +28,366 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from polgraph.solver.kernels.lane_layout import WIDTH
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
+_DOUBLE_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGER_VECTOR = ir.VectorType(ir.IntType(64), WIDTH)
+_COMPLEX_VECTOR = ir.LiteralStructType([_DOUBLE_VECTOR, _DOUBLE_VECTOR])  # Real and imaginary parts.
+_INT32 = ir.IntType(32)
+
+# The layout of an IEEE 754 double.
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023.0
+_DOUBLE_BYTES = 8
+
+# Taylor coefficients, with as many terms as bring the error down to about that of rounding.
+_COS_SERIES = [(-1) ** n / math.factorial(2 * n) for n in range(11)]  # cos x in powers of x², |x| ≤ π/2.
+_SINC_SERIES = [(-1) ** n / math.factorial(2 * n + 1) for n in range(10)]  # sin(x)/x likewise.
+_EXP_SERIES = [1 / math.factorial(n) for n in range(14)]  # exp x in powers of x, |x| ≤ ln(2)/2.
+# In nepers: about −700 dB. Lower exponents are raised to this, so that the result cannot underflow.
+_LOWEST_EXPONENT = -80.0
+_TINY = 1e-300  # Keeps 0/0 from giving NaN.
+
+# Annotates Lanes inside a kernel. Such a value exists only in compiled code, and has no Python type.
+Lanes: TypeAlias = Any
 
 
-class Lanes(types.Type):
-    """Eight complex doubles."""
+class _LanesType(types.Type):
+    """The Numba type of eight complex doubles."""
 
 
-_LANES = Lanes("Lanes")
-register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR))
+_LANES = _LanesType("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    """Tells Numba to hold Lanes as two LLVM vectors."""
+
+    def __init__(self, manager: Any, numba_type: _LanesType) -> None:
+        super().__init__(manager, numba_type, _COMPLEX_VECTOR)
+
+
+# Values at compile time
 
 
 @dataclass
 class _Real:
-    """Eight doubles while code is being written."""
+    """Eight doubles in the code that is being written. Arithmetic on it appends instructions to `builder`."""
 
-    builder: Any
-    value: Any
-
-    def emit(self, instruction: str, other: "_Real | float") -> "_Real":
-        return _Real(self.builder, getattr(self.builder, instruction)(self.value, _raw(other)))
-
-    def call(self, name: str, *others: "_Real | float") -> "_Real":
-        shape = ir.FunctionType(_VECTOR, [_VECTOR] * (1 + len(others)))
-        function = cgutils.get_or_insert_function(self.builder.module, shape, f"llvm.{name}.v{WIDTH}f64")
-        return _Real(self.builder, self.builder.call(function, [self.value, *map(_raw, others)]))
-
-    def fma(self, factor: "_Real | float", addend: "_Real | float") -> "_Real":
-        return self.call("fmuladd", factor, addend)
-
-    def if_negative(self, then: "_Real", otherwise: "_Real") -> "_Real":
-        negative = self.builder.fcmp_ordered("<", self.value, _raw(0.0))
-        return _Real(self.builder, self.builder.select(negative, then.value, otherwise.value))
-
-    def polynomial(self, coefficients: Sequence[float]) -> "_Real":
-        result = _Real(self.builder, _raw(coefficients[-1]))
-        for coefficient in coefficients[-2::-1]:
-            result = result.fma(self, coefficient)
-        return result
+    builder: ir.IRBuilder
+    value: ir.Value
 
     def __add__(self, other: "_Real | float") -> "_Real":
-        return self.emit("fadd", other)
+        return _Real(self.builder, self.builder.fadd(self.value, _llvm_vector(other)))
 
     def __sub__(self, other: "_Real | float") -> "_Real":
-        return self.emit("fsub", other)
+        return _Real(self.builder, self.builder.fsub(self.value, _llvm_vector(other)))
 
     def __mul__(self, other: "_Real | float") -> "_Real":
-        return self.emit("fmul", other)
+        return _Real(self.builder, self.builder.fmul(self.value, _llvm_vector(other)))
 
     def __truediv__(self, other: "_Real | float") -> "_Real":
-        return self.emit("fdiv", other)
+        return _Real(self.builder, self.builder.fdiv(self.value, _llvm_vector(other)))
 
     def __neg__(self) -> "_Real":
         return _Real(self.builder, self.builder.fneg(self.value))
 
+    def reciprocal(self) -> "_Real":
+        """1/self."""
+        return _Real(self.builder, self.builder.fdiv(_llvm_vector(1.0), self.value))
 
-_Complex = tuple[_Real, _Real]
+    def apply(self, name: str, *others: "_Real | float") -> "_Real":
+        """The result of one of LLVM's intrinsic functions, such as "sqrt", with self as first argument."""
+        signature = ir.FunctionType(_DOUBLE_VECTOR, [_DOUBLE_VECTOR] * (1 + len(others)))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+        arguments = [self.value, *map(_llvm_vector, others)]
+        return _Real(self.builder, self.builder.call(function, arguments))
+
+    def multiply_add(self, factor: "_Real | float", addend: "_Real | float") -> "_Real":
+        """self·factor + addend, as one fused instruction on processors that have it."""
+        return self.apply("fmuladd", factor, addend)
+
+    def if_negative(self, then: "_Real", otherwise: "_Real") -> "_Real":
+        """`then` in the lanes where self is negative, and `otherwise` in the others."""
+        is_negative = self.builder.fcmp_ordered("<", self.value, _llvm_vector(0.0))
+        return _Real(self.builder, self.builder.select(is_negative, then.value, otherwise.value))
+
+    def polynomial(self, coefficients: Sequence[float]) -> "_Real":
+        """Σ coefficients[n]·selfⁿ, by Horner's rule."""
+        result = _Real(self.builder, _llvm_vector(coefficients[-1]))
+        for coefficient in reversed(coefficients[:-1]):
+            result = result.multiply_add(self, coefficient)
+        return result
+
+    def power_of_two(self) -> "_Real":
+        """2 to the power of self, for whole numbers: they are written into the exponent field of a double."""
+        biased = self.builder.fptosi((self + _EXPONENT_BIAS).value, _INTEGER_VECTOR)
+        bits = self.builder.shl(biased, ir.Constant(_INTEGER_VECTOR, [_MANTISSA_BITS] * WIDTH))
+        return _Real(self.builder, self.builder.bitcast(bits, _DOUBLE_VECTOR))
 
 
-def _raw(operand: _Real | float) -> Any:
-    return operand.value if isinstance(operand, _Real) else ir.Constant(_VECTOR, [float(operand)] * WIDTH)
+class _Complex(NamedTuple):
+    """Eight complex numbers in the code that is being written."""
+
+    real: _Real
+    imag: _Real
 
 
-def _unpack(builder: Any, kind: Any, value: Any) -> _Complex:
-    """Lanes as two vectors. A plain number stands for eight of itself."""
-    parts = (
-        [value, ir.DoubleType()(0.0)] if kind == types.float64 else cgutils.unpack_tuple(builder, value, 2)
-    )
-    if kind != _LANES:
-        first, everywhere = ir.IntType(32)(0), ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-        seeds = [builder.insert_element(_raw(0.0), part, first) for part in parts]
-        parts = [builder.shuffle_vector(seed, seed, everywhere) for seed in seeds]
-    return _Real(builder, parts[0]), _Real(builder, parts[1])
+def _llvm_vector(operand: _Real | float) -> ir.Value:
+    """The LLVM value of an operand. A Python number becomes a constant vector."""
+    if isinstance(operand, _Real):
+        return operand.value
+    return ir.Constant(_DOUBLE_VECTOR, [float(operand)] * WIDTH)
 
 
-def _pack(builder: Any, real: Any, imag: Any) -> Any:
-    return builder.insert_value(builder.insert_value(ir.Constant(_PAIR, ir.Undefined), real, 0), imag, 1)
+def _broadcast(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
+    """A vector with the same double in every lane."""
+    in_first_lane = builder.insert_element(_llvm_vector(0.0), scalar, _INT32(0))
+    all_from_first_lane = ir.Constant(ir.VectorType(_INT32, WIDTH), None)  # A shuffle mask of zeros.
+    return builder.shuffle_vector(in_first_lane, in_first_lane, all_from_first_lane)
 
 
-def _teach(name: Any, formula: Callable[..., _Complex]) -> None:
-    """Let kernels call `name` on Lanes and plain numbers, to get `formula`."""
-    count = formula.__code__.co_argcount
-    operands = itertools.product((_LANES, types.float64, types.complex128), repeat=count)
-    accepted = [kinds for kinds in operands if _LANES in kinds]
+def _unpack(builder: ir.IRBuilder, numba_type: types.Type, value: ir.Value) -> _Complex:
+    """The two vectors of a value that is Lanes, a float or a complex number."""
+    if numba_type == types.float64:
+        parts = [value, ir.DoubleType()(0.0)]
+    else:
+        parts = cgutils.unpack_tuple(builder, value, 2)
+    if numba_type != _LANES:
+        parts = [_broadcast(builder, part) for part in parts]
+    return _Complex(real=_Real(builder, parts[0]), imag=_Real(builder, parts[1]))
 
-    def result(*kinds: Any) -> Any:
-        return _LANES if kinds in accepted else None
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        real, imag = formula(*(_unpack(builder, *pair) for pair in zip(signature.args, values, strict=True)))
-        return _pack(builder, real.value, imag.value)
+def _pack(builder: ir.IRBuilder, real: ir.Value, imag: ir.Value) -> ir.Value:
+    """The LLVM value of Lanes with these real and imaginary parts."""
+    with_real = builder.insert_value(ir.Constant(_COMPLEX_VECTOR, ir.Undefined), real, 0)
+    return builder.insert_value(with_real, imag, 1)
 
-    typers = (lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c))
-    type_callable(name)(lambda context: typers[count - 1])
-    for kinds in accepted:
-        lower_builtin(name, *kinds)(write)
+
+# Arithmetic
+
+
+def _register(function: Callable[..., Any], formula: Callable[..., _Complex]) -> None:
+    """Make Numba compile a call of `function` as `formula`, wherever at least one argument is Lanes."""
+    argument_count = formula.__code__.co_argcount
+    combinations = itertools.product((_LANES, types.float64, types.complex128), repeat=argument_count)
+    accepted = [argument_types for argument_types in combinations if _LANES in argument_types]
+
+    def result_type(*argument_types: types.Type) -> _LanesType | None:
+        return _LANES if argument_types in accepted else None
+
+    def write_code(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
+        operands = [
+            _unpack(builder, numba_type, argument)
+            for numba_type, argument in zip(signature.args, arguments, strict=True)
+        ]
+        result = formula(*operands)
+        return _pack(builder, result.real.value, result.imag.value)
+
+    # Numba matches a call against the typing function's signature, so each parameter is written out.
+    typing_functions: dict[int, Callable[..., _LanesType | None]] = {
+        1: lambda a: result_type(a),
+        2: lambda a, b: result_type(a, b),
+        3: lambda a, b, c: result_type(a, b, c),
+    }
+    type_callable(function)(lambda context: typing_functions[argument_count])
+    for argument_types in accepted:
+        lower_builtin(function, *argument_types)(write_code)
 
 
 def _operation(formula: Callable[..., _Complex]) -> Any:
-    _teach(formula, formula)
+    """Let kernels call a formula by its own name."""
+    _register(formula, formula)
     return formula
 
 
 @_operation
-def add_product(c: _Complex, a: _Complex, b: _Complex) -> _Complex:
-    """c + a·b."""
-    return a[0].fma(b[0], (-a[1]).fma(b[1], c[0])), a[0].fma(b[1], a[1].fma(b[0], c[1]))
+def add_product(total: _Complex, a: _Complex, b: _Complex) -> _Complex:
+    """total + a·b, in four multiply-adds."""
+    return _Complex(
+        real=a.real.multiply_add(b.real, (-a.imag).multiply_add(b.imag, total.real)),
+        imag=a.real.multiply_add(b.imag, a.imag.multiply_add(b.real, total.imag)),
+    )
 
 
 @_operation
-def add_scaled(c: _Complex, a: _Complex, scale: _Complex) -> _Complex:
-    """c + a·scale, for a real scale."""
-    return a[0].fma(scale[0], c[0]), a[1].fma(scale[0], c[1])
+def add_scaled(total: _Complex, a: _Complex, scale: _Complex) -> _Complex:
+    """total + a·scale, for a real scale."""
+    return _Complex(
+        real=a.real.multiply_add(scale.real, total.real),
+        imag=a.imag.multiply_add(scale.real, total.imag),
+    )
 
 
 @_operation
-def add_power(c: _Complex, a: _Complex) -> _Complex:
-    """Add a's squares to c, so that `total` of the result grows by Σ|a|²."""
-    return a[0].fma(a[0], c[0]), a[1].fma(a[1], c[1])
+def add_squares(total: _Complex, a: _Complex) -> _Complex:
+    """Add the squares of a's real and imaginary parts to those of `total`. Its `sum_parts` grows by Σ|a|²."""
+    return _Complex(
+        real=a.real.multiply_add(a.real, total.real),
+        imag=a.imag.multiply_add(a.imag, total.imag),
+    )
 
 
 @_operation
-def phasor(frequencies: _Complex, delay: _Complex) -> _Complex:
-    """exp(−j2πfτ), from the real parts."""
-    return _circle(-(frequencies[0] * delay[0]))
+def delay_phasor(frequencies: _Complex, delay: _Complex) -> _Complex:
+    """exp(−j2πfτ). Only the real parts of the arguments are used."""
+    return _unit_phasor(-(frequencies.real * delay.real))
 
 
-def _circle(turns: _Real) -> _Complex:
-    """exp(j2π·turns): the series for half the angle, squared."""
-    half = (turns - turns.call("rint")) * math.pi
-    square = half * half
-    cos = square.polynomial([(-1) ** n / math.factorial(2 * n) for n in range(11)])
-    sin = square.polynomial([(-1) ** n / math.factorial(2 * n + 1) for n in range(10)]) * half
-    return (cos + sin) * (cos - sin), (cos + cos) * sin
+def _unit_phasor(cycles: _Real) -> _Complex:
+    """exp(j2π·cycles).
+
+    Whole cycles are dropped first, which is exact. Half of the angle that is left lies within ±π/2, where
+    the Taylor series converge fast. The double-angle formulas then give the result.
+    """
+    half_angle = (cycles - cycles.apply("rint")) * math.pi
+    square = half_angle * half_angle
+    cos = square.polynomial(_COS_SERIES)
+    sin = square.polynomial(_SINC_SERIES) * half_angle
+    return _Complex(real=(cos + sin) * (cos - sin), imag=(cos + cos) * sin)
+
+
+def _add(a: _Complex, b: _Complex) -> _Complex:
+    return _Complex(real=a.real + b.real, imag=a.imag + b.imag)
+
+
+def _subtract(a: _Complex, b: _Complex) -> _Complex:
+    return _Complex(real=a.real - b.real, imag=a.imag - b.imag)
+
+
+def _negate(a: _Complex) -> _Complex:
+    return _Complex(real=-a.real, imag=-a.imag)
 
 
 def _multiply(a: _Complex, b: _Complex) -> _Complex:
-    return a[0].fma(b[0], -(a[1] * b[1])), a[0].fma(b[1], a[1] * b[0])
+    return _Complex(
+        real=a.real.multiply_add(b.real, -(a.imag * b.imag)),
+        imag=a.real.multiply_add(b.imag, a.imag * b.real),
+    )
+
+
+def _squared_magnitude(a: _Complex) -> _Real:
+    return a.real.multiply_add(a.real, a.imag * a.imag)
 
 
 def _divide(a: _Complex, b: _Complex) -> _Complex:
-    scale = _Real(b[0].builder, _raw(1.0)) / b[0].fma(b[0], b[1] * b[1])
-    return _multiply(a, (b[0] * scale, -b[1] * scale))
+    """a/b, as a times the conjugate of b over |b|²."""
+    scale = _squared_magnitude(b).reciprocal()
+    return _multiply(a, _Complex(real=b.real * scale, imag=-b.imag * scale))
 
 
 def _sqrt(a: _Complex) -> _Complex:
-    size = a[0].fma(a[0], a[1] * a[1]).call("sqrt")
-    large = ((size + a[0].call("fabs")) * 0.5).call("sqrt")
-    small = a[1].call("fabs") / (large + large).call("maxnum", 1e-300)
-    return a[0].if_negative(small, large), a[0].if_negative(large, small).call("copysign", a[1])
+    """The principal square root.
+
+    Its larger part is √((|a| + |Re a|)/2). The smaller follows from 2·Re·Im = Im a, which avoids the
+    cancellation in √((|a| − |Re a|)/2).
+    """
+    magnitude = _squared_magnitude(a).apply("sqrt")
+    larger = ((magnitude + a.real.apply("fabs")) * 0.5).apply("sqrt")
+    smaller = a.imag.apply("fabs") / (larger + larger).apply("maxnum", _TINY)
+    return _Complex(
+        real=a.real.if_negative(smaller, larger),
+        imag=a.real.if_negative(larger, smaller).apply("copysign", a.imag),
+    )
 
 
 def _exp(a: _Complex) -> _Complex:
-    """For real parts up to 0, as a passive slab has. Below e^−80 nothing more is lost."""
-    builder = a[0].builder
-    octaves = a[0].call("maxnum", -80.0) * math.log2(math.e)
-    whole = octaves.call("rint")
-    bits = builder.shl(
-        builder.fptosi((whole + 1023.0).value, _INTEGERS), ir.Constant(_INTEGERS, [52] * WIDTH)
-    )
-    size = ((octaves - whole) * math.log(2)).polynomial([1 / math.factorial(n) for n in range(14)])
-    size *= _Real(builder, builder.bitcast(bits, _VECTOR))
-    cos, sin = _circle(a[1] * (0.5 / math.pi))
-    return size * cos, size * sin
+    """exp(a) for Re a ≤ 0, as in a passive slab.
+
+    The magnitude is split into a whole power of two and a factor near 1, which a Taylor series gives.
+    """
+    log2_magnitude = a.real.apply("maxnum", _LOWEST_EXPONENT) * math.log2(math.e)
+    whole = log2_magnitude.apply("rint")
+    remainder = (log2_magnitude - whole) * math.log(2)
+    magnitude = remainder.polynomial(_EXP_SERIES) * whole.power_of_two()
+    phasor = _unit_phasor(a.imag * (0.5 / math.pi))
+    return _Complex(real=magnitude * phasor.real, imag=magnitude * phasor.imag)
 
 
-_teach(operator.add, lambda a, b: (a[0] + b[0], a[1] + b[1]))
-_teach(operator.sub, lambda a, b: (a[0] - b[0], a[1] - b[1]))
-_teach(operator.neg, lambda a: (-a[0], -a[1]))
-_teach(operator.mul, _multiply)
-_teach(operator.truediv, _divide)
-_teach(np.sqrt, _sqrt)
-_teach(np.exp, _exp)
+_register(operator.add, _add)
+_register(operator.sub, _subtract)
+_register(operator.neg, _negate)
+_register(operator.mul, _multiply)
+_register(operator.truediv, _divide)
+_register(np.sqrt, _sqrt)
+_register(np.exp, _exp)
 
 
-def _intrinsic(typer: Callable[..., Any]) -> Any:
-    return intrinsic(typer)
+# Memory and sums
+#
+# Numba calls an intrinsic with the types of its arguments. The intrinsic returns its signature and a function
+# that writes its code, or None to refuse those types.
 
 
-def _addresses(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
-    data = builder.bitcast(context.make_array(kind)(context, builder, array).data, _VECTOR.as_pointer())
-    first = builder.add(index, index)
-    return [builder.gep(data, [offset]) for offset in (first, builder.add(first, index.type(1)))]
+def _intrinsic(definition: Callable[..., Any]) -> Any:
+    """Numba's `intrinsic`, hidden from the type checker: kernels call the result with other arguments."""
+    return intrinsic(definition)
+
+
+def _addresses(
+    context: Any, builder: ir.IRBuilder, array_type: types.Array, array: ir.Value, index: ir.Value
+) -> list[ir.Value]:
+    """Pointers to the real and to the imaginary parts at a flat index of a lane array."""
+    doubles = context.make_array(array_type)(context, builder, array).data
+    vectors = builder.bitcast(doubles, _DOUBLE_VECTOR.as_pointer())
+    real_offset = builder.add(index, index)
+    imag_offset = builder.add(real_offset, index.type(1))
+    return [builder.gep(vectors, [real_offset]), builder.gep(vectors, [imag_offset])]
 
 
 @_intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The Lanes at a flat index of a contiguous array."""
+def load(typing_context: Any, array_type: types.Array, index_type: types.Type) -> Any:
+    """`load(array, index)` gives the Lanes at a flat index of a lane array. The index is not checked."""
+    if array_type.layout != "C":
+        return None
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        addresses = _addresses(context, builder, array, *values)
-        return _pack(builder, *(builder.load(address, align=8) for address in addresses))
+    def write_code(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
+        array, index = arguments
+        real_address, imag_address = _addresses(context, builder, array_type, array, index)
+        # Alignment to a cache line is faster, but an array that NumPy allocated may lack it.
+        real = builder.load(real_address, align=_DOUBLE_BYTES)
+        imag = builder.load(imag_address, align=_DOUBLE_BYTES)
+        return _pack(builder, real, imag)
 
-    return (_LANES(array, types.intp), write) if array.layout == "C" else None
+    return _LANES(array_type, types.intp), write_code
 
 
 @_intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """Put Lanes, or eight of a plain number, at a flat index of a contiguous array."""
+def store(
+    typing_context: Any, array_type: types.Array, index_type: types.Type, value_type: types.Type
+) -> Any:
+    """`store(array, index, value)` puts Lanes, or a plain number, at a flat index of a lane array."""
+    if array_type.layout != "C":
+        return None
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        addresses = _addresses(context, builder, array, *values[:2])
-        for part, address in zip(_unpack(builder, value, values[2]), addresses, strict=True):
-            builder.store(part.value, address, align=8)
+    def write_code(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
+        array, index, value = arguments
+        addresses = _addresses(context, builder, array_type, array, index)
+        for part, address in zip(_unpack(builder, value_type, value), addresses, strict=True):
+            builder.store(part.value, address, align=_DOUBLE_BYTES)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, value), write) if array.layout == "C" else None
+    return types.none(array_type, types.intp, value_type), write_code
 
 
 @_intrinsic
-def zero(typing: Any) -> Any:
-    """Eight zeros."""
-    return _LANES(), lambda *_: ir.Constant(_PAIR, None)
+def zero(typing_context: Any) -> Any:
+    """`zero()` gives eight zeros."""
+
+    def write_code(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
+        return ir.Constant(_COMPLEX_VECTOR, None)
+
+    return _LANES(), write_code
 
 
 @_intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """The sum of all real and imaginary parts."""
+def sum_parts(typing_context: Any, value_type: types.Type) -> Any:
+    """`sum_parts(value)` gives the sum of the eight real and the eight imaginary parts, as one float."""
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        real, imag = _unpack(builder, value, values[0])
-        both, result = (real + imag).value, ir.DoubleType()(0.0)
+    def write_code(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
+        value = _unpack(builder, value_type, arguments[0])
+        by_lane = (value.real + value.imag).value
+        total = ir.DoubleType()(0.0)
         for lane in range(WIDTH):
-            result = builder.fadd(result, builder.extract_element(both, ir.IntType(32)(lane)))
-        return result
+            total = builder.fadd(total, builder.extract_element(by_lane, _INT32(lane)))
+        return total
 
-    return types.float64(_LANES), write
+    return types.float64(_LANES), write_code
