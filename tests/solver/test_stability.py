@@ -63,3 +63,9 @@ def test_an_unstable_loop_at_the_far_end_of_a_large_graph_is_found():
     loop = {(109, 110): 1.01, (110, 109): 1.01}
     with pytest.raises(pg.UnstableGraphError, match="unstable"):
         pg.solve(scatterers_in_line(chain | loop), FEW)
+
+
+@pytest.mark.parametrize("gain", [1e160, 1e200])
+def test_a_gain_whose_square_overflows_is_unstable(gain):
+    with pytest.raises(pg.UnstableGraphError):
+        pg.solve(one_loop(gain), FEW)

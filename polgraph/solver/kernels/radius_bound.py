@@ -52,7 +52,7 @@ def is_proven_stable(
                         for k in range(d):
                             term[i, j] += left_product[i, k] * block[run, edge, j, k].conjugate()
                     trace += term[i, i].real
-                if trace > 0:
+                if not trace <= 0:  # NaN is passed on.
                     weight = np.sqrt(trace)
                     weight_sum[target[edge]] += weight
                     for i in range(d):
@@ -67,7 +67,8 @@ def is_proven_stable(
                     weighted_sum[node, i, j] = 0.0
                     trace += bound[node, i, j].real if i == j else 0.0
                 weight_sum[node] = 0.0
-                largest_trace = max(largest_trace, trace)
+                # An overflow leaves NaN, which `max` would pass over.
+                largest_trace = np.inf if np.isnan(trace) else max(largest_trace, trace)
             if not 1 <= largest_trace < _HOPELESS_TRACE:
                 is_proven[run] = largest_trace < 1
                 break
