@@ -6,13 +6,19 @@ A kernel is a compiled function that Python calls. Its machine code is cached on
 import inspect
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
 
 import numba
 from numba.core import event
+
+from polgraph.errors import PolgraphError
+
+# The oldest and the newest release on which the solver's tests have been run, as a requirement for pip.
+_TESTED_NUMBA = "numba>=0.61.2,<0.69"
 
 # A small number that a kernel knows at compile time, as the length of a tuple. See `constant`.
 Constant: TypeAlias = tuple[int, ...]
@@ -52,6 +58,25 @@ def constant(count: int) -> Constant:
     in which loops up to that count are unrolled.
     """
     return (0,) * count
+
+
+def unsupported_numba_error(symptom: str) -> PolgraphError:
+    """The error for a release of Numba with which the kernels fail. `symptom` says how they do."""
+    return PolgraphError(
+        f"polgraph's kernels do not work with Numba {numba.__version__}: {symptom}. "
+        f'Update polgraph, or install a Numba that it was tested with: pip install "{_TESTED_NUMBA}"'
+    )
+
+
+@contextmanager
+def numba_internals() -> Iterator[None]:
+    """Report a failure inside as an unsupported release of Numba. For code that rests on its internals."""
+    try:
+        yield
+    except (OSError, MemoryError):  # A full disk or memory is no fault of Numba's.
+        raise
+    except Exception as error:
+        raise unsupported_numba_error(f"building them ends in {type(error).__name__}") from error
 
 
 class _CompilationNotice(event.Listener):

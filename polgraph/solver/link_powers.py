@@ -8,11 +8,11 @@ import numpy as np
 
 from polgraph._util import parallel
 from polgraph._util.arrays import Complexes, Reals
-from polgraph._util.jit import kernel
 from polgraph.antennas.spectra import Spectra
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver import matrices
-from polgraph.solver.kernels import lane_layout, lanes
+from polgraph.solver.kernels import lane_layout
+from polgraph.solver.kernels.lane_check import lane_kernel
 from polgraph.solver.kernels.lanes import add_product, add_squares, load, sum_parts, zero
 from polgraph.solver.matrices import BMatrix
 from polgraph.solver.subband import SubbandSolver
@@ -56,7 +56,7 @@ def link_powers(graph: PackedGraph, b: BMatrix, spectra: Spectra) -> Reals:
     return sums / len(frequencies)
 
 
-@kernel(lanes)
+@lane_kernel()
 def _sum_squares(
     r_transposed: Reals, states: Reals, responses: Reals, gains: Complexes, mask: Reals
 ) -> Reals:

@@ -14,8 +14,9 @@ import numpy as np
 
 from polgraph._util import jit, limits, parallel
 from polgraph._util.arrays import Complexes, Indices, Reals
-from polgraph._util.jit import Constant, inlined, kernel
-from polgraph.solver.kernels import lane_layout, lanes
+from polgraph._util.jit import Constant, inlined
+from polgraph.solver.kernels import lane_layout
+from polgraph.solver.kernels.lane_check import lane_kernel
 from polgraph.solver.kernels.lanes import add_product, add_squares, delay_phasor, load, store, sum_parts, zero
 from polgraph.solver.matrices import BMatrix
 
@@ -69,7 +70,7 @@ def solve(b: BMatrix, lane_frequencies: Reals, states: Reals, tolerance: float) 
     return solution
 
 
-@kernel(lanes)
+@lane_kernel()
 def _relax(
     solution: Reals,
     residual: Reals,

@@ -12,8 +12,9 @@ from typing import TypeAlias
 import numpy as np
 
 from polgraph._util.arrays import Complexes, Indices, Reals
-from polgraph._util.jit import inlined, kernel
-from polgraph.solver.kernels import lane_layout, lanes
+from polgraph._util.jit import inlined
+from polgraph.solver.kernels import lane_layout
+from polgraph.solver.kernels.lane_check import lane_kernel
 from polgraph.solver.kernels.lanes import (
     Lanes,
     add_product,
@@ -38,7 +39,7 @@ def workspace(rows: int, wave_columns: int) -> Reals:
     return lane_layout.zeros(padded_rows, padded_rows + wave_columns + wave_columns % 2)
 
 
-@kernel(lanes)
+@lane_kernel()
 def solve(
     states: Reals,
     frequencies: Reals,
@@ -75,7 +76,7 @@ def solve(
     return greatest_growth
 
 
-@kernel(lanes)
+@lane_kernel()
 def power_iteration(
     probes: Complexes,
     frequencies: Reals,

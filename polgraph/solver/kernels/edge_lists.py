@@ -11,10 +11,10 @@ a lane array (K, octets) that interpolates an antenna's knots. The NumPy referen
 import numpy as np
 
 from polgraph._util.arrays import Complexes, Indices, Reals
-from polgraph._util.jit import Constant, inlined, kernel
+from polgraph._util.jit import Constant, inlined
 from polgraph.graph.jones_chain import Frames
 from polgraph.scene.slab import slab_coefficients
-from polgraph.solver.kernels import lanes
+from polgraph.solver.kernels.lane_check import lane_kernel
 from polgraph.solver.kernels.lanes import Lanes, add_product, add_scaled, delay_phasor, load, store, zero
 
 _inlined_slab_coefficients = inlined(slab_coefficients)
@@ -30,7 +30,7 @@ def _interpolate_knots(vector: Complexes, run: int, edge: int, i: int, weights: 
     return value
 
 
-@kernel(lanes)
+@lane_kernel()
 def add_t(
     states: Reals,
     frequencies: Reals,
@@ -56,7 +56,7 @@ def add_t(
                     store(states, index, load(states, index) + entry)
 
 
-@kernel(lanes)
+@lane_kernel()
 def add_r_product(
     out: Reals,
     states: Reals,
@@ -86,7 +86,7 @@ def add_r_product(
                         store(out, index, add_product(load(out, index), entry, wave))
 
 
-@kernel(lanes)
+@lane_kernel()
 def add_b_product(
     out: Reals,
     states: Reals,
@@ -119,7 +119,7 @@ def add_b_product(
                         store(out, index, add_product(load(out, index), phasor, wave))
 
 
-@kernel(lanes)
+@lane_kernel()
 def add_factored_b_product(
     out: Reals,
     states: Reals,
@@ -169,7 +169,7 @@ def add_factored_b_product(
                         store(out, index, add_product(load(out, index), edge_factor, wave))
 
 
-@kernel(lanes, slab_coefficients)
+@lane_kernel(slab_coefficients)
 def apply_walls(states: Reals, frequencies: Reals, frames: Frames, permittivity: Reals) -> None:
     """Apply to each specular path's wave the Fresnel coefficients of the slabs that it meets, in order.
 

@@ -11,7 +11,8 @@ Inside a kernel, and only there, Lanes offer:
     add_product, add_scaled, add_squares, delay_phasor
 
 The functions in this file run at compile time. They compute nothing, but write LLVM instructions, which
-LLVM then translates for any processor.
+LLVM then translates for any processor. That rests on Numba's internals. So declare a kernel that uses Lanes
+with `lane_check.lane_kernel`, and add any new operation to the check there.
 """
 
 import itertools
