@@ -95,13 +95,13 @@ def _t_columns(t: list[Coupling], ports: Indices, path_of_edge: Indices) -> Comp
         return np.zeros((1, len(ports)), dtype=complex)
     paths = np.unique(np.concatenate([path_of_edge[coupling.edge] for coupling in couplings]))
     runs, _, knots, d = couplings[0].vector.shape
-    vectors = np.zeros((runs, len(paths), len(ports), knots, d), dtype=complex)
+    vectors: Complexes = np.zeros((runs, len(paths), len(ports), knots, d), dtype=complex)
     for coupling in couplings:
         path_index = np.searchsorted(paths, path_of_edge[coupling.edge])
         port_index = np.searchsorted(ports, coupling.port)
         vectors[:, path_index, port_index] = coupling.vector
     largest = np.abs(vectors).max(axis=(2, 4), keepdims=True)
-    normalised = vectors / np.where(largest > 0, largest, 1.0)
+    normalised: Complexes = vectors / np.where(largest > 0, largest, 1.0)
     return np.moveaxis(normalised, 2, -1).reshape(-1, len(ports))
 
 
@@ -125,5 +125,5 @@ def _interpolative_decomposition(matrix: Complexes) -> tuple[Indices, Complexes]
         pivots.append(pivot)
         projections.append(projection)
     # With the basis vectors as the columns of Q, matrix ≈ Q·U and matrix[:, pivots] = Q·U[:, pivots].
-    upper: Complexes = np.array(projections, dtype=complex).reshape(len(pivots), len(residuals))
+    upper = np.array(projections, dtype=complex).reshape(len(pivots), len(residuals))
     return np.array(pivots, dtype=int), np.linalg.solve(upper[:, pivots], upper)

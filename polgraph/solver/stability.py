@@ -20,8 +20,7 @@ from polgraph.solver.matrices import BMatrix
 from polgraph.solver.subband import DENSE_ROWS, SubbandSolver
 
 # The probes have faded once their power is under this. A probe's share of an unstable mode never shrinks, and
-# is a unit complex Gaussian. So two probes fade despite such a mode with a probability of _FADED_POWER²/2 at
-# most.
+# is a unit complex Gaussian. So two probes miss such a mode with a probability under _FADED_POWER²/2.
 _FADED_POWER = 1e-4
 # Probes in a large graph count as diverged once they have this power for each row of B. Empirical.
 _DIVERGED_POWER_PER_ROW = 1e8
