@@ -10,55 +10,66 @@ Complexes: TypeAlias = NDArray[np.complexfloating]
 Indices: TypeAlias = NDArray[np.integer]
 Flags: TypeAlias = NDArray[np.bool_]
 
-# The corners of the unit cube, numbered by the bits (x, y, z).
+# The corners (8, 3) of the unit cube. Corner number 4x + 2y + z is at (x, y, z).
 CUBE_CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
 
 
 def dot(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
-    """Dot product of 3-vectors along the last axis, with no conjugate."""
+    """The dot product (...) of real or complex vectors (..., 3), with no conjugate."""
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
 
 
 def length(vectors: Reals) -> Reals:
-    """Lengths of real 3-vectors along the last axis."""
+    """The Euclidean lengths (...) of real vectors (..., 3)."""
     return np.sqrt(dot(vectors, vectors))
 
 
 def unit(vectors: Reals) -> Reals:
-    """3-vectors scaled to length 1. A zero vector stays zero."""
-    size = length(vectors)[..., None]
-    return vectors / np.where(size > 0, size, 1.0)
+    """Vectors (..., 3) scaled to length 1. A zero vector stays zero."""
+    lengths = length(vectors)[..., None]
+    return vectors / np.where(lengths > 0, lengths, 1.0)
 
 
 def bounds(points: Reals, group: Indices, count: int) -> tuple[Reals, Reals]:
-    """The least and the greatest coordinates (count, 3) in each group of polygons (n, corners, 3)."""
-    low, high = np.full((count, 3), np.inf), np.full((count, 3), -np.inf)
-    np.minimum.at(low, group, points.min(axis=1))
-    np.maximum.at(high, group, points.max(axis=1))
-    return low, high
+    """The axis-aligned bounding boxes of `count` groups of polygons: lower and upper corners (count, 3).
+
+    `points` is (polygons, corners, 3), and `group` (polygons,) gives the group of each polygon.
+    An empty group has +inf as its lower corner and −inf as its upper one.
+    """
+    lower = np.full((count, 3), np.inf)
+    upper = np.full((count, 3), -np.inf)
+    np.minimum.at(lower, group, points.min(axis=1))
+    np.maximum.at(upper, group, points.max(axis=1))
+    return lower, upper
 
 
 def group_starts(group: Indices) -> Indices:
-    """Where each group begins in a sorted list of non-negative group numbers."""
+    """The index at which each group begins in a sorted list of non-negative group numbers.
+
+    >>> group_starts(np.array([0, 0, 2, 5, 5])).tolist()
+    [0, 2, 3]
+    """
     return np.flatnonzero(np.diff(group, prepend=-1))
 
 
 def power(values: Complexes) -> Reals:
-    """|values|²."""
+    """The squared magnitude |values|², without the square root that `abs` would take."""
     return values.real**2 + values.imag**2
 
 
 def decibels(ratio: Any) -> Any:
-    """10·log10 of a power ratio, as an array or a DataArray. Zero gives −inf."""
+    """10·log10 of a power ratio, which may be a number, an array or a DataArray. Zero gives −inf."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(ratio)
 
 
 def ranges(counts: Indices) -> tuple[Indices, Indices]:
-    """The ranges 0 to count − 1 of all `counts`, end to end: which range each number is in, and the numbers.
+    """The pairs (i, j) of the loop `for i in range(len(counts)): for j in range(counts[i])`, as two arrays.
 
-    >>> [part.tolist() for part in ranges(np.array([2, 0, 3]))]
-    [[0, 0, 2, 2, 2], [0, 1, 0, 1, 2]]
+    >>> outer, inner = ranges(np.array([2, 0, 3]))
+    >>> outer.tolist(), inner.tolist()
+    ([0, 0, 2, 2, 2], [0, 1, 0, 1, 2])
     """
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    outer = np.repeat(np.arange(len(counts)), counts)
+    starts = np.cumsum(counts) - counts
+    return outer, np.arange(len(outer)) - starts[outer]

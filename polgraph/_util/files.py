@@ -1,4 +1,7 @@
-"""Reading files within a limit, and writing them so that a failure loses nothing."""
+"""Reading files within a limit on size, and writing them atomically.
+
+The argument `what` is how an error's message refers to the file, such as "The mesh file".
+"""
 
 import os
 import shutil
@@ -15,7 +18,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def as_path(value: object, what: str = "The file") -> Path:
-    """A user's path. URLs are refused, because nothing is ever fetched."""
+    """A user's path, with "~" expanded. URLs are refused, because nothing is ever fetched."""
     if not isinstance(value, str | os.PathLike) or "\0" in str(value) or not str(value):
         raise PolgraphError(f"{what} is given as {value!r:.80}, but must be a path.")
     if "://" in str(value):
@@ -24,16 +27,17 @@ def as_path(value: object, what: str = "The file") -> Path:
 
 
 def existing(path: PathLike, what: str = "The file", limit: int = limits.DATA_FILE_BYTES) -> Path:
-    """The path of a regular file of at most `limit` bytes."""
+    """The path, checked to be that of a regular file of at most `limit` bytes."""
     path = as_path(path, what)
     if not os.path.exists(path):
         raise PolgraphError(f"{what} {str(path)!r} does not exist. Check its name and folder.")
     if not path.is_file():
         raise PolgraphError(f"{what} {str(path)!r} is not a regular file. Give the path of a file.")
-    if (size := path.stat().st_size) > limit:
+    size = path.stat().st_size
+    if size > limit:
         raise PolgraphError(
-            f"{what} {str(path)!r} has {size / 2**20:,.0f} MiB, over the limit of {limit / 2**20:,.0f} MiB. "
-            "Export it with less detail."
+            f"{what} {str(path)!r} has {size / limits.MIB:,.0f} MiB, "
+            f"over the limit of {limit / limits.MIB:,.0f} MiB. Export it with less detail."
         )
     return path
 
@@ -47,7 +51,7 @@ def read_bytes(path: PathLike, what: str = "The file", limit: int = limits.DATA_
 
 
 def writable(path: PathLike) -> Path:
-    """A path that can be written. Call it before long work, so that the work is not lost."""
+    """The path, checked to be one that can be written. Call it before long work, so that none is lost."""
     path = as_path(path)
     if not os.path.isdir(path.parent):
         raise PolgraphError(f"Cannot write {str(path)!r}: make the folder {str(path.parent)!r} first.")
@@ -60,13 +64,17 @@ def writable(path: PathLike) -> Path:
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Give a temporary path with the same suffix, which replaces `path` once it is whole."""
+    """Give a temporary path to write to, which replaces `path` if the block ends without an error."""
+    # Resolving a symbolic link replaces the file that it points to, and keeps the link.
     target = writable(path).resolve()
+    # A rename is atomic only within one file system, so the draft lies beside its target.
+    # It has the same suffix, since some libraries choose the file type by that.
     draft = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{Path(path).suffix}")
     try:
         yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
+        # The data must reach the disk before the rename does, or a power cut could leave an empty file.
+        with draft.open("rb+") as stream:
+            os.fsync(stream.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
