@@ -1,4 +1,4 @@
-"""Telling a mesh file's format."""
+"""The mesh formats that can be read, and how to tell which one a file has."""
 
 import re
 from collections.abc import Callable
@@ -12,51 +12,83 @@ from polgraph.scene.readers.gltf import read_gltf
 from polgraph.scene.readers.mitsuba import read_mitsuba
 from polgraph.scene.readers.obj import read_obj
 from polgraph.scene.readers.ply import read_ply
-from polgraph.scene.readers.source import glimpse
+from polgraph.scene.readers.source import glimpse, read_head
 
 
-class Format(NamedTuple):
-    """`sign` matches the start of the file's text. `suffixes` decide where no format's sign does."""
+class MeshFormat(NamedTuple):
+    """A file format, its reader and how it is recognised."""
 
     name: str
-    read: Callable[[Path], Mesh]
-    sign: str
-    suffixes: tuple[str, ...]
-    up: str = "z"
+    read: Callable[[Path], Mesh]  # gives the mesh in the file's own unit and axes
+    signature: str  # a regular expression for the start of the text; it ignores case, and "." spans lines
+    suffixes: tuple[str, ...]  # these decide only where no format's signature matches
+    default_up: str = "z"
 
 
-_STL = Format("STL", stl.read_stl, r"\s*solid\b[^\n]*\n\s*facet\s", (".stl",))
-_FORMATS = (
-    Format("glTF", read_gltf, r'(?-i:glTF)|\s*\{.*"(asset|accessors)"\s*:', (".gltf", ".glb"), up="y"),
-    Format("PLY", read_ply, r"\s*ply\s", (".ply",)),
-    Format("Mitsuba XML", read_mitsuba, r"\s*<(.*<)?scene[\s>]", ()),
-    _STL,
-    Format("OBJ", read_obj, r"(.*\n)?[ \t]*v([ \t]+[-+.\d][-+.,\de]*){3}", (".obj",)),
+_STL = MeshFormat(
+    name="STL",
+    read=stl.read_stl,
+    signature=r"\s*solid\b[^\n]*\n\s*facet\s",
+    suffixes=(".stl",),
 )
-FOREIGN_SUFFIXES = frozenset(
+# The first signature that matches wins. OBJ has no header and so the weakest signature: it comes last.
+_FORMATS = (
+    MeshFormat(
+        name="glTF",
+        read=read_gltf,
+        signature=r'(?-i:glTF)|\s*\{.*"(asset|accessors)"\s*:',  # GLB's magic number, or glTF's JSON keys
+        suffixes=(".gltf", ".glb"),
+        default_up="y",
+    ),
+    MeshFormat(
+        name="PLY",
+        read=read_ply,
+        signature=r"\s*ply\s",
+        suffixes=(".ply",),
+    ),
+    MeshFormat(
+        name="Mitsuba XML",
+        read=read_mitsuba,
+        signature=r"\s*<(.*<)?scene[\s>]",
+        suffixes=(),  # ".xml" proves nothing: antenna patterns have it too
+    ),
+    _STL,
+    MeshFormat(
+        name="OBJ",
+        read=read_obj,
+        signature=r"(.*\n)?[ \t]*v([ \t]+[-+.\d][-+.,\de]*){3}",  # any line "v x y z"
+        suffixes=(".obj",),
+    ),
+)
+# 3D models that cannot be read. They are recognised so that the error can say what to export instead.
+UNSUPPORTED_SUFFIXES = frozenset(
     {".3dm", ".3ds", ".3mf", ".blend", ".dae", ".dwg", ".dxf", ".fbx", ".ifc", ".iges", ".igs"}
     | {".off", ".rvt", ".skp", ".step", ".stp", ".usd", ".usdz", ".wrl", ".x3d"}
 )
 
 
-def detect(path: Path) -> Format | None:
-    """The format of a regular file, if it is one of ours."""
-    with path.open("rb") as file:
-        head = file.read(2**16)
+def detect_format(path: Path) -> MeshFormat | None:
+    """The format of a regular file, by its content or else by its suffix. None if neither is known."""
+    head = read_head(path)
     if stl.is_binary(head, path.stat().st_size):
         return _STL
     text = glimpse(head)
-    signed = (kind for kind in _FORMATS if re.match(kind.sign, text, re.IGNORECASE | re.DOTALL))
-    named = (kind for kind in _FORMATS if path.suffix.lower() in kind.suffixes)
-    return next(signed, None) or next(named, None)
+    for file_format in _FORMATS:
+        if re.match(file_format.signature, text, re.IGNORECASE | re.DOTALL):
+            return file_format
+    for file_format in _FORMATS:
+        if path.suffix.lower() in file_format.suffixes:
+            return file_format
+    return None
 
 
-def require(path: Path) -> Format:
-    """The format of a regular file, or an error that lists ours."""
-    kind = None if path.suffix.lower() in FOREIGN_SUFFIXES else detect(path)
-    if kind is None:
+def require_format(path: Path) -> MeshFormat:
+    """The format of a regular file, or an error that lists the formats that can be read."""
+    # The suffix comes first here, since a COLLADA file has a <scene> and would pass for Mitsuba's.
+    file_format = None if path.suffix.lower() in UNSUPPORTED_SUFFIXES else detect_format(path)
+    if file_format is None:
         raise PolgraphError(
             "its format is not one that can be read. Export the model as OBJ, STL, PLY, glTF or GLB, "
             "or give a Sionna or Mitsuba XML file whose root is <scene>."
         )
-    return kind
+    return file_format

@@ -1,7 +1,11 @@
-"""glTF 2.0 and GLB: the default scene, with its node transforms and material names."""
+"""glTF 2.0 and GLB files: the default scene, with its node transforms and material names.
+
+A scene is a tree of nodes. A node has a transform and may have a mesh, which is a list of primitives.
+A primitive is a set of triangles, lines or points with one material.
+"""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,118 +15,182 @@ from polgraph._util import checks
 from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError, warn
 from polgraph.scene.mesh import Mesh
-from polgraph.scene.readers.assembly import Assembly, affine, from_triangles, named, strip_faces
-from polgraph.scene.readers.gltf_data import GltfFile
+from polgraph.scene.readers.assembly import (
+    Assembly,
+    affine,
+    fan_faces,
+    from_triangles,
+    strip_faces,
+    with_default_part_name,
+)
+from polgraph.scene.readers.gltf_data import GltfFile, JsonObject
 from polgraph.scene.readers.source import require_triangles
 
-_TRIANGLES, _STRIP, _FAN = 4, 5, 6
-_POSE = {"translation": ("VEC3", [0, 0, 0]), "rotation": ("VEC4", [0, 0, 0, 1]), "scale": ("VEC3", [1, 1, 1])}
-_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError, struct.error)
+# The standard's values for a primitive's `mode`. The lower ones are points and lines.
+_TRIANGLES = 4
+_TRIANGLE_STRIP = 5
+_TRIANGLE_FAN = 6
+# The parts of a transform, and the type of the accessor that gives each for a mesh's instances.
+_TRANSFORM_ROW_TYPES = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
+# What Python raises where the JSON lacks a key, or holds a value of the wrong type.
+_MALFORMED_FILE_ERRORS = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+    struct.error,
+)
 
 
 def read_gltf(path: Path) -> Mesh:
-    """Parts are named after materials; faces without one after their node or mesh."""
+    """The mesh of a glTF file. Parts are named after materials, or without one after their node or mesh."""
     try:
-        return _scene(GltfFile(path))
-    except _MALFORMED as error:
+        return _read_scene(GltfFile(path))
+    except _MALFORMED_FILE_ERRORS as error:
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
         raise PolgraphError(f"it is not valid glTF ({reason:.200}). Export it again.") from None
 
 
-def _scene(document: GltfFile) -> Mesh:
-    nodes = [(node, matrix) for node, matrix in _nodes(document) if "mesh" in node]
-    require_triangles(sum(_triangles(document, node) for node, _ in nodes))
-    if any("skin" in node for node, _ in nodes):
+def _read_scene(gltf: GltfFile) -> Mesh:
+    mesh_nodes = [(node, to_scene) for node, to_scene in _walk_nodes(gltf) if "mesh" in node]
+    require_triangles(sum(_count_triangles(gltf, node) for node, _ in mesh_nodes))
+    if any("skin" in node for node, _ in mesh_nodes):
         warn(
             "The glTF file has meshes on a skeleton, which are read unposed. Apply the pose before exporting."
         )
     assembly = Assembly()
-    for node, matrix in nodes:
-        if _triangles(document, node):
-            mesh, pieces = document.item("meshes", node["mesh"]), Assembly()
-            for primitive in _surfaces(mesh):
-                pieces.add(_primitive(document, primitive, node.get("weights", mesh.get("weights", ()))))
-            copies = {key: document.array(index, _POSE[key][0]) for key, index in _instancing(node).items()}
-            name = str(node.get("name") or mesh.get("name") or "")
-            assembly.add(named(pieces.joined(), name), matrix @ _pose(copies))
+    for node, to_scene in mesh_nodes:
+        if _count_triangles(gltf, node) > 0:
+            assembly.add(_read_node_mesh(gltf, node), to_scene @ _instance_transforms(gltf, node))
     return assembly.joined()
 
 
-def _nodes(document: GltfFile) -> Iterator[tuple[dict[str, Any], Reals]]:
-    """The scene's nodes, parents first, each with its matrix into the scene."""
-    if document.tree.get("scenes"):
-        roots = document.item("scenes", document.tree.get("scene", 0)).get("nodes", [])
-    else:
-        every = document.tree.get("nodes", [])
-        children = {child for node in every for child in node.get("children", ())}
-        roots = [index for index in range(len(every)) if index not in children]
-    waiting, seen = [(index, np.eye(4)) for index in reversed(roots)], set()
-    while waiting:
-        index, parent = waiting.pop()
-        node = document.item("nodes", index)
-        if index in seen:
+def _walk_nodes(gltf: GltfFile) -> Iterator[tuple[JsonObject, Reals]]:
+    """Yield the scene's nodes, depth first, each with the matrix (4, 4) from its frame to the scene's."""
+    stack = [(index, np.eye(4)) for index in reversed(_root_nodes(gltf))]
+    visited = set()
+    while stack:
+        index, parent_to_scene = stack.pop()
+        node = gltf.entry("nodes", index)
+        if index in visited:
             raise PolgraphError(f"node {index} is in the scene twice, or inside itself. Export it again.")
-        seen.add(index)
-        own = (
-            checks.reals(node["matrix"], "a node's matrix").reshape(4, 4).T
-            if "matrix" in node
-            else _pose(node)
-        )
-        matrix = parent @ own
-        yield node, matrix
-        waiting += [(child, matrix) for child in reversed(node.get("children", ()))]
+        visited.add(index)
+        to_scene = parent_to_scene @ _node_transform(node)
+        yield node, to_scene
+        stack += [(child, to_scene) for child in reversed(node.get("children", ()))]
 
 
-def _pose(values: dict[str, Any]) -> Reals:
-    """Scale, then rotation by a quaternion (x, y, z, w), then translation."""
+def _root_nodes(gltf: GltfFile) -> list[int]:
+    """The top nodes of the default scene, or in a file without scenes, all nodes that have no parent."""
+    if gltf.tree.get("scenes"):
+        scene = gltf.entry("scenes", gltf.tree.get("scene", 0))
+        return scene.get("nodes", [])
+    nodes = gltf.tree.get("nodes", [])
+    children = {child for node in nodes for child in node.get("children", ())}
+    return [index for index in range(len(nodes)) if index not in children]
+
+
+def _node_transform(node: JsonObject) -> Reals:
+    """The matrix (4, 4) from a node's frame to its parent's."""
+    if "matrix" in node:
+        # glTF lists a matrix column by column.
+        return checks.reals(node["matrix"], "a node's matrix").reshape(4, 4).T
+    return _compose_transform(node)
+
+
+def _compose_transform(parts: dict[str, Any]) -> Reals:
+    """Matrices (..., 4, 4) that scale, then rotate by a quaternion (x, y, z, w), then translate."""
     from scipy.spatial.transform import Rotation
 
-    shift, turn, scale = (checks.reals(values.get(key, rest), key) for key, (_, rest) in _POSE.items())
-    if (shift.shape[-1], scale.shape[-1]) != (3, 3):
+    translation = checks.reals(parts.get("translation", [0, 0, 0]), "translation")
+    quaternion = checks.reals(parts.get("rotation", [0, 0, 0, 1]), "rotation")
+    scale = checks.reals(parts.get("scale", [1, 1, 1]), "scale")
+    if (translation.shape[-1], scale.shape[-1]) != (3, 3):
         raise ValueError("translation and scale take three numbers")
-    return affine(Rotation.from_quat(turn).as_matrix() * scale[..., None, :], shift)
+    rotation = Rotation.from_quat(quaternion).as_matrix()
+    return affine(rotation * scale[..., None, :], translation)
 
 
-def _instancing(node: dict[str, Any]) -> dict[str, Any]:
-    attributes = node.get("extensions", {}).get("EXT_mesh_gpu_instancing", {}).get("attributes", {})
-    return {key: attributes[key.upper()] for key in _POSE if key.upper() in attributes}
+def _instance_accessors(node: JsonObject) -> dict[str, Any]:
+    """The accessors with the translation, rotation and scale of a node's instances, as far as it has any."""
+    extension = node.get("extensions", {}).get("EXT_mesh_gpu_instancing", {})
+    attributes = extension.get("attributes", {})
+    return {part: attributes[part.upper()] for part in _TRANSFORM_ROW_TYPES if part.upper() in attributes}
 
 
-def _surfaces(mesh: dict[str, Any]) -> list[dict[str, Any]]:
+def _instance_transforms(gltf: GltfFile, node: JsonObject) -> Reals:
+    """The matrices (instances, 4, 4) of a node's instances, or the identity (4, 4) if it has none."""
+    parts = {
+        part: gltf.read_accessor(accessor, _TRANSFORM_ROW_TYPES[part])
+        for part, accessor in _instance_accessors(node).items()
+    }
+    return _compose_transform(parts)
+
+
+def _surface_primitives(gltf_mesh: JsonObject) -> list[JsonObject]:
+    """The primitives of a mesh that consist of triangles and have positions."""
     return [
-        each
-        for each in mesh["primitives"]
-        if checks.integer(each.get("mode", _TRIANGLES), "a primitive's mode", 0, _FAN) >= _TRIANGLES
-        and "POSITION" in each["attributes"]
+        primitive
+        for primitive in gltf_mesh["primitives"]
+        if _mode(primitive) >= _TRIANGLES and "POSITION" in primitive["attributes"]
     ]
 
 
-def _triangles(document: GltfFile, node: dict[str, Any]) -> int:
-    """How many triangles a node gives, from the counts alone."""
-    total = 0
-    for each in _surfaces(document.item("meshes", node["mesh"])):
-        corners = document.count(each.get("indices", each["attributes"]["POSITION"]))
-        total += corners // 3 if each.get("mode", _TRIANGLES) == _TRIANGLES else max(corners - 2, 0)
-    return total * max(map(document.count, _instancing(node).values()), default=1)
+def _mode(primitive: JsonObject) -> int:
+    return checks.integer(primitive.get("mode", _TRIANGLES), "a primitive's mode", 0, _TRIANGLE_FAN)
 
 
-def _primitive(document: GltfFile, primitive: dict[str, Any], weights: Any) -> Mesh:
-    vertices = document.array(primitive["attributes"]["POSITION"], "VEC3")
-    for weight, target in zip(weights, primitive.get("targets", ()), strict=False):
+def _count_triangles(gltf: GltfFile, node: JsonObject) -> int:
+    """How many triangles a node gives with all its instances, without reading any array."""
+    triangles = 0
+    for primitive in _surface_primitives(gltf.entry("meshes", node["mesh"])):
+        corners = gltf.row_count(primitive.get("indices", primitive["attributes"]["POSITION"]))
+        if _mode(primitive) == _TRIANGLES:
+            triangles += corners // 3
+        else:
+            triangles += max(corners - 2, 0)
+    instances = max(map(gltf.row_count, _instance_accessors(node).values()), default=1)
+    return triangles * instances
+
+
+def _read_node_mesh(gltf: GltfFile, node: JsonObject) -> Mesh:
+    """The mesh of a node, in the node's own frame."""
+    gltf_mesh = gltf.entry("meshes", node["mesh"])
+    morph_weights = node.get("weights", gltf_mesh.get("weights", ()))
+    assembly = Assembly()
+    for primitive in _surface_primitives(gltf_mesh):
+        assembly.add(_read_primitive(gltf, primitive, morph_weights))
+    name = str(node.get("name") or gltf_mesh.get("name") or "")
+    return with_default_part_name(assembly.joined(), name)
+
+
+def _read_primitive(gltf: GltfFile, primitive: JsonObject, morph_weights: Sequence[float]) -> Mesh:
+    """The triangles of a primitive, as one part that is named after its material."""
+    vertices = gltf.read_accessor(primitive["attributes"]["POSITION"], "VEC3")
+    # A morph target displaces the vertices, in proportion to its weight.
+    for weight, target in zip(morph_weights, primitive.get("targets", ()), strict=False):
         if weight and "POSITION" in target:
-            vertices = vertices + float(weight) * document.array(target["POSITION"], "VEC3")
+            vertices = vertices + float(weight) * gltf.read_accessor(target["POSITION"], "VEC3")
+
     if "indices" in primitive:
-        corners = document.array(primitive["indices"], "SCALAR")[:, 0]
+        corners = gltf.read_accessor(primitive["indices"], "SCALAR")[:, 0]
     else:
         corners = np.arange(len(vertices))
-    mode = primitive.get("mode", _TRIANGLES)
-    if mode == _STRIP:
+    mode = _mode(primitive)
+    if mode == _TRIANGLE_STRIP:
         faces = strip_faces(corners)
-    elif mode == _FAN:
-        faces = np.stack([np.repeat(corners[:1], len(corners[2:])), corners[1:-1], corners[2:]], axis=1)
+    elif mode == _TRIANGLE_FAN:
+        faces = fan_faces(corners)
     else:
         faces = corners.reshape(-1, 3)
-    name = ""
-    if (index := primitive.get("material")) is not None:
-        name = str(document.item("materials", index).get("name") or f"material_{index}")
-    return from_triangles(vertices, faces, name)
+    return from_triangles(vertices, faces, _material_name(gltf, primitive))
+
+
+def _material_name(gltf: GltfFile, primitive: JsonObject) -> str:
+    """The name of a primitive's material, or "" if it has no material."""
+    index = primitive.get("material")
+    if index is None:
+        return ""
+    return str(gltf.entry("materials", index).get("name") or f"material_{index}")

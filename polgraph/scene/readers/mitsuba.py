@@ -1,4 +1,9 @@
-"""Mitsuba XML scenes, with Sionna RT's radio materials in their older and their newer form."""
+"""Mitsuba XML scenes, with Sionna RT's radio materials in their older and their newer form.
+
+A <shape> is a mesh file, a rectangle, a cube, or an instance of a group of shapes. Its material is
+a <bsdf>, written inside it or named by a <ref>. In the older form the id of the <bsdf> names an ITU material,
+as in "mat-itu_brick". In the newer form its property "type" does.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,13 +17,14 @@ from polgraph.errors import PolgraphError, located, suggest
 from polgraph.scene.materials import Material, itu_name
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.objects import box_mesh
-from polgraph.scene.readers.assembly import Assembly, from_triangles, named
-from polgraph.scene.readers.mitsuba_xml import MitsubaFile, attribute, child, numbers, to_world
+from polgraph.scene.readers.assembly import Assembly, from_triangles, with_default_part_name
+from polgraph.scene.readers.mitsuba_xml import MitsubaFile, attribute, find_property, parse_number, to_world
 from polgraph.scene.readers.obj import read_obj
 from polgraph.scene.readers.ply import read_ply
 
-_READERS = {"obj": read_obj, "ply": read_ply}
-_PROPERTIES = {
+_MESH_READERS = {"obj": read_obj, "ply": read_ply}
+# For each argument of Material, the property of a <bsdf> that gives it.
+_SIONNA_PROPERTIES = {
     "permittivity": "relative_permittivity",
     "conductivity": "conductivity",
     "thickness": "thickness",
@@ -27,117 +33,164 @@ _PROPERTIES = {
 
 
 def read_mitsuba(path: Path) -> Mesh:
-    """Parts are named after the ids of the shapes' <bsdf> elements."""
-    document = MitsubaFile(path)
-    return _Shapes(document).gathered(document.elements).joined()
+    """The mesh of a Mitsuba scene. Parts are named after the ids of the shapes' <bsdf> elements."""
+    scene = MitsubaFile(path)
+    return _ShapeReader(scene).read_shapes(scene.elements)
 
 
-class _Shapes:
-    """Turns <shape> elements into meshes, reading each file and each group once."""
+class _ShapeReader:
+    """Turns <shape> elements into meshes, reading each mesh file and each group only once."""
 
-    def __init__(self, document: MitsubaFile) -> None:
-        self._document = document
-        self._meshes: dict[Path | Element, Mesh] = {}
-        self._materials: dict[str, Material | None] = {}
-        self._ids: dict[str, Element] = {}
-        for element in document.elements:
-            for each in element.iter():
-                if each.tag in ("bsdf", "shape") and "id" in each.attrib:
-                    self._ids.setdefault(each.attrib["id"], each)
-            if element.tag == "alias" and element.get("id") in self._ids:
-                self._ids[attribute(element, "as")] = self._ids[element.attrib["id"]]
-        self._others = {
-            each.get("id") for top in document.elements for each in top.iter() if each.tag != "ref"
+    def __init__(self, scene: MitsubaFile) -> None:
+        self._scene = scene
+        self._file_meshes: dict[Path, Mesh] = {}
+        self._group_meshes: dict[Element, Mesh] = {}
+        self._part_materials: dict[str, Material | None] = {}
+        self._bsdfs_and_shapes = _index_bsdfs_and_shapes(scene.elements)
+        # A <ref> may also name something of no interest here, such as a texture.
+        self._all_ids = {
+            descendant.get("id")
+            for element in scene.elements
+            for descendant in element.iter()
+            if descendant.tag != "ref"
         }
 
-    def gathered(self, elements: list[Element], *, grouped: bool = False) -> Assembly:
-        assembly, waiting = Assembly(), elements[::-1]
-        while waiting:
-            shape = waiting.pop()
-            kind = attribute(shape, "type").lower() if shape.tag == "shape" else None
-            if kind == "merge":
-                waiting += list(shape)[::-1]
-            elif grouped and kind in ("instance", "shapegroup"):
+    def read_shapes(self, elements: list[Element], *, in_group: bool = False) -> Mesh:
+        """One mesh of all the shapes among `elements`, in order, each under its transform."""
+        assembly = Assembly()
+        stack = elements[::-1]
+        while stack:
+            shape = stack.pop()
+            if shape.tag != "shape":
+                continue
+            shape_type = attribute(shape, "type").lower()
+            if shape_type == "merge":
+                stack += list(shape)[::-1]
+                continue
+            if in_group and shape_type in ("instance", "shapegroup"):
                 raise PolgraphError("a shapegroup holds a group or an instance. Move that out of it.")
-            elif kind not in (None, "shapegroup"):
-                with located(f"shape {shape.get('id') or shape.get('name') or kind!r:.80}"):
-                    mesh = self._group(shape) if kind == "instance" else self._dressed(shape, str(kind))
-                    assembly.add(mesh, to_world(shape))
-        return assembly
+            if shape_type == "shapegroup":
+                continue  # A group appears only through its instances.
+            with located(f"shape {_shape_name(shape) or shape_type!r:.80}"):
+                if shape_type == "instance":
+                    mesh = self._read_instance(shape)
+                else:
+                    mesh = self._apply_material(self._read_geometry(shape, shape_type), shape)
+                assembly.add(mesh, to_world(shape))
+        return assembly.joined()
 
-    def _group(self, instance: Element) -> Mesh:
-        group = self._part_of(instance, "shape")
+    def _read_instance(self, instance: Element) -> Mesh:
+        """The mesh of the group that an instance names."""
+        group = self._find_child(instance, "shape")
         if group is None or group.get("type", "").lower() != "shapegroup":
             raise PolgraphError('it names no shapegroup. Add <ref id="..."/> with the id of one.')
-        if group not in self._meshes:
-            self._meshes[group] = self.gathered(list(group), grouped=True).joined()
-        return self._meshes[group]
+        if group not in self._group_meshes:
+            self._group_meshes[group] = self.read_shapes(list(group), in_group=True)
+        return self._group_meshes[group]
 
-    def _part_of(self, shape: Element, tag: str) -> Element | None:
-        """The shape's child with this tag, written in place or referred to."""
-        for each in shape:
-            if each.tag == "ref":
-                key = attribute(each, "id")
-                if key not in self._ids and key not in self._others:
-                    raise PolgraphError(
-                        f"it refers to {key!r:.80}, which is not defined. {suggest(key, self._ids)}"
-                    )
-                each = self._ids.get(key, each)
-            if each.tag == tag:
-                return each
-        return None
-
-    def _dressed(self, shape: Element, kind: str) -> Mesh:
-        mesh, bsdf = self._bare(shape, kind), self._part_of(shape, "bsdf")
-        own = shape.get("id") or shape.get("name") or ""
-        if bsdf is None:
-            return named(mesh, own)
-        name = bsdf.get("id") or own or "material"
-        with located(f"material {name!r:.80}"):
-            name, material = _radio_material(bsdf, name)
-        # Materials written in place may share a name, or have none.
-        stem = name
-        while self._materials.setdefault(name, material) != material:
-            name = f"{stem if name == stem else name}.{len(self._materials)}"
-        declared = {} if material is None else {name: material}
-        return replace(mesh, parts=np.broadcast_to(0, len(mesh.faces)), part_names=(name,), declared=declared)
-
-    def _bare(self, shape: Element, kind: str) -> Mesh:
-        if kind == "rectangle":
+    def _read_geometry(self, shape: Element, shape_type: str) -> Mesh:
+        """A shape's mesh in its own frame. Mitsuba's rectangle and cube reach from −1 to 1."""
+        if shape_type == "rectangle":
             corners = np.array([[-1.0, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
             return from_triangles(corners, np.array([[0, 1, 2], [0, 2, 3]]))
-        if kind == "cube":
+        if shape_type == "cube":
             box = box_mesh((2, 2, 2))
             return from_triangles(box.vertices - 1, box.faces)
-        if kind not in _READERS:
+        if shape_type not in _MESH_READERS:
             raise PolgraphError(
-                f"its type is {kind!r:.40}, but only ply, obj, rectangle, cube and instance shapes are read. "
-                "Export it as a PLY mesh."
+                f"its type is {shape_type!r:.40}, but only ply, obj, rectangle, cube and instance shapes "
+                "are read. Export it as a PLY mesh."
             )
-        if (filename := child(shape, "filename")) is None:
+
+        filename = find_property(shape, "filename")
+        if filename is None:
             raise PolgraphError('it names no file. Add <string name="filename" value="..."/>.')
-        path = files.existing(self._document.file(attribute(filename, "value")), "its mesh")
-        if path not in self._meshes:
+        path = files.existing(self._scene.find_file(attribute(filename, "value")), "its mesh")
+        if path not in self._file_meshes:
             with located(f"its mesh {str(path)!r}"):
-                self._meshes[path] = _READERS[kind](path)
-                if not len(self._meshes[path].faces):
+                mesh = _MESH_READERS[shape_type](path)
+                if not len(mesh.faces):
                     raise PolgraphError("it has no faces. Export it again, or remove the shape.")
-        return self._meshes[path]
+            self._file_meshes[path] = mesh
+        return self._file_meshes[path]
+
+    def _apply_material(self, mesh: Mesh, shape: Element) -> Mesh:
+        """The mesh as one part with the shape's material. Without a <bsdf> it keeps the parts of its file."""
+        bsdf = self._find_child(shape, "bsdf")
+        if bsdf is None:
+            return with_default_part_name(mesh, _shape_name(shape))
+        name = bsdf.get("id") or _shape_name(shape) or "material"
+        with located(f"material {name!r:.80}"):
+            name, material = _parse_radio_material(bsdf, name)
+        name = self._claim_part_name(name, material)
+        return replace(
+            mesh,
+            parts=np.broadcast_to(0, len(mesh.faces)),
+            part_names=(name,),
+            declared={} if material is None else {name: material},
+        )
+
+    def _claim_part_name(self, name: str, material: Material | None) -> str:
+        """`name`, with a number appended if another material has it already.
+
+        Parts of one name are merged, and materials that are written inside shapes may share a name.
+        """
+        while self._part_materials.setdefault(name, material) != material:
+            name = f"{name}.{len(self._part_materials)}"
+        return name
+
+    def _find_child(self, shape: Element, tag: str) -> Element | None:
+        """The shape's first child with this tag, whether it is written in place or named by a <ref>."""
+        for child in shape:
+            if child.tag == "ref":
+                target_id = attribute(child, "id")
+                if target_id in self._bsdfs_and_shapes:
+                    child = self._bsdfs_and_shapes[target_id]
+                elif target_id not in self._all_ids:
+                    raise PolgraphError(
+                        f"it refers to {target_id!r:.80}, which is not defined. "
+                        f"{suggest(target_id, self._bsdfs_and_shapes)}"
+                    )
+            if child.tag == tag:
+                return child
+        return None
 
 
-def _radio_material(bsdf: Element, name: str) -> tuple[str, Material | None]:
-    """The part's name, and the material if the file states more than a name."""
-    stated: dict[str, Any] = {
-        ours: numbers(found, "value", 1).item()
-        for ours, theirs in _PROPERTIES.items()
-        if (found := child(bsdf, theirs, nested=True)) is not None
-    }
-    typed = child(bsdf, "type", nested=True)
-    kind = name if typed is None else attribute(typed, "value")
-    if "permittivity" in stated or "conductivity" in stated or kind.lower() == "vacuum":
-        stated.setdefault("permittivity", 1.0)
-        return name, Material(**stated)
-    if itu_name(kind):
-        return name, Material(kind, **stated) if stated or typed is not None else None
-    # The id of a type that we lack must not pass for another material's name.
-    return name if typed is None else f"{name} ({kind})", None
+def _index_bsdfs_and_shapes(elements: list[Element]) -> dict[str, Element]:
+    """The <bsdf> and <shape> elements by their ids and aliases. Of two with one id, the first counts."""
+    by_id: dict[str, Element] = {}
+    for element in elements:
+        for descendant in element.iter():
+            if descendant.tag in ("bsdf", "shape") and "id" in descendant.attrib:
+                by_id.setdefault(descendant.attrib["id"], descendant)
+        if element.tag == "alias" and element.get("id") in by_id:
+            by_id[attribute(element, "as")] = by_id[element.attrib["id"]]
+    return by_id
+
+
+def _shape_name(shape: Element) -> str:
+    return shape.get("id") or shape.get("name") or ""
+
+
+def _parse_radio_material(bsdf: Element, name: str) -> tuple[str, Material | None]:
+    """The part's name, and its material if the <bsdf> called `name` gives more than that name does."""
+    # The search is nested, since one <bsdf> may wrap another.
+    arguments: dict[str, Any] = {}
+    for argument, property_name in _SIONNA_PROPERTIES.items():
+        element = find_property(bsdf, property_name, nested=True)
+        if element is not None:
+            arguments[argument] = parse_number(element, "value")
+    type_property = find_property(bsdf, "type", nested=True)
+    material_type = name if type_property is None else attribute(type_property, "value")
+
+    if "permittivity" in arguments or "conductivity" in arguments or material_type.lower() == "vacuum":
+        arguments.setdefault("permittivity", 1.0)
+        return name, Material(**arguments)
+    if itu_name(material_type):
+        if arguments or type_property is not None:
+            return name, Material(material_type, **arguments)
+        return name, None
+    if type_property is None:
+        return name, None
+    # The type is unknown. Add it to the name, or an id such as "brick" would pass for that ITU material.
+    return f"{name} ({material_type})", None

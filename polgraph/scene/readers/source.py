@@ -1,5 +1,9 @@
-"""The bytes and numbers of a mesh file."""
+"""What the readers of mesh files share: a file's bytes, the limits on size, and vertices in text.
 
+The readers' messages start in lower case and call the file "it", since `read_mesh` puts its name in front.
+"""
+
+import math
 from pathlib import Path
 
 from polgraph._util import files, limits
@@ -7,10 +11,14 @@ from polgraph.errors import PolgraphError
 
 LESS_DETAIL = "Export the model with less detail, or without the small objects."
 
+_HEAD_BYTES = 2**16  # enough for the comments that may stand before a file's first telling line
+_BYTES_PER_TRIANGLE = 400  # an estimate of the peak while a mesh is built and checked
 
-def content(path: Path, growth: float) -> bytes:
-    """The bytes of a file, if `growth` times as many fit in memory."""
-    limits.require_memory(growth * files.existing(path).stat().st_size, "Reading it", LESS_DETAIL)
+
+def read_content(path: Path, memory_factor: float) -> bytes:
+    """The bytes of a file, provided that parsing it, which takes `memory_factor` times as many, fits."""
+    size = files.existing(path).stat().st_size
+    limits.require_memory(memory_factor * size, "Reading it", LESS_DETAIL)
     data = files.read_bytes(path)
     if not data:
         raise PolgraphError("it is empty. Export it again.")
@@ -19,44 +27,56 @@ def content(path: Path, growth: float) -> bytes:
     return data
 
 
+def read_head(path: Path, size: int = _HEAD_BYTES) -> bytes:
+    """The first `size` bytes of a file, from which its format is told."""
+    with path.open("rb") as file:
+        return file.read(size)
+
+
 def glimpse(head: bytes) -> str:
-    """The ASCII characters in the first bytes of a file, whatever its encoding."""
+    """The ASCII characters in the first bytes of a file, whatever its encoding and line ending."""
+    # Without its zero bytes, ASCII text in UTF-16 or UTF-32 is plain ASCII.
     return head.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", errors="ignore")
 
 
 def require_triangles(count: float) -> None:
-    """Refuse more triangles than the limit, before they are allocated."""
+    """Refuse more triangles than the limit or the memory allows, before they are allocated."""
     if count > limits.TRIANGLES:
         raise PolgraphError(
             f"it has at least {count:,.0f} triangles, over the limit of {limits.TRIANGLES:,}. {LESS_DETAIL}"
         )
-    limits.require_memory(400 * count, f"{count:,.0f} triangles", LESS_DETAIL)
+    limits.require_memory(_BYTES_PER_TRIANGLE * count, f"{count:,.0f} triangles", LESS_DETAIL)
 
 
-class Coordinates:
-    """Reads the points of one text file, written with decimal points or with decimal commas."""
+class VertexParser:
+    """Parses the vertices of one text file, which may have decimal points or decimal commas.
+
+    A file with both is refused, because its commas might separate thousands.
+    """
 
     def __init__(self) -> None:
-        self._first_line: dict[str, int] = {}
+        self._first_line_with_mark: dict[str, int] = {}
 
-    def point(self, words: list[str], line: int) -> tuple[float, float, float]:
-        """The first three of `words`, which stand on `line`."""
+    def parse(self, words: list[str], line_number: int) -> tuple[float, float, float]:
+        """The coordinates in the first three of `words`. Any more, such as a colour, are ignored."""
         text = " ".join(words[:3])
+        first_line = self._first_line_with_mark
         for mark in ".,":
             if mark in text:
-                self._first_line.setdefault(mark, line)
-        if len(self._first_line) == 2:
+                first_line.setdefault(mark, line_number)
+        if len(first_line) == 2:
             raise PolgraphError(
-                f"line {self._first_line[',']} has a comma in a coordinate and line {self._first_line['.']} "
+                f"line {first_line[',']} has a comma in a coordinate and line {first_line['.']} "
                 "has a decimal point. Write numbers such as 1250.5, with spaces between them."
             )
         try:
             x, y, z = map(float, text.replace(",", ".").split())
+            is_valid = math.isfinite(abs(x) + abs(y) + abs(z))
         except ValueError:
-            x = y = z = float("nan")
-        if not abs(x) + abs(y) + abs(z) < float("inf"):
+            is_valid = False
+        if not is_valid:
             raise PolgraphError(
-                f"line {line} has the vertex {text!r:.80}, but a vertex is three finite numbers with spaces "
-                "between them. Mend the line or export the file again."
+                f"line {line_number} has the vertex {text!r:.80}, but a vertex is three finite numbers "
+                "with spaces between them. Mend the line or export the file again."
             )
         return x, y, z
