@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from polgraph._util import checks, files, text
+from polgraph._util.arrays import Reals
 from polgraph.channel import ports
 from polgraph.channel.channel import Channel
 from polgraph.errors import PolgraphError
 from polgraph.io.containers import matlab, npz, spreadsheet
-from polgraph.io.containers.guards import require_room
+from polgraph.io.containers.guards import require_memory_for_arrays
 from polgraph.io.measurements import touchstone
 from polgraph.io.results import netcdf, result_format
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_KINDS = ("channel", "profile", "route", "dataset")
-_SUFFIXES = (".nc", ".npz", ".mat", ".csv")
-_SCENE = "scene.toml"
+_RESULT_KINDS = ("channel", "profile", "route", "dataset")
+# These hold any kind of result. Touchstone holds a channel only.
+_GENERAL_SUFFIXES = (".nc", ".npz", ".mat", ".csv")
+_SCENE_FILE_NAME = "scene.toml"
 
 
 def check_result_path(
@@ -37,24 +39,28 @@ def check_result_path(
 
     Touchstone names are checked against `runs` and `ports` (transmit plus receive) where those are given.
     """
-    path, kind = files.writable(path), checks.choice(kind, "kind", _KINDS)
+    path = files.writable(path)
+    kind = checks.choice(kind, "kind", _RESULT_KINDS)
+    has_general_suffix = path.suffix.lower() in _GENERAL_SUFFIXES
+    suffixes = ", ".join(_GENERAL_SUFFIXES)
     if kind == "channel" and touchstone.SUFFIX.fullmatch(path.suffix):
         touchstone.check_path(path, runs, ports)
-    elif path.suffix.lower() not in _SUFFIXES:
-        known = ", ".join(_SUFFIXES) + ", or Touchstone such as .s4p" * (kind == "channel")
+    elif not has_general_suffix:
+        choices = f"{suffixes}, or Touchstone such as .s4p" if kind == "channel" else suffixes
         raise PolgraphError(
-            f"Cannot write {str(path)!r}: the suffix gives the file type. For a {kind}, use {known}."
+            f"Cannot write {str(path)!r}: the suffix gives the file type. For a {kind}, use {choices}."
         )
-    if sample_rate is not None and (kind not in ("channel", "route") or path.suffix.lower() not in _SUFFIXES):
+    can_hold_taps = kind in ("channel", "route") and has_general_suffix
+    if sample_rate is not None and not can_hold_taps:
         raise PolgraphError(
             f"Cannot write taps to {str(path)!r}: sample_rate is for a channel or a route, saved as "
-            f"{', '.join(_SUFFIXES)}."
+            f"{suffixes}."
         )
     return path
 
 
 def save_result(
-    result: Any,
+    result: result_format.SavableResult,
     path: files.PathLike,
     *,
     scene_files: Mapping[str, bytes] | None = None,
@@ -66,50 +72,79 @@ def save_result(
     .npz and .mat keep the TOML text. `sample_rate` adds tap delay lines, which in a .csv take the place of
     the metrics. Touchstone holds one run a file: put "{run}" in the name to save several.
     """
-    is_channel = isinstance(result, Channel)
-    sizes = {"runs": len(result.run), "ports": len(result.rx + result.tx)} if is_channel else {}
-    path = check_result_path(path, result_format.kind_of(result), sample_rate=sample_rate, **sizes)
+    if isinstance(result, Channel):
+        port_count = len(result.rx) + len(result.tx)
+        path = check_result_path(
+            path, "channel", runs=len(result.run), ports=port_count, sample_rate=sample_rate
+        )
+        if touchstone.SUFFIX.fullmatch(path.suffix):
+            touchstone.write(result, path)
+            return
+    else:
+        path = check_result_path(path, result_format.kind_of(result), sample_rate=sample_rate)
+
+    dataset = result_format.to_dataset(result, sample_rate)
+    if path.suffix.lower() != ".csv":
+        _write_binary(dataset, path, scene_files or {})
+    elif sample_rate is not None:
+        _write_table(dataset[["taps"]], path)
+    elif isinstance(result, Channel):
+        _write_table(_metrics_table(result), path)
+    else:
+        _write_table(dataset, path)
+
+
+def _write_binary(dataset: xr.Dataset, path: Path, scene_files: Mapping[str, bytes]) -> None:
+    """Write a .nc, .npz or .mat file, with the scene's text as the attribute "scene"."""
+    if _SCENE_FILE_NAME in scene_files:
+        dataset = dataset.assign_attrs(scene=text.decode(scene_files[_SCENE_FILE_NAME], _SCENE_FILE_NAME))
     suffix = path.suffix.lower()
-    if suffix not in _SUFFIXES:
-        return touchstone.write(result, path)
-    data = result_format.as_dataset(result, sample_rate)
-    if suffix == ".csv" and sample_rate is not None:
-        return _write_table(data[["taps"]], path)
-    if suffix == ".csv":
-        return _write_table(_metrics(result) if is_channel else data, path)
-    scene_files = scene_files or {}
-    if _SCENE in scene_files:
-        data.attrs["scene"] = text.decode(scene_files[_SCENE], _SCENE)
     with files.atomic(path) as draft:
         if suffix == ".nc":
-            netcdf.write(data, draft, scene_files)
+            netcdf.write(dataset, draft, scene_files)
+        elif suffix == ".npz":
+            npz.write(result_format.to_named_arrays(dataset), draft)
         else:
-            (npz if suffix == ".npz" else matlab).write(result_format.flat(data), draft)
-    return None
+            matlab.write(result_format.to_named_arrays(dataset), draft)
 
 
-def _metrics(channel: Channel) -> xr.Dataset:
+def _metrics_table(channel: Channel) -> xr.Dataset:
     """The metrics of each run and pair of terminals, with the gain of each link between their antennas."""
-    data = channel.metrics()
-    shape, gains = data["path_gain_db"].shape, channel.path_gain_db(per_run=True).values
-    links: dict[str, Any] = {}
-    for receiver, rows in enumerate(ports.terminals(channel.rx).values()):
-        for transmitter, columns in enumerate(ports.terminals(channel.tx).values()):
-            for row, column in np.ndindex(len(rows), len(columns)):
-                if (name := f"link_gain_{row}_{column}_db") not in links:
-                    links[name] = np.full(shape, np.nan)
-                links[name][:, receiver, transmitter] = gains[:, rows[row], columns[column]]
-    data = data.assign({name: (data["path_gain_db"].dims, values) for name, values in links.items()})
-    return data.assign(snr_db=data.attrs["snr_db"])
+    metrics = channel.metrics()
+    template = metrics["path_gain_db"]  # (run, receiver, transmitter)
+    gains_db = channel.path_gain_db(per_run=True).values  # (run, rx, tx)
+
+    # One column for each pair of antenna numbers. It stays NaN for terminals with fewer antennas.
+    columns: dict[str, Reals] = {}
+    for receiver, rx_ports in enumerate(ports.terminals(channel.rx).values()):
+        for transmitter, tx_ports in enumerate(ports.terminals(channel.tx).values()):
+            for rx_antenna, tx_antenna in np.ndindex(len(rx_ports), len(tx_ports)):
+                name = f"link_gain_{rx_antenna}_{tx_antenna}_db"
+                if name not in columns:
+                    columns[name] = np.full(template.shape, np.nan)
+                link_gain_db = gains_db[:, rx_ports[rx_antenna], tx_ports[tx_antenna]]
+                columns[name][:, receiver, transmitter] = link_gain_db
+
+    metrics = metrics.assign({name: (template.dims, values) for name, values in columns.items()})
+    return metrics.assign(snr_db=metrics.attrs["snr_db"])
 
 
-def _write_table(data: xr.Dataset, path: Path) -> None:
-    """One row for each combination of the coordinates."""
-    data = result_format.split_complex(data).assign(format_version=result_format.FORMAT_VERSION)
-    order = list(dict.fromkeys(axis for array in (*data.data_vars.values(), data) for axis in array.dims))
-    if order:
-        require_room(8 * np.prod([data.sizes[axis] for axis in order], dtype=float) * len(data.variables))
-        table = data.to_dataframe(order).reset_index()
+def _write_table(dataset: xr.Dataset, path: Path) -> None:
+    """Write a CSV file with one row for each combination of the coordinates."""
+    dataset = result_format.split_complex(dataset).assign(format_version=result_format.FORMAT_VERSION)
+    dimensions = _dimensions_in_order(dataset)
+    if dimensions:
+        row_count = np.prod([dataset.sizes[dimension] for dimension in dimensions], dtype=float)
+        bytes_per_row = np.dtype(float).itemsize * len(dataset.variables)
+        require_memory_for_arrays(row_count * bytes_per_row)
+        table = dataset.to_dataframe(dimensions).reset_index()
     else:
-        table = data.expand_dims("row").to_dataframe()
+        # A dataset of single values has no dimension, and pandas needs one to make a row.
+        table = dataset.expand_dims("row").to_dataframe()
     spreadsheet.write_csv(path, list(table.columns), table.itertuples(index=False, name=None))
+
+
+def _dimensions_in_order(dataset: xr.Dataset) -> list[Hashable]:
+    """A dataset's dimensions in the order that its variables have them, then any that none of them has."""
+    dimensions = [dimension for variable in dataset.data_vars.values() for dimension in variable.dims]
+    return list(dict.fromkeys([*dimensions, *dataset.dims]))

@@ -1,111 +1,185 @@
-"""A reader of MATLAB's formats 5 to 7. SciPy's can crash the interpreter on a damaged file."""
+"""A reader of MATLAB's MAT-files of versions 5 to 7.
+
+It is our own because SciPy's is compiled code that can crash the interpreter on a damaged file.
+
+After its header, a file is a series of data elements. Each has a tag, which gives its type and its size,
+and then its data. A variable is an element of the type "matrix", perhaps inside a compressed element.
+Its data is again a series of elements: its flags, its shape, its name, and then its content.
+
+A damaged file raises ValueError, KeyError or the like, for `guards.translate_errors` to report.
+"""
 
 import math
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from polgraph.io.containers.guards import require_room
+from polgraph.io.containers import NamedArrays
+from polgraph.io.containers.guards import require_memory_for_arrays
 
-_NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
-_CODE_UNITS = _NUMBERS | {17: "u2", 18: "u4"}
-_CELL, _STRUCTURE, _CHARACTERS, _NUMERIC = 1, 2, 4, range(6, 16)
-_COMPLEX = 0x800
+HEADER_BYTES = 128
+_TAG_BYTES = 8
 
-Element = tuple[int, memoryview]
+# The types of data element. MathWorks calls them miMATRIX, miCOMPRESSED and so on.
+_MATRIX_TYPE = 14
+_COMPRESSED_TYPE = 15
+_UTF8_TYPE = 16
+_NUMPY_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+    17: "u2",  # UTF-16
+    18: "u4",  # UTF-32
+}
+
+# The classes of array, which are the lowest byte of its flags. MathWorks calls them mxCELL_CLASS and so on.
+_CLASS_MASK = 0xFF
+_CELL_CLASS = 1
+_STRUCTURE_CLASS = 2
+_CHARACTER_CLASS = 4
+_NUMERIC_CLASSES = range(6, 16)
+_COMPLEX_FLAG = 0x800
 
 
-def read(content: bytes) -> dict[str, Any]:
+class _DataElement(NamedTuple):
+    """One data element, without its tag."""
+
+    data_type: int
+    data: memoryview
+    byte_order: str  # "<" or ">"
+
+    def numbers(self) -> NDArray[Any]:
+        """The data as a flat array, in the type in which it is stored."""
+        return np.frombuffer(self.data, self.byte_order + _NUMPY_TYPES[self.data_type])
+
+    def text(self) -> str:
+        """The data of a character array."""
+        if self.data_type == _UTF8_TYPE:
+            return bytes(self.data).decode(errors="replace")
+        return "".join(map(chr, self.numbers().tolist()))
+
+    def identifier(self) -> str:
+        """The data of a variable's name or of a structure's field names, at one byte a character."""
+        return bytes(self.data).decode("latin-1")
+
+
+def read(content: bytes) -> NamedArrays:
     """The arrays of numbers and of text, by name. Objects and sparse matrices are left out."""
-    order = "<" if content[126:128] == b"IM" else ">"
-    arrays: dict[str, Any] = {}
-    for kind, body in _elements(memoryview(content)[128:], order):
-        if kind == _COMPRESSED:
-            kind, body = next(_elements(_inflate(body, order), order))
-        if kind != _MATRIX:
-            raise ValueError(f"a variable has the unknown type {kind}")
-        arrays.update(_variables(body, order, None))
+    byte_order = "<" if content[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
+    arrays: NamedArrays = {}
+    for element in _split_elements(memoryview(content)[HEADER_BYTES:], byte_order):
+        if element.data_type == _COMPRESSED_TYPE:
+            element = _decompress(element)
+        if element.data_type != _MATRIX_TYPE:
+            raise ValueError(f"a variable has the unknown type {element.data_type}")
+        arrays.update(_read_matrix(element))
     return arrays
 
 
-def named_cells(name: str, cells: list[Any]) -> Iterator[tuple[str, Any]]:
-    """A cell array of text as one array; any other as one array for each cell."""
+def flatten_cells(name: str, cells: list[NDArray[Any] | None]) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yield a cell array of text as one array, and any other as "name{1}", "name{2}" and so on.
+
+    None stands for a cell that could not be read.
+    """
     if all(cell is not None and cell.dtype.kind == "U" for cell in cells):
         yield name, np.array(cells, dtype=str)
-    else:
-        yield from ((f"{name}{{{place}}}", cell) for place, cell in enumerate(cells, 1) if cell is not None)
+        return
+    for number, cell in enumerate(cells, 1):
+        if cell is not None:
+            yield f"{name}{{{number}}}", cell
 
 
-def _elements(data: memoryview, order: str) -> Iterator[Element]:
-    start = 0
-    while start < len(data):
-        kind, size = struct.unpack_from(order + "II", data, start)
-        if kind >> 16:
-            # Up to four bytes share their eight with the tag.
-            yield kind & 0xFFFF, data[start + 4 : start + 8][: kind >> 16]
-            start += 8
+def _split_elements(data: memoryview, byte_order: str) -> Iterator[_DataElement]:
+    """Yield the data elements that follow one another in `data`."""
+    offset = 0
+    while offset < len(data):
+        data_type, size = struct.unpack_from(byte_order + "II", data, offset)
+        tag_end = offset + _TAG_BYTES
+        small_size, small_type = divmod(data_type, 2**16)
+        if small_size:
+            # A small element has its size and type in the tag's first four bytes, and its data in the rest.
+            yield _DataElement(small_type, data[offset + 4 : tag_end][:small_size], byte_order)
+            offset = tag_end
             continue
-        if start + 8 + size > len(data):
+        if tag_end + size > len(data):
             raise ValueError("it ends inside a variable")
-        yield kind, data[start + 8 : start + 8 + size]
-        start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        yield _DataElement(data_type, data[tag_end : tag_end + size], byte_order)
+        # All but compressed elements are padded to a multiple of eight bytes.
+        padding = 0 if data_type == _COMPRESSED_TYPE else -size % 8
+        offset = tag_end + size + padding
 
 
-def _inflate(body: memoryview, order: str) -> memoryview:
-    size = 8 + struct.unpack(order + "II", zlib.decompressobj().decompress(body, 8))[1]
-    require_room(size)
-    stream = zlib.decompressobj()
-    data = stream.decompress(body, size + 8)
-    if not stream.eof:
+def _decompress(element: _DataElement) -> _DataElement:
+    """The element inside a compressed one."""
+    # Unpack its tag first. That gives the size, which is checked and then bounds what is unpacked.
+    tag = zlib.decompressobj().decompress(element.data, _TAG_BYTES)
+    _, data_size = struct.unpack(element.byte_order + "II", tag)
+    size = _TAG_BYTES + data_size
+    require_memory_for_arrays(size)
+
+    decompressor = zlib.decompressobj()
+    # Eight bytes more leave room for padding, so that the end of the stream and its checksum are reached.
+    data = decompressor.decompress(element.data, size + 8)
+    if not decompressor.eof:
         raise ValueError("a compressed variable is not whole")
-    return memoryview(data)
+    return next(_split_elements(memoryview(data), element.byte_order))
 
 
-def _variables(body: memoryview, order: str, name: str | None) -> Iterator[tuple[str, Any]]:
-    if not body:
+def _read_matrix(matrix: _DataElement, name: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yield the names and arrays in a matrix element. A cell or a field has no name but the given `name`."""
+    if not matrix.data:
         return
-    parts = _elements(body, order)
-    flags = int(_numbers(next(parts), order)[0])
-    if (kind := flags & 0xFF) not in (_CELL, _STRUCTURE, _CHARACTERS, *_NUMERIC):
+    parts = _split_elements(matrix.data, matrix.byte_order)
+    flags = int(next(parts).numbers()[0])
+    array_class = flags & _CLASS_MASK
+    if array_class not in (_CELL_CLASS, _STRUCTURE_CLASS, _CHARACTER_CLASS, *_NUMERIC_CLASSES):
         return
-    shape = _numbers(next(parts), order).tolist()
-    own_name = bytes(next(parts)[1]).decode("latin-1")
-    if not (name := name or own_name):
-        return
-    if kind == _CELL:
-        cells = [dict(_variables(cell, order, name)).get(name) for _, cell in parts]
-        yield from named_cells(name, cells)
-    elif kind == _STRUCTURE:
-        yield from _fields(parts, order, name, math.prod(shape))
-    elif kind == _CHARACTERS:
-        yield name, np.array(_text(next(parts), order))
+    shape = next(parts).numbers().tolist()
+    stored_name = next(parts).identifier()
+    name = name or stored_name
+    if not name:
+        return  # A variable with no name is MATLAB's own data about objects.
+
+    if array_class == _CELL_CLASS:
+        # A cell that is not one plain array, such as a structure, has nothing under `name` itself.
+        cells = [dict(_read_matrix(cell, name)).get(name) for cell in parts]
+        yield from flatten_cells(name, cells)
+    elif array_class == _STRUCTURE_CLASS:
+        yield from _read_structure(parts, name, member_count=math.prod(shape))
+    elif array_class == _CHARACTER_CLASS:
+        yield name, np.array(next(parts).text())
     else:
-        values = _numbers(next(parts), order).astype(float).reshape(shape, order="F")
-        if flags & _COMPLEX:
+        # MATLAB may store doubles as small integers to save space, so all numbers become doubles.
+        values = next(parts).numbers().astype(float).reshape(shape, order="F")
+        if flags & _COMPLEX_FLAG:
             values = values.astype(complex)
-            values.imag = _numbers(next(parts), order).reshape(shape, order="F")
+            values.imag = next(parts).numbers().reshape(shape, order="F")
         yield name, values
 
 
-def _fields(parts: Iterator[Element], order: str, name: str, count: int) -> Iterator[tuple[str, Any]]:
-    width = int(_numbers(next(parts), order)[0])
-    packed = bytes(next(parts)[1]).decode("latin-1")
-    fields = [packed[start : start + width].partition("\0")[0] for start in range(0, len(packed), width or 1)]
-    for place, (_, body) in enumerate(parts):
-        member, field = divmod(place, len(fields))
-        owner = name if count == 1 else f"{name}({member + 1})"
-        yield from _variables(body, order, f"{owner}.{fields[field]}")
-
-
-def _numbers(element: Element, order: str) -> Any:
-    return np.frombuffer(element[1], order + _CODE_UNITS[element[0]])
-
-
-def _text(element: Element, order: str) -> str:
-    if element[0] == _UTF8:
-        return bytes(element[1]).decode(errors="replace")
-    return "".join(map(chr, _numbers(element, order).tolist()))
+def _read_structure(
+    parts: Iterator[_DataElement], name: str, member_count: int
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yield a structure's fields as "name.field", or those of an array of them as "name(1).field"."""
+    # The fields' names are padded with zero bytes to one length, and stored end to end.
+    name_length = int(next(parts).numbers()[0])
+    padded_names = next(parts).identifier()
+    field_names = [
+        padded_names[start : start + name_length].partition("\0")[0]
+        for start in range(0, len(padded_names), name_length or 1)
+    ]
+    for index, matrix in enumerate(parts):
+        member, field = divmod(index, len(field_names))
+        member_name = name if member_count == 1 else f"{name}({member + 1})"
+        yield from _read_matrix(matrix, f"{member_name}.{field_names[field]}")

@@ -1,95 +1,115 @@
-"""The project's own format: plain netCDF-4, with the scene's files in the group "scene_files"."""
+"""Results as plain netCDF-4, with the scene's files in a group of their own.
+
+This is the one file type that holds everything needed to repeat a run.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from polgraph import errors
 from polgraph._util import files
 from polgraph.errors import PolgraphError
-from polgraph.io.containers import hdf5
-from polgraph.io.containers.guards import parsing
+from polgraph.io.containers import NamedArrays, hdf5
+from polgraph.io.containers.guards import translate_errors
 from polgraph.io.results import result_format
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_GROUP = "scene_files"
-_CHUNK = 2**17
+_SCENE_GROUP = "scene_files"
+# HDF5 keeps a checksum only for an array that is stored in chunks. This many doubles are 1 MiB.
+_VALUES_PER_CHUNK = 2**17
 
 
-def write(data: xr.Dataset, path: Path, scene_files: Mapping[str, bytes]) -> None:
-    """Write the dataset, with a checksum on every array of numbers."""
+def write(dataset: xr.Dataset, path: Path, scene_files: Mapping[str, bytes]) -> None:
+    """Write the dataset and the scene's files, with a checksum on every array of numbers."""
     import xarray as xr
 
-    _write_group(result_format.split_complex(data), path, "w", None)
+    _write_group(result_format.split_complex(dataset), path, mode="w", group=None, compress=False)
     if scene_files:
-        contents = {
-            f"file_{index}": (f"byte_{index}", np.frombuffer(content, np.uint8), {"file_name": name})
+        # A file's name may hold characters that a variable's name cannot, so it goes in an attribute.
+        variables = {
+            f"file_{index}": xr.Variable(
+                dims=f"byte_{index}", data=np.frombuffer(content, np.uint8), attrs={"file_name": name}
+            )
             for index, (name, content) in enumerate(scene_files.items())
         }
-        _write_group(xr.Dataset(contents), path, "a", _GROUP)
+        _write_group(xr.Dataset(variables), path, mode="a", group=_SCENE_GROUP, compress=True)
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path) -> NamedArrays:
     """The file's attributes and arrays by name."""
-    data = _read_group(path, None)
-    ordered = data.transpose("time", *result_format.AXES, ..., missing_dims="ignore")
-    arrays = {str(name): array.values for name, array in ordered.variables.items()}
-    return {name: np.asarray(value) for name, value in data.attrs.items()} | arrays
+    dataset = _read_group(path, group=None)
+    # The names of the axes are lost below, and another program may have reordered them.
+    dataset = dataset.transpose("time", *result_format.CHANNEL_AXES, ..., missing_dims="ignore")
+    attributes = {name: np.asarray(value) for name, value in dataset.attrs.items()}
+    variables = {str(name): variable.values for name, variable in dataset.variables.items()}
+    return attributes | variables
 
 
 def read_scene_files(path: files.PathLike) -> dict[str, bytes]:
     """The scene saved in a .nc result: the bytes of "scene.toml" and of the files it names, by name.
 
-    It is empty where no scene was saved. The names are the file's own: check them before writing to disk.
+    It is empty where no scene was saved. The names come from the file: check them before writing to disk.
     """
-    path = files.existing(path, "The result", limit=result_format.LARGEST_FILE)
-    with errors.located(str(path)), parsing("netCDF-4"):
-        with hdf5.opened(path) as file:
-            if not result_format.is_ours(file.attrs):
+    path = files.existing(path, "The result", limit=result_format.LARGEST_FILE_BYTES)
+    with errors.located(str(path)), translate_errors("netCDF-4"):
+        with hdf5.open_checked(path) as file:
+            if not result_format.is_polgraph_file(file.attrs):
                 raise PolgraphError("polgraph did not write this file, so it holds no scene.")
-            if _GROUP not in file:
+            if _SCENE_GROUP not in file:
                 return {}
-        contents = _read_group(path, _GROUP).data_vars.values()
-        return {str(content.attrs["file_name"]): content.values.tobytes() for content in contents}
+        variables = _read_group(path, _SCENE_GROUP).data_vars.values()
+        return {str(variable.attrs["file_name"]): variable.values.tobytes() for variable in variables}
 
 
 def read_version(path: files.PathLike) -> str:
     """The version of polgraph that saved a .nc result."""
-    path = files.existing(path, "The result", limit=result_format.LARGEST_FILE)
-    with errors.located(str(path)), parsing("netCDF-4"), hdf5.opened(path) as file:
+    path = files.existing(path, "The result", limit=result_format.LARGEST_FILE_BYTES)
+    with errors.located(str(path)), translate_errors("netCDF-4"), hdf5.open_checked(path) as file:
         version = result_format.scalar(file.attrs, "polgraph_version")
     return version.decode() if isinstance(version, bytes) else str(version)
 
 
-def _write_group(data: xr.Dataset, path: Path, mode: Any, group: str | None) -> None:
+def _write_group(
+    dataset: xr.Dataset, path: Path, *, mode: Literal["w", "a"], group: str | None, compress: bool
+) -> None:
+    """Write a dataset as one group of the file, or as its root if `group` is None."""
     encoding = {
-        name: {"fletcher32": True, "chunksizes": _chunks(array.shape), "zlib": group is not None}
-        for name, array in data.variables.items()
-        if array.dtype.kind in "iuf" and array.ndim and array.size
+        name: {"fletcher32": True, "chunksizes": _chunk_shape(variable.shape), "zlib": compress}
+        for name, variable in dataset.variables.items()
+        if variable.dtype.kind in "iuf" and variable.ndim > 0 and variable.size > 0
     }
     try:
-        data.to_netcdf(path, mode=mode, group=group, engine="h5netcdf", encoding=encoding)
+        dataset.to_netcdf(path, mode=mode, group=group, engine="h5netcdf", encoding=encoding)
     except (ValueError, TypeError, NotImplementedError) as error:
         raise PolgraphError(
             f"netCDF cannot hold this result: {error} Change it, or save it as .npz."
         ) from None
 
 
-def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(min(size, max(1, _CHUNK // math.prod(shape[axis + 1 :]))) for axis, size in enumerate(shape))
+def _chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of an array's chunks. They take the last axes whole, as far as their size allows."""
+    chunk_shape = []
+    for axis, size in enumerate(shape):
+        values_per_step = math.prod(shape[axis + 1 :])
+        steps = max(1, _VALUES_PER_CHUNK // values_per_step)
+        chunk_shape.append(min(size, steps))
+    return tuple(chunk_shape)
 
 
 def _read_group(path: Path, group: str | None) -> xr.Dataset:
+    """One group of the file, or its root if `group` is None, once the file has passed the checks."""
     import xarray as xr
 
-    with hdf5.opened(path) as file:
-        result_format.is_ours(file.attrs)
+    with hdf5.open_checked(path) as file:
+        result_format.check_format_version(file.attrs)
+    # Times and delays stay numbers in seconds. A plain HDF5 file has no named axes, and gets made-up ones.
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "phony_dims": "sort"}
     return xr.load_dataset(path, group=group, engine="h5netcdf", **options)

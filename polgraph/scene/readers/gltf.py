@@ -158,7 +158,7 @@ def _count_triangles(gltf: GltfFile, node: JsonObject) -> int:
 def _read_node_mesh(gltf: GltfFile, node: JsonObject) -> Mesh:
     """The mesh of a node, in the node's own frame."""
     gltf_mesh = gltf.entry("meshes", node["mesh"])
-    morph_weights = node.get("weights", gltf_mesh.get("weights", ()))
+    morph_weights = node["weights"] if "weights" in node else gltf_mesh.get("weights", ())
     assembly = Assembly()
     for primitive in _surface_primitives(gltf_mesh):
         assembly.add(_read_primitive(gltf, primitive, morph_weights))
