@@ -1,3 +1,5 @@
+"""Tables as instruments and spreadsheets save them are read right, or refused with the line at fault."""
+
 from contextlib import suppress
 
 import pytest
@@ -8,37 +10,40 @@ from polgraph._util.tables import read_table
 from polgraph.errors import PolgraphError
 
 
-def columns(text):
+def read_columns(text):
+    """The values of each column by name, except for a column of notes."""
     table = read_table(text)
     return {name: table.column(index).tolist() for index, name in enumerate(table.names) if name != "note"}
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "f [GHz],level\n2.5,-3\n3,1e-3",
-        "f [GHz] ; level\n2,5 ; -3\n3 ; 1,0E-03\n",
-        '"f [GHz]","level"\n"2,5","-3"\n"3","0,001"\n',
-        'f [GHz],level\n"2,5",-3\n3,0.001\n',
-        "f [GHz]\tlevel\t\n2,5\t−3\t\n3\t0,001\t\n",
-        "# f [GHz]   level\n-----\n  2,5   -3\n  3   1,0D-3\n",
-        "sep=;\nRun 7;;\n2024;12;1\n;;\nf [GHz];level;\n2.5;-3;\n;;\n3;.001;\nTotal;-3;\n",
-        "f,level\nGHz,\n2.5,-3\n3,0.001\n",
-        "f [GHz],level\n2.5,-3\n# again\nf [GHz],level\n3,0.001\n",
-        "note,f [GHz],level\nfirst,2.5,-3\n,3,0.001\n",
-        'f [GHz],level,note\n2.5,-3\n3,0.001,"one, two"\n',
-    ],
-)
+SPELLINGS = {
+    "plain": "f [GHz],level\n2.5,-3\n3,1e-3",
+    "decimal commas": "f [GHz] ; level\n2,5 ; -3\n3 ; 1,0E-03\n",
+    "all quoted": '"f [GHz]","level"\n"2,5","-3"\n"3","0,001"\n',
+    "one column quoted": 'f [GHz],level\n"2,5",-3\n3,0.001\n',
+    "tabs and a typographic minus": "f [GHz]\tlevel\t\n2,5\t−3\t\n3\t0,001\t\n",
+    "aligned, with a Fortran exponent": "# f [GHz]   level\n-----\n  2,5   -3\n  3   1,0D-3\n",
+    "titles and a total": "sep=;\nRun 7;;\n2024;12;1\n;;\nf [GHz];level;\n2.5;-3;\n;;\n3;.001;\nTotal;-3;\n",
+    "a row of units": "f,level\nGHz,\n2.5,-3\n3,0.001\n",
+    "a repeated header": "f [GHz],level\n2.5,-3\n# again\nf [GHz],level\n3,0.001\n",
+    "notes first": "note,f [GHz],level\nfirst,2.5,-3\n,3,0.001\n",
+    "notes last": 'f [GHz],level,note\n2.5,-3\n3,0.001,"one, two"\n',
+}
+
+
+@pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS.keys())
 def test_ways_to_save_one_table(text):
-    assert columns(text) == {"f [GHz]": [2.5, 3], "level": [-3, 0.001]}
+    assert read_columns(text) == {"f [GHz]": [2.5, 3], "level": [-3, 0.001]}
 
 
 def test_a_table_without_names():
     table = read_table("1 2 3\n\n4 5 6\n")
-    assert (table.names, table.column(2).tolist(), table.lines.tolist()) == (("", "", ""), [3, 6], [1, 3])
+    assert table.names == ("", "", "")
+    assert table.column(2).tolist() == [3, 6]
+    assert table.lines.tolist() == [1, 3]
 
 
-def test_an_empty_first_column_is_kept_apart():
+def test_an_empty_first_column_does_not_shift_the_names():
     table = read_table(",a,b\n,1,2\n,3,4\n")
     assert table.column(table.names.index("b")).tolist() == [2, 4]
 
@@ -69,10 +74,10 @@ def test_only_decibels_may_be_minus_infinity():
 )
 def test_faults_name_their_line(text, message):
     with pytest.raises(PolgraphError, match=message):
-        columns(text)
+        read_columns(text)
 
 
 @given(st.text('019.,;e-"# \t\n\nab', max_size=60))
 def test_any_text_gives_a_table_or_our_error(text):
     with suppress(PolgraphError):
-        assert all(columns(text).values())
+        assert all(read_columns(text).values())

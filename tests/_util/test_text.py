@@ -1,3 +1,5 @@
+"""Encodings, line endings, paths typed on Windows, and XML."""
+
 import os
 from contextlib import suppress
 
@@ -40,14 +42,15 @@ def test_any_bytes_give_text_or_our_error(start, rest):
 
 def test_paths_typed_on_windows(tmp_path):
     (tmp_path / "Meshes").mkdir()
-    (room := tmp_path / "Meshes" / "Room.OBJ").touch()
+    room = tmp_path / "Meshes" / "Room.OBJ"
+    room.touch()
     assert relative_path(r".\meshes\room.obj", tmp_path).samefile(room)
     assert relative_path(r"..\MESHES\room.obj", room.parent).samefile(room)
     assert relative_path(str(room), "elsewhere") == room
     assert relative_path("meshes/none.obj", tmp_path).name == "none.obj"
 
 
-def test_a_letter_case_that_fits_two_files(tmp_path):
+def test_a_name_that_matches_two_files_in_letter_case_is_refused(tmp_path):
     (tmp_path / "a.obj").touch()
     (tmp_path / "A.obj").touch()
     if len(os.listdir(tmp_path)) == 1:
@@ -60,16 +63,16 @@ def test_a_letter_case_that_fits_two_files(tmp_path):
 @pytest.mark.parametrize(
     "text", ["https://host.invalid/a", r"\\host.invalid\a", "//host.invalid/a", "file:a", "", 3]
 )
-def test_what_is_not_a_local_path(tmp_path, text):
+def test_what_is_not_a_local_path_is_refused(tmp_path, text):
     with pytest.raises(PolgraphError, match="The path"):
         relative_path(text, tmp_path)
 
 
 @pytest.mark.parametrize(
-    ("declared", "real"), [("UTF-8", "utf-16"), ("UTF-16", "utf-8"), ("windows-1251", "cp1251")]
+    ("declared", "actual"), [("UTF-8", "utf-16"), ("UTF-16", "utf-8"), ("windows-1251", "cp1251")]
 )
-def test_xml_whatever_it_declares(declared, real):
-    data = f'\r\n<?xml version="1.0" encoding="{declared}"?><a name="зал"/>'.encode(real)
+def test_xml_is_read_even_if_it_declares_the_wrong_encoding(declared, actual):
+    data = f'\r\n<?xml version="1.0" encoding="{declared}"?><a name="зал"/>'.encode(actual)
     assert parse_xml(data, "a").get("name") == "зал"
 
 

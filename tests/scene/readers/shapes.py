@@ -7,35 +7,52 @@ import struct
 import numpy as np
 
 PLAN = [(4, 2), (2, 2), (2, 5), (0, 5), (0, 0), (4, 0)]
-VERTICES = np.array([(x, y, z) for z in (0, 2.5) for x, y in PLAN], dtype=float)
-# A fan from the first corner of the floor would cover the notch.
-POLYGONS = [[5, 4, 3, 2, 1, 0], [6, 7, 8, 9, 10, 11]] + [
-    [i, (i + 1) % 6, (i + 1) % 6 + 6, i + 6] for i in range(6)
-]
-_FLOOR = [(1, 2, 3), (1, 3, 4), (1, 4, 5), (1, 5, 0)]
+HEIGHT = 2.5
+FLOOR_AREA = 14
+PERIMETER = 18
+AREA = 2 * FLOOR_AREA + PERIMETER * HEIGHT
+VOLUME = FLOOR_AREA * HEIGHT
+EXTENTS = [4, 5, HEIGHT]
+
+# Vertices 0 to 5 are on the floor, and 6 to 11 above them. All faces are wound to point outwards.
+VERTICES = np.array([(x, y, z) for z in (0, HEIGHT) for x, y in PLAN], dtype=float)
+_FLOOR = [5, 4, 3, 2, 1, 0]
+_CEILING = [6, 7, 8, 9, 10, 11]
+_WALLS = [[corner, (corner + 1) % 6, (corner + 1) % 6 + 6, corner + 6] for corner in range(6)]
+# A fan from the first corner of the floor or of the ceiling would cover the notch.
+POLYGONS = [_FLOOR, _CEILING, *_WALLS]
+
+# The same room as 20 triangles. A fan from the inner corner of the plan is right.
+_PLAN_FAN = [(1, 2, 3), (1, 3, 4), (1, 4, 5), (1, 5, 0)]
 FACES = np.array(
-    [face[::-1] for face in _FLOOR]
-    + [[corner + 6 for corner in face] for face in _FLOOR]
-    + [face for a, b, c, d in POLYGONS[2:] for face in ((a, b, c), (a, c, d))]
+    [face[::-1] for face in _PLAN_FAN]
+    + [[corner + 6 for corner in face] for face in _PLAN_FAN]
+    + [face for a, b, c, d in _WALLS for face in ((a, b, c), (a, c, d))]
 )
-AREA, VOLUME, EXTENTS = 2 * 14 + 18 * 2.5, 14 * 2.5, [4, 5, 2.5]
 
 
 def area(mesh, part=None):
+    """The area of a mesh, or of its part with this name."""
     a, b, c = np.moveaxis(mesh.triangles, 1, 0)
-    each = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
-    return each.sum() if part is None else each[mesh.parts == mesh.part_names.index(part)].sum()
+    face_areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
+    if part is not None:
+        face_areas = face_areas[mesh.parts == mesh.part_names.index(part)]
+    return face_areas.sum()
 
 
 def volume(mesh):
+    """The volume of a closed mesh, by the divergence theorem. It is negative if the faces point inwards."""
     return np.linalg.det(mesh.triangles).sum() / 6
 
 
-def assert_room(mesh):
-    np.testing.assert_allclose([area(mesh), volume(mesh), *mesh.extents], [AREA, VOLUME, *EXTENTS], rtol=1e-6)
+def assert_is_room(mesh):
+    # The room's coordinates are exact even in single precision, so only the rounding of doubles is left.
+    np.testing.assert_allclose(area(mesh), AREA, rtol=1e-12)
+    np.testing.assert_allclose(volume(mesh), VOLUME, rtol=1e-12)
+    np.testing.assert_allclose(mesh.extents, EXTENTS, rtol=1e-12)
 
 
-def saved(folder, name, data):
+def write_file(folder, name, data):
     path = folder / name
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(data.encode() if isinstance(data, str) else data)
@@ -43,11 +60,20 @@ def saved(folder, name, data):
 
 
 def obj():
-    points = "".join(f"v {x} {y} {z}\n" for x, y, z in VERTICES)
-    faces = ["f " + " ".join(str(corner + 1) for corner in face) + "\n" for face in POLYGONS]
-    return (
-        f"mtllib absent.mtl\n{points}usemtl Béton\n{''.join(faces[:2])}usemtl itu_brick\n{''.join(faces[2:])}"
-    )
+    """The room as OBJ, with one material for floor and ceiling and another for the walls."""
+
+    def face_lines(polygons):
+        return ["f " + " ".join(str(corner + 1) for corner in polygon) for polygon in polygons]
+
+    lines = [
+        "mtllib absent.mtl",
+        *(f"v {x} {y} {z}" for x, y, z in VERTICES),
+        "usemtl Béton",
+        *face_lines([_FLOOR, _CEILING]),
+        "usemtl itu_brick",
+        *face_lines(_WALLS),
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def stl_text(name="room"):
@@ -61,12 +87,15 @@ def stl_text(name="room"):
 
 
 def stl_binary(header=b"solid vertex", count=None):
+    """The room as binary STL. The default header holds the keywords of a text file, to mislead the reader."""
+    if count is None:
+        count = len(FACES)
     facets = (struct.pack("<12fH", 0, 0, 0, *corners.ravel(), 0) for corners in VERTICES[FACES])
-    return header.ljust(80) + struct.pack("<I", len(FACES) if count is None else count) + b"".join(facets)
+    return header.ljust(80) + struct.pack("<I", count) + b"".join(facets)
 
 
 def ply(form="ascii", polygons=POLYGONS, newline="\n"):
-    """With an element before the vertices and one after the faces, and extra properties in each."""
+    """The room as PLY, with an element before the vertices, one after the faces, and extra properties."""
     header = (
         f"ply\nformat {form} 1.0\ncomment no end_header yet\nelement camera 1\nproperty uchar lens\n"
         "element vertex 12\nproperty uchar red\nproperty float z\nproperty float64 x\nproperty short y\n"
@@ -74,46 +103,54 @@ def ply(form="ascii", polygons=POLYGONS, newline="\n"):
         "property list ushort float texcoord\nelement edge 1\nproperty int vertex1\nproperty int vertex2\n"
         "end_header\n"
     ).replace("\n", newline)
-    rows = [("B", [10])] + [("Bfdh", [7, z, x, int(y)]) for x, y, z in VERTICES]
-    rows += [(f"iB{len(face)}IH2f", [0, len(face), *face, 2, 0.5, 0.5]) for face in polygons] + [
-        ("ii", [0, 1])
-    ]
+    # Each row has its struct format and its values. The camera's 10 is a line feed in a binary file.
+    rows = [("B", [10])]
+    rows += [("Bfdh", [7, z, x, int(y)]) for x, y, z in VERTICES]
+    rows += [(f"iB{len(face)}IH2f", [0, len(face), *face, 2, 0.5, 0.5]) for face in polygons]
+    rows += [("ii", [0, 1])]
     if form == "ascii":
-        return (header + "".join(" ".join(map(str, row)) + newline for _, row in rows)).encode()
-    order = "<" if "little" in form else ">"
-    return header.encode() + b"".join(struct.pack(order + code, *row) for code, row in rows)
+        return (header + "".join(" ".join(map(str, values)) + newline for _, values in rows)).encode()
+    byte_order = "<" if "little" in form else ">"
+    return header.encode() + b"".join(struct.pack(byte_order + codes, *values) for codes, values in rows)
 
 
-class Gltf:
+class GltfRoom:
     """The room as one node, y up. Tests change `tree` before they write it."""
 
     def __init__(self):
         self.data = b""
         self.tree = {"asset": {"version": "2.0"}, "accessors": [], "bufferViews": []}
-        points = self.accessor(VERTICES[:, [0, 2, 1]] * (1, 1, -1), "<f4")
-        self.primitive = {"attributes": {"POSITION": points}, "indices": self.accessor(FACES.ravel(), "<u2")}
+        points = self.add_accessor(VERTICES[:, [0, 2, 1]] * (1, 1, -1), "<f4")
+        self.primitive = {
+            "attributes": {"POSITION": points},
+            "indices": self.add_accessor(FACES.ravel(), "<u2"),
+        }
         self.node = {"mesh": 0, "name": "shell"}
         self.tree |= {"meshes": [{"primitives": [self.primitive]}], "nodes": [self.node]}
         self.tree |= {"scenes": [{"nodes": [0]}], "images": [{"uri": "absent.png"}]}
 
-    def view(self, values, dtype):
+    def add_view(self, values, dtype):
+        """Append values to the buffer, and give the index of their buffer view."""
         chunk = np.asarray(values).astype(dtype).tobytes()
         self.tree["bufferViews"].append({"buffer": 0, "byteOffset": len(self.data), "byteLength": len(chunk)})
         self.data += chunk + bytes(-len(chunk) % 4)
         return len(self.tree["bufferViews"]) - 1
 
-    def accessor(self, values, dtype, **more):
-        kind = "SCALAR" if np.ndim(values) == 1 else f"VEC{np.shape(values)[1]}"
+    def add_accessor(self, values, dtype, **overrides):
+        """Append values to the buffer, and give the index of their accessor."""
+        row_type = "SCALAR" if np.ndim(values) == 1 else f"VEC{np.shape(values)[1]}"
         component = {"<f4": 5126, "<u2": 5123, "<i2": 5122}[dtype]
-        entry = {"bufferView": self.view(values, dtype), "count": len(values), "type": kind}
-        self.tree["accessors"].append(entry | {"componentType": component} | more)
+        entry = {"bufferView": self.add_view(values, dtype), "count": len(values), "type": row_type}
+        self.tree["accessors"].append(entry | {"componentType": component} | overrides)
         return len(self.tree["accessors"]) - 1
 
     def text(self, uri=None):
+        """The .gltf file, with its buffer at `uri` or else embedded."""
         uri = uri or "data:application/octet-stream;base64," + base64.b64encode(self.data).decode()
         return json.dumps(self.tree | {"buffers": [{"uri": uri, "byteLength": len(self.data)}]}, indent=1)
 
     def binary(self):
+        """The .glb file."""
         text = json.dumps(self.tree | {"buffers": [{"byteLength": len(self.data)}]}).encode()
         text += b" " * (-len(text) % 4)
         chunks = struct.pack("<I4s", len(text), b"JSON") + text
@@ -122,7 +159,7 @@ class Gltf:
 
 
 def mitsuba():
-    """It needs room.ply beside it."""
+    """The room as a Mitsuba scene. It needs room.ply beside it."""
     return """<scene version="2.1.0">
   <default name="lift" value="0"/>
   <bsdf type="itu-radio-material" id="wall">
@@ -138,16 +175,16 @@ def mitsuba():
 """
 
 
-TEXTS = {
+TEXT_FILES = {
     "a.obj": obj(),
     "a.stl": stl_text(),
     "a.ply": ply().decode(),
-    "a.gltf": Gltf().text(),
+    "a.gltf": GltfRoom().text(),
     "a.xml": mitsuba(),
 }
-FILES = {name: text.encode() for name, text in TEXTS.items()} | {
+ALL_FILES = {name: text.encode() for name, text in TEXT_FILES.items()} | {
     "b.stl": stl_binary(),
     "b.ply": ply("binary_big_endian"),
     "c.ply": ply("binary_little_endian", FACES.tolist()),
-    "b.glb": Gltf().binary(),
+    "b.glb": GltfRoom().binary(),
 }

@@ -1,3 +1,5 @@
+"""Real mesh files from other programs. These tests are skipped unless POLGRAPH_SAMPLES names their folder."""
+
 import numpy as np
 import pytest
 import trimesh
@@ -26,18 +28,19 @@ TWO_ROOMS = "mitsuba/two_rooms/2_rooms_with_door.xml"
     ],
 )
 def test_sizes(samples, name, options, extents, triangles):
-    found = describe_mesh(samples / name, **options)
-    assert found["extents"] == pytest.approx(extents, rel=2e-4)
-    assert found["triangles"] == triangles
+    description = describe_mesh(samples / name, **options)
+    assert description["extents"] == pytest.approx(extents, rel=2e-4)
+    assert description["triangles"] == triangles
 
 
 @pytest.mark.parametrize(
-    ("name", "unit", "expected"),
-    [("obj/concord.obj", None, (-469.65, 411.34)), ("stl/inria_musis.stl", "mm", (51.78, 89.50))],
+    ("name", "unit", "expected_volume", "expected_area"),
+    [("obj/concord.obj", None, -469.65, 411.34), ("stl/inria_musis.stl", "mm", 51.78, 89.50)],
 )
-def test_volume_and_area(samples, name, unit, expected):
+def test_volume_and_area(samples, name, unit, expected_volume, expected_area):
     mesh = read_mesh(samples / name, unit=unit)
-    assert (volume(mesh), area(mesh)) == pytest.approx(expected, abs=0.01)
+    assert volume(mesh) == pytest.approx(expected_volume, abs=0.01)
+    assert area(mesh) == pytest.approx(expected_area, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["obj/cornell_box.obj", "stl/inria_musis.stl"])
@@ -48,11 +51,12 @@ def test_millimetres_are_not_taken_for_metres(samples, name):
 
 @pytest.mark.parametrize("name", ["gltf/cube-room/cube-room.gltf", "gltf/level.glb"])
 def test_gltf_agrees_with_trimesh(samples, name):
-    theirs = trimesh.load_scene(samples / name, skip_materials=True).to_mesh()
-    ours = read_mesh(samples / name, up="z")
-    assert np.allclose(
-        np.sort(ours.triangles.reshape(-1, 3), axis=0), np.sort(theirs.triangles.reshape(-1, 3), axis=0)
-    )
+    reference = trimesh.load_scene(samples / name, skip_materials=True).to_mesh()
+    mesh = read_mesh(samples / name, up="z")
+    # The two list the triangles in different orders.
+    coordinates = np.sort(mesh.triangles.reshape(-1, 3), axis=0)
+    reference_coordinates = np.sort(reference.triangles.reshape(-1, 3), axis=0)
+    np.testing.assert_allclose(coordinates, reference_coordinates, rtol=0, atol=1e-12)
 
 
 def test_materials(samples):
