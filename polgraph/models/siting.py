@@ -1,4 +1,4 @@
-"""Checks on where terminals and scatterers stand."""
+"""Checks on where terminals and scatterers stand: in the air, off the surfaces, and apart."""
 
 from collections.abc import Sequence
 
@@ -13,18 +13,25 @@ from polgraph.graph.packed import Ports
 from polgraph.scene.air import Air
 from polgraph.scene.scene import Scene, air_of, geometry_of
 
-# A point on a surface counts as indoors if the air on either side of it does.
-_ABOUT = 1e-3 * (CUBE_CORNERS * 2 - 1) * [1.0, 0.9, 0.8]
+# A point on a surface counts as indoors if the air on either side of it does. So the test is made at the
+# corners (8, 3) of a box that reaches about 1 mm from the point. Its sides are unequal, which keeps the
+# corners off a wall at 45°.
+_CORNER_OFFSETS = 1e-3 * (CUBE_CORNERS * 2 - 1) * [1.0, 0.9, 0.8]
+# Metres. An antenna this close to a surface lies on it. It is half of what the message asks for.
 _CLEARANCE = 5e-4
+# Distances that are computed at once, which bounds the memory.
+_DISTANCES_AT_ONCE = 2**20
 
 
-def ports_of(scene: Scene, band: Band) -> tuple[Ports, Ports]:
-    """The scene's transmit and receive elements, once their places have been checked."""
+def checked_ports(scene: Scene, band: Band) -> tuple[Ports, Ports]:
+    """The scene's transmit and receive antennas, once their places have been checked."""
     require_terminals(scene)
-    transmitters, receivers = Ports.of(scene.transmitters.values()), Ports.of(scene.receivers.values())
+    transmitters = Ports.of(scene.transmitters.values())
+    receivers = Ports.of(scene.receivers.values())
     check_separation(transmitters, receivers, band)
     for ports in (transmitters, receivers):
-        check_places(air_of(scene), [f"The antenna {name!r}" for name in ports.names], ports.positions)
+        labels = [f"The antenna {name!r}" for name in ports.names]
+        check_in_air(air_of(scene), labels, ports.positions)
     return transmitters, receivers
 
 
@@ -38,66 +45,77 @@ def require_terminals(scene: Scene) -> None:
 
 
 def check_separation(transmitters: Ports, receivers: Ports, band: Band) -> None:
-    """Refuse ends so close that the free-space gain would pass 1, and doubt those in the near field."""
-    wavelength = units.SPEED_OF_LIGHT / band.start
-    distances, nearest = nearest_of(receivers.positions, transmitters.positions)
+    """Refuse antennas so close that the free-space gain λ/(4πd) passes 1, and warn within a wavelength."""
+    longest_wavelength = units.SPEED_OF_LIGHT / band.start
+    distances, nearest_tx = nearest_neighbours(receivers.positions, transmitters.positions)
     rx = int(distances.argmin())
-    gap = (
+    problem = (
         f"The receive antenna {receivers.names[rx]!r} at {units.format_point(receivers.positions[rx])} is "
-        f"{distances[rx]:.3g} m from the transmit antenna {transmitters.names[nearest[rx]]!r}"
+        f"{distances[rx]:.3g} m from the transmit antenna {transmitters.names[nearest_tx[rx]]!r}"
     )
-    advice = f"Keep them a wavelength apart, which is {wavelength:.3g} m at {units.format_hertz(band.start)}."
-    if distances[rx] < wavelength / (4 * np.pi):
-        raise PolgraphError(f"{gap}, so one is on top of the other. {advice}")
-    if distances[rx] < wavelength:
-        warn(f"{gap}. That is the near field, where far-field patterns do not hold. {advice}")
+    advice = (
+        f"Keep them a wavelength apart, which is {longest_wavelength:.3g} m "
+        f"at {units.format_hertz(band.start)}."
+    )
+    if distances[rx] < longest_wavelength / (4 * np.pi):
+        raise PolgraphError(f"{problem}, so one is on top of the other. {advice}")
+    if distances[rx] < longest_wavelength:
+        warn(f"{problem}. That is the near field, where far-field patterns do not hold. {advice}")
 
 
-def check_places(air: Air, labels: Sequence[str], points: Reals) -> None:
-    """Refuse a point inside a solid, and warn about one outside a closed room."""
-    stray = np.flatnonzero(~in_air(air, points))
-    if not len(stray):
+def check_in_air(air: Air, labels: Sequence[str], points: Reals) -> None:
+    """Refuse any of the points (n, 3) that is inside a solid, and warn about one outside a closed room.
+
+    `labels` name the points in the message.
+    """
+    misplaced = np.flatnonzero(~in_air(air, points))
+    if not len(misplaced):
         return
-    buried = air.surroundings(points[stray]).buried
-    first = stray[buried.argmax()]
-    what = f"{labels[first]} at {units.format_point(points[first])}"
+    buried = air.surroundings(points[misplaced]).buried
+    # The first buried point, or the first of all if none is buried.
+    reported = misplaced[buried.argmax()]
+    subject = f"{labels[reported]} at {units.format_point(points[reported])}"
     if buried.any():
         raise PolgraphError(
-            f"{what} is inside a solid body. Move it, or give that mesh solid = false if it is hollow. "
+            f"{subject} is inside a solid body. Move it, or give that mesh solid = false if it is hollow. "
             "`polgraph view --no-graph`, or pg.view(scene), shows where it stands."
         )
     warn(
-        f"{what} is outside the room. Move it, or check the mesh's unit and up axis. If what was taken "
+        f"{subject} is outside the room. Move it, or check the mesh's unit and up axis. If what was taken "
         "for a room is a block, give its mesh solid = true."
     )
 
 
 def in_air(air: Air, points: Reals) -> Flags:
-    """Whether points are in no solid and, where the rooms are closed, indoors."""
-    about = (points[:, None] + _ABOUT).reshape(-1, 3)
-    free = air.contains(about) if air.closed else ~air.surroundings(about).buried
-    return np.asarray(free.reshape(-1, len(_ABOUT)).any(axis=1))
+    """Whether points (n, 3) are in no solid and, where the rooms are closed, indoors."""
+    corners = (points[:, None] + _CORNER_OFFSETS).reshape(-1, 3)
+    corner_in_air = air.contains(corners) if air.closed else ~air.surroundings(corners).buried
+    return np.asarray(corner_in_air.reshape(-1, len(_CORNER_OFFSETS)).any(axis=1))
 
 
-def check_clear(scene: Scene, ports: Ports) -> None:
+def check_clearance(scene: Scene, ports: Ports) -> None:
     """Refuse an antenna that is on no definite side of a surface, or inside a solid."""
-    stuck = np.flatnonzero(~is_clear(scene, ports.positions))
-    if len(stuck):
+    obstructed = np.flatnonzero(~has_clearance(scene, ports.positions))
+    if len(obstructed):
+        port = obstructed[0]
         raise PolgraphError(
-            f"The antenna {ports.names[stuck[0]]!r} at {units.format_point(ports.positions[stuck[0]])} "
+            f"The antenna {ports.names[port]!r} at {units.format_point(ports.positions[port])} "
             "lies on a surface or inside a solid body. Move it at least 1 mm into the air."
         )
 
 
-def is_clear(scene: Scene, points: Reals) -> Flags:
+def has_clearance(scene: Scene, points: Reals) -> Flags:
     """Whether points (n, 3) are off every surface and outside every solid."""
-    reach = _CLEARANCE * np.eye(3)
-    touching = geometry_of(scene).caster.blocked(points[:, None] - reach, points[:, None] + reach).any(axis=1)
-    return ~touching & ~air_of(scene).surroundings(points).buried
+    # A surface through a point cuts at least one of three short segments along x, y and z.
+    half_segments = _CLEARANCE * np.eye(3)
+    starts = points[:, None] - half_segments
+    ends = points[:, None] + half_segments
+    on_surface = geometry_of(scene).caster.blocked(starts, ends).any(axis=1)
+    return ~on_surface & ~air_of(scene).surroundings(points).buried
 
 
-def nearest_of(points: Reals, others: Reals) -> tuple[Reals, Indices]:
-    """For each point, the distance to the nearest of `others`, and which that is."""
-    parts = parallel.chunk_slices(len(points), 2**20 / len(others))
-    nearest = np.concatenate([length(points[part, None] - others).argmin(axis=1) for part in parts])
-    return length(points - others[nearest]), nearest
+def nearest_neighbours(points: Reals, candidates: Reals) -> tuple[Reals, Indices]:
+    """For each of the points (n, 3), the distance to the nearest of `candidates` (m, 3), and its index."""
+    batches = parallel.chunk_slices(len(points), _DISTANCES_AT_ONCE / len(candidates))
+    nearest = np.concatenate([length(points[batch, None] - candidates).argmin(axis=1) for batch in batches])
+    return length(points - candidates[nearest]), nearest

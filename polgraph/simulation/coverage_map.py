@@ -123,8 +123,10 @@ class CoverageMap:
         for offset in np.unique(self._probe.element_positions - self._probe.position, axis=0):
             for part in parallel.chunk_slices(len(points), 4096):
                 at = points[part] + offset
-                far = siting.nearest_of(at, np.array(sources))[0] > SPEED_OF_LIGHT / setting.band.start
-                usable[part] &= far & siting.in_air(air_of(scene), at) & siting.is_clear(scene, at)
+                far = (
+                    siting.nearest_neighbours(at, np.array(sources))[0] > SPEED_OF_LIGHT / setting.band.start
+                )
+                usable[part] &= far & siting.in_air(air_of(scene), at) & siting.has_clearance(scene, at)
         return usable
 
 

@@ -89,5 +89,5 @@ def _along(moved: Terminal, points: Reals) -> Ports:
 def _check_places(setting: Setting, ports: Ports) -> None:
     siting.check_separation(Ports.of(setting.scene.transmitters.values()), ports, setting.band)
     if isinstance(setting.model, SurfacesModel):
-        siting.check_clear(setting.scene, ports)
-    siting.check_places(air_of(setting.scene), ["The route's point"] * len(ports), ports.positions)
+        siting.check_clearance(setting.scene, ports)
+    siting.check_in_air(air_of(setting.scene), ["The route's point"] * len(ports), ports.positions)

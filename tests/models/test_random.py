@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import polgraph as pg
-from polgraph.models.draws import Draws, pair, stream
+from polgraph.models.draws import Draws, pair_counter as pair, stream_key as stream
 from polgraph.models.random.placement import draw_positions
 from polgraph.scene.scene import air_of, geometry_of
 from tests.rooms import BOTH, FEW, MAPPINGS, ONE, db, h, l_shaped, random, room, wall_at, with_ends

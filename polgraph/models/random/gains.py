@@ -1,4 +1,4 @@
-"""The gains of the random model's edges."""
+"""The gains of the random model's edges: equations 5 and 6 of Adeogun and Pedersen (2018)."""
 
 import numpy as np
 
@@ -10,57 +10,92 @@ from polgraph.graph.packed import Scatterers
 from polgraph.models.random.model import DEFAULT_GAIN, RandomModel
 from polgraph.units import SPEED_OF_LIGHT
 
+# Bounces after which the polarization of the tail is taken to have settled. Empirical.
 _SETTLING_BOUNCES = 8
+# A double overflows above exp(709). This leaves room for the sums that follow.
+_MAX_EXPONENT = 600
 
 
-def antenna_norm(delay: Reals, exists: Flags, group: Indices) -> Reals:
-    """μ·S for each row of edges (runs, rows, N), over all rows of its `group` (rows,), which is sorted."""
+def antenna_normalization(delay: Reals, exists: Flags, group: Indices) -> Reals:
+    """μ·S of equation 6, shape (runs, rows), for edges (runs, rows, N) between antennas and scatterers.
+
+    μ is the mean of the delays τ, and S the sum of τ⁻². Both run over the existing edges of all rows with the
+    same number in `group` (rows,), which is sorted. A group without edges gets 1.
+    """
     starts = group_starts(group)
-    count, total, inverse_square = (
-        np.add.reduceat((exists * values).sum(axis=2), starts, axis=1) for values in (1.0, delay, delay**-2)
-    )
-    return np.where(count > 0, total / np.maximum(count, 1) * inverse_square, 1.0)[:, group]
+
+    def sum_over_group(values: Reals | float) -> Reals:
+        return np.add.reduceat((exists * values).sum(axis=2), starts, axis=1)
+
+    edge_count = sum_over_group(1.0)
+    mean_delay = sum_over_group(delay) / np.maximum(edge_count, 1)
+    inverse_square_sum = sum_over_group(delay**-2)
+    return np.where(edge_count > 0, mean_delay * inverse_square_sum, 1.0)[:, group]
 
 
-def antenna_gain(delay: Reals, norm: Reals) -> Reals:
-    """1/√(4π f μ τ² S) at the reference frequency. Its exponent is ½."""
-    return 1 / (delay * np.sqrt(4 * np.pi * REFERENCE_FREQUENCY * norm))
+def antenna_gain(delay: Reals, normalization: Reals) -> Reals:
+    """1/√(4π f μ τ² S) at the reference frequency, where `normalization` is μ·S. It falls as f^−½."""
+    return 1 / (delay * np.sqrt(4 * np.pi * REFERENCE_FREQUENCY * normalization))
 
 
-def scatterer_gain(model: RandomModel, exists: Flags, nodes: Scatterers, by_entry: Flags) -> Reals:
-    """g/n or g/√n for edges (runs, source, target)."""
-    count = np.maximum(exists.sum(axis=2, keepdims=True), 1)
-    share = exists / (count if model.split == "amplitude" else np.sqrt(count))
+def scatterer_gain(
+    model: RandomModel, exists: Flags, scatterers: Scatterers, phase_per_entry: Flags
+) -> Reals:
+    """The gains g/n or g/√n (runs, source, target) between scatterers, and 0 where no edge `exists`.
+
+    n is the source's out-degree. `phase_per_entry` (N,) marks the scatterers with a random phase on each
+    entry of their matrix.
+    """
+    out_degree = np.maximum(exists.sum(axis=2, keepdims=True), 1)
+    share = exists / (out_degree if model.split == "amplitude" else np.sqrt(out_degree))
     if model.reverberation_time is None:
         return share * (DEFAULT_GAIN if model.gain is None else model.gain)
-    step = nodes.position[:, None] - nodes.position[:, :, None]
-    weights = share**2 * np.exp(np.minimum(length(step) / SPEED_OF_LIGHT / model.reverberation_time, 600))
+
+    # A tail exp(−t/T) sustains itself if the power that a scatterer sends on, with each edge weighted by
+    # exp(τ/T), is 1 on average. That power goes as g², so find it for g = 1 and divide by its root.
+    displacement = scatterers.position[:, None] - scatterers.position[:, :, None]
+    exponent = length(displacement) / SPEED_OF_LIGHT / float(model.reverberation_time)
+    weights = share**2 * np.exp(np.minimum(exponent, _MAX_EXPONENT))
     if model.mapping == ALTERNATIVE_1:
-        sent = weights.sum(axis=2) * power(nodes.matrix).sum(axis=(2, 3)) / 2
+        # A matrix M passes on ‖M‖_F²/2 of an unpolarized wave's power.
+        power_sent = weights.sum(axis=2) * power(scatterers.matrix).sum(axis=(2, 3)) / 2
     else:
-        sent = _sent_in_space(weights, unit(step), mean_operator(model.mapping, nodes, by_entry))
-    mean = sent.mean(axis=1)
-    return share / np.sqrt(np.where(mean > 0, mean, 1.0))[:, None, None]
+        operator = mean_operator(model.mapping, scatterers, phase_per_entry)
+        power_sent = _power_sent_alternative_2(weights, unit(displacement), operator)
+    mean_power_sent = power_sent.mean(axis=1)
+    return share / np.sqrt(np.where(mean_power_sent > 0, mean_power_sent, 1.0))[:, None, None]
 
 
-def _sent_in_space(weights: Reals, k: Reals, operator: Reals) -> Reals:
-    """The weighted power (runs, N) that each scatterer sends on under Alternative 2.
+def _power_sent_alternative_2(weights: Reals, k: Reals, operator: Reals) -> Reals:
+    """The weighted power (runs, N) that each scatterer sends on, for a unit of power that arrives.
 
-    An edge carries only the field across it, so this depends on the tail's own polarization. In a low
-    room that turns vertical, and loses less than isotropic directions would suggest.
+    `weights` are (runs, source, target), and `k` (runs, source, target, 3) the edges' directions. `operator`
+    (runs, N, 9, 9) takes the 3×3 coherency matrix that arrives at a scatterer to the one that leaves, Y.
+
+    An edge carries only the field across it, so the answer depends on the polarization of the tail. In a low
+    room that turns vertical, and loses less than isotropic directions would suggest. It is found by power
+    iteration: start unpolarized, bounce, and scale what arrives at each scatterer back to unit power.
     """
-    arriving = np.broadcast_to(np.eye(3) / 3, (*weights.shape[:2], 3, 3))
+    runs, count = weights.shape[:2]
+    unpolarized = np.eye(3) / 3
+    arriving = np.broadcast_to(unpolarized, (runs, count, 3, 3))
     for _ in range(_SETTLING_BOUNCES):
-        leaving = (operator @ arriving.reshape(*weights.shape[:2], 9, 1)).reshape(arriving.shape)
-        rows, columns = k @ leaving.mT, k @ leaving
-        radial = dot(rows, k)
-        sent = (weights * (np.trace(leaving, axis1=2, axis2=3)[..., None] - radial)).sum(axis=2)
-        # Σ weight·(I − kkᵀ)·Y·(I − kkᵀ) over each target's edges.
-        weighted = (weights[..., None] * k).swapaxes(1, 2)
-        total = (weights.mT @ leaving.reshape(*weights.shape[:2], 9)).reshape(arriving.shape)
-        total -= (
-            weighted.mT @ (columns - radial[..., None] * k).swapaxes(1, 2) + rows.swapaxes(1, 2).mT @ weighted
-        )
-        trace = np.trace(total, axis1=2, axis2=3)[..., None, None]
-        arriving = np.where(trace > 0, total / np.where(trace > 0, trace, 1.0), np.eye(3) / 3)
-    return sent
+        leaving = (operator @ arriving.reshape(runs, count, 9, 1)).reshape(arriving.shape)
+        y_k = k @ leaving.mT
+        k_y = k @ leaving
+        radial_power = dot(y_k, k)
+        transverse_power = np.trace(leaving, axis1=2, axis2=3)[..., None] - radial_power
+        power_sent = (weights * transverse_power).sum(axis=2)
+
+        # A target collects Σ weight·(I − kkᵀ)·Y·(I − kkᵀ) over its edges. The product is multiplied out, as
+        # Y − k·(kᵀY − (kᵀYk)·kᵀ) − (Yk)·kᵀ, so that no 3×3 matrix is stored for each edge.
+        weighted_k = (weights[..., None] * k).swapaxes(1, 2)
+        collected = (weights.mT @ leaving.reshape(runs, count, 9)).reshape(arriving.shape)
+        left_term = weighted_k.mT @ (k_y - radial_power[..., None] * k).swapaxes(1, 2)
+        right_term = y_k.swapaxes(1, 2).mT @ weighted_k
+        collected -= left_term + right_term
+
+        collected_power = np.trace(collected, axis1=2, axis2=3)[..., None, None]
+        is_reached = collected_power > 0
+        arriving = np.where(is_reached, collected / np.where(is_reached, collected_power, 1.0), unpolarized)
+    return power_sent

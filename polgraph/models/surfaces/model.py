@@ -1,23 +1,31 @@
 """The settings of the surfaces model."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
+from polgraph import errors
 from polgraph._util import checks, limits
 from polgraph.graph.mappings import ALTERNATIVE_1, STATE_SIZE
-from polgraph.polarization.mixing import Leakage, as_mixing
+from polgraph.polarization.mixing import Leakage, MixingModel, as_mixing
 from polgraph.scene.materials import checked_clutter
 
 DEFAULT_RAYS = 16_000
-_MIXING = Leakage(0.1)
+_DEFAULT_MIXING = Leakage(0.1)
+
+# These limits are far outside any useful value. They catch a wrong unit.
+_MIN_TILE_METRES = 0.005
+_MAX_TILE_METRES = 100
+_MAX_ABSORPTION_SCALE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
 class SurfacesModel:
     """The channel of a given building, from its meshes and materials.
 
-    Surfaces are cut into tiles, which scatter. The edges between antennas and tiles carry every chain of
-    mirror reflections and passages through walls.
+    Surfaces reflect as mirrors, let waves through, and scatter. They are cut into tiles, and each lit side of
+    a tile is a Lambertian scatterer of the graph. An edge carries every chain of mirror reflections and
+    passages through walls between its two nodes. So in H = D + R (I − B)⁻¹ T, D holds the purely specular
+    paths, and the second term those that scatter at least once.
 
     Parameters
     ----------
@@ -30,9 +38,10 @@ class SurfacesModel:
     absorption_scale : float
         Multiplies each tile's loss 1 − ρ, by changing what it scatters. Mirrors keep their own loss.
     mixing : MixingModel
-        How a tile depolarizes. The default, a leakage of 0.1, is an assumption.
-    mapping : str
-        "alternative-1" (θ stays θ at a tile) or "alternative-2" (through x, y, z).
+        How a tile depolarizes. The default, a leakage of 0.1, is an assumption. A plain 2×2 or 3×3 array is
+        taken as a `Matrix`.
+    mapping : {"alternative-1", "alternative-2"}
+        Whether θ stays θ and φ stays φ at a tile, or the field passes through x, y and z.
     clutter : float
         The share of each surface, from 0 to below 1, that scatters as rough metal does. It stands for what a
         drawing leaves out. 0 is the bare building, and 0.3 suits one in use. A material's own value wins.
@@ -51,19 +60,29 @@ class SurfacesModel:
     specular_order: int = 2
     diffuse: bool = True
     absorption_scale: float = 1.0
-    mixing: Any = _MIXING
+    mixing: MixingModel = _DEFAULT_MIXING
     mapping: str = ALTERNATIVE_1
     clutter: float = 0.0
     rays: int = DEFAULT_RAYS
 
     def __post_init__(self) -> None:
+        with errors.about("tile_size"):
+            tile_size = checks.number(
+                self.tile_size, "tile_size in metres", _MIN_TILE_METRES, _MAX_TILE_METRES
+            )
         checks.set_fields(
             self,
-            tile_size=checks.number(self.tile_size, "tile_size in metres", 0.005, 100),
+            tile_size=tile_size,
             specular_order=checks.integer(self.specular_order, "specular_order", 0, limits.SPECULAR_ORDER),
             diffuse=checks.flag(self.diffuse, "diffuse"),
-            absorption_scale=checks.positive(self.absorption_scale, "absorption_scale", 1000),
-            mixing=as_mixing(self.mixing),
+            absorption_scale=checks.positive(
+                self.absorption_scale, "absorption_scale", _MAX_ABSORPTION_SCALE
+            ),
+        )
+        with errors.about("mixing"):
+            checks.set_fields(self, mixing=as_mixing(self.mixing))
+        checks.set_fields(
+            self,
             mapping=checks.choice(self.mapping, "mapping", STATE_SIZE),
             clutter=checked_clutter(self.clutter, "clutter"),
             rays=checks.integer(self.rays, "rays", limits.FEWEST_RAYS, limits.RAYS),
