@@ -1,75 +1,108 @@
-"""A study as numbered pieces, which are worked on threads or a cluster, or read from a store."""
+"""Running a study as numbered chunks: on threads, on a Dask cluster, or from a store of finished ones.
+
+A chunk's result depends on its number alone, and the results are handed over in order. So where they were
+computed changes no bit of what the caller adds up.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from typing import Any, Protocol
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from polgraph._util import files, parallel
-from polgraph._util.arrays import Flags
 from polgraph.execution import dask_cluster
 from polgraph.execution.checkpoint import ChunkResult, Store
 
-_LONGEST_GAP = 2**14
+if TYPE_CHECKING:
+    from distributed import Client
+
+# A generator, so that closing it stops the threads or frees the cluster's tasks.
+ChunkResults: TypeAlias = Generator[ChunkResult, None, None]
+
+# Chunks are stored in order, so this many missing in a row mark the end of a store. Without such a limit, a
+# study of 10⁹ runs would look for millions of files before it began.
+_MAX_GAP_CHUNKS = 2**14
+_PROGRESS_LABEL = "Runs"
 
 
-class ChunkedWork(Protocol):
-    """`count` pieces, each of which depends on its number alone."""
+class ChunkedStudy(Protocol):
+    """A study that is cut into chunks, each of which depends on its number alone."""
 
-    count: int
-    small: bool
+    chunk_count: int
+    # Whether memory allows a chunk on each thread. If not, chunks go one at a time, each on all threads.
+    parallel_chunks: bool
 
-    def work(self, index: int) -> ChunkResult:
-        """The arrays of one piece."""
+    def compute(self, index: int) -> ChunkResult:
+        """The arrays of one chunk."""
         ...
 
-    def name(self, index: int) -> str:
-        """The piece's name in a store. It tells which runs the piece holds."""
+    def chunk_name(self, index: int) -> str:
+        """The chunk's name in a store. It tells which runs the chunk holds."""
         ...
 
     def identity(self) -> dict[str, Any]:
-        """All that the pieces depend on."""
+        """All that the chunks' results depend on, as plain JSON values."""
         ...
 
 
 def chunk_results(
-    study: ChunkedWork, make: Callable[[], ChunkedWork], client: Any, store: files.PathLike | None
-) -> Generator[ChunkResult, None, None]:
-    """Every piece of `study`, which `make` makes again on a worker."""
+    study: ChunkedStudy,
+    make_study: Callable[[], ChunkedStudy],
+    client: Client | None,
+    store: files.PathLike | None,
+) -> ChunkResults:
+    """The result of every chunk of `study`, in order.
+
+    With a `client`, its workers compute them, each from its own `make_study()`. With a `store`, chunks that
+    it holds are read, and the others are added to it.
+    """
     dask_cluster.check_client(client)
 
-    def worked(indices: Sequence[int]) -> Any:
+    def compute_chunks(indices: Sequence[int]) -> ChunkResults:
         if client is not None:
-            return dask_cluster.cluster_map(make, indices, client, "Runs")
-        return (parallel.parallel_map if study.small else parallel.serial_map)(study.work, indices, "Runs")
+            yield from dask_cluster.cluster_map(make_study, indices, client, _PROGRESS_LABEL)
+        elif study.parallel_chunks:
+            yield from parallel.parallel_map(study.compute, indices, _PROGRESS_LABEL)
+        else:
+            yield from parallel.serial_map(study.compute, indices, _PROGRESS_LABEL)
 
     if store is None:
-        return worked(range(study.count))
-    return _resumed(study, Store(store, study.identity()), worked)
+        return compute_chunks(range(study.chunk_count))
+    return _resume(study, Store(store, study.identity()), compute_chunks)
 
 
-def _resumed(
-    study: ChunkedWork, store: Store, worked: Callable[[Any], Any]
-) -> Generator[ChunkResult, None, None]:
-    kept = _survey(study, store)
-    holes, rest = np.flatnonzero(~kept), range(len(kept), study.count)
-    with closing(worked(holes)) as refilled, closing(worked(rest)) as fresh:
-        for index in range(study.count):
-            if index < len(kept) and kept[index]:
-                yield store.load(study.name(index)) or study.work(index)
+def _resume(
+    study: ChunkedStudy, store: Store, compute_chunks: Callable[[Sequence[int]], ChunkResults]
+) -> ChunkResults:
+    """Every chunk's result in order: read from the store, or else computed and saved there."""
+    is_stored = _find_stored_chunks(study, store)
+    gaps = [index for index, stored in enumerate(is_stored) if not stored]
+    # The chunks after the last stored one may be millions, so they stay a range.
+    remainder = range(len(is_stored), study.chunk_count)
+    with (
+        closing(compute_chunks(gaps)) as gap_results,
+        closing(compute_chunks(remainder)) as remainder_results,
+    ):
+        for index in range(study.chunk_count):
+            name = study.chunk_name(index)
+            if index in remainder or not is_stored[index]:
+                result = next(remainder_results if index in remainder else gap_results)
+                store.save(name, result)
+                yield result
             else:
-                piece = next(fresh if index in rest else refilled)
-                store.save(study.name(index), piece)
-                yield piece
+                # The file may have been removed or damaged since it was found.
+                yield store.load(name) or study.compute(index)
 
 
-def _survey(study: ChunkedWork, store: Store) -> Flags:
-    """Which pieces the store has whole, up to its last. They come in order, so a long gap is the end."""
-    kept = bytearray()
-    for index in range(study.count):
-        if index > len(kept) + _LONGEST_GAP:
+def _find_stored_chunks(study: ChunkedStudy, store: Store) -> bytearray:
+    """A flag for each chunk up to the store's last, which is 1 if the store has it undamaged."""
+    is_stored = bytearray()
+    for index in range(study.chunk_count):
+        gap = index - len(is_stored)
+        if gap > _MAX_GAP_CHUNKS:
             break
-        if store.load(study.name(index)) is not None:
-            kept += bytes(index - len(kept)) + b"\1"
-    return np.frombuffer(kept, dtype=bool)
+        if store.load(study.chunk_name(index)) is not None:
+            is_stored.extend(bytes(gap))
+            is_stored.append(1)
+    return is_stored

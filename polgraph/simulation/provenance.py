@@ -16,18 +16,18 @@ if TYPE_CHECKING:
 def simulation_of(result: object) -> Simulation | None:
     """The simulation behind any result, or None for a measurement. Of a comparison, it is the baseline.
 
-    A graph and a map are networkx's and xarray's objects, so they hold it where those keep such things.
+    A graph and a map are networkx's and xarray's objects, so they keep it in `graph` and in `encoding`.
     """
     if isinstance(result, nx.DiGraph):
-        held = result.graph.get("simulation")
+        simulation = result.graph.get("simulation")
     elif is_xarray(result):
-        held = result.encoding.get("simulation")
+        simulation = result.encoding.get("simulation")
     else:
-        held = getattr(result, "simulation", None)
-    return held if isinstance(held, Simulation) else None
+        simulation = getattr(result, "simulation", None)
+    return simulation if isinstance(simulation, Simulation) else None
 
 
 def is_xarray(result: object) -> TypeGuard[xr.Dataset | xr.DataArray]:
-    """Whether it is a Dataset or a DataArray. Asking does not import xarray, which is slow."""
+    """Whether a result is a Dataset or a DataArray. Asking does not import xarray, which is slow."""
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(result, xarray.Dataset | xarray.DataArray)

@@ -1,16 +1,21 @@
-"""Variants side by side on the same random graphs, with confidence intervals."""
+"""Variants side by side on the same random graphs, with confidence intervals.
+
+This is the method of common random numbers: much of the scatter between runs is the same in every variant,
+and cancels in their differences.
+"""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polgraph._util import checks, files, limits
-from polgraph._util.arrays import Reals
+from polgraph._util.arrays import Indices, Reals
 from polgraph.channel import axes, ports, summary
 from polgraph.channel.metrics import METRICS
 from polgraph.channel.mimo import SNR_DB
@@ -19,16 +24,19 @@ from polgraph.simulation.overrides import with_changes
 from polgraph.simulation.setting import snapshot
 from polgraph.simulation.simulation import Simulation
 from polgraph.studies import estimate_tables
-from polgraph.studies.comparison.pairing import unpaired_because
-from polgraph.studies.comparison.tallies import Tally, tally_all
-from polgraph.studies.comparison.variants import Variant, make_variants, text_of
-from polgraph.studies.jackknife import CONFIDENCE, GROUPS, RUNS, Estimate, checked_confidence
+from polgraph.studies.comparison.pairing import why_unpaired
+from polgraph.studies.comparison.tallies import Tally, tally_variants
+from polgraph.studies.comparison.variants import Variant, changed, crossed, text_of
+from polgraph.studies.jackknife import CONFIDENCE, MAX_GROUPS, RUNS, Estimate, checked_confidence
 
 if TYPE_CHECKING:
     import xarray as xr
+    from distributed import Client
 
-_USUAL = ("path_gain_db", "xpr_db", "delay_spread", "capacity")
-_PARTS = ("", "_low", "_high", "_difference", "_difference_low", "_difference_high")
+# What a table shows by default, if there are more metrics than fit a line.
+_MAIN_METRICS = ("path_gain_db", "xpr_db", "delay_spread", "capacity")
+# Each metric has a variable with each of these endings.
+_VARIABLE_SUFFIXES = ("", "_low", "_high", "_difference", "_difference_low", "_difference_high")
 
 
 def compare(
@@ -41,217 +49,360 @@ def compare(
     metrics: str | Iterable[str] | None = None,
     snr_db: float = SNR_DB,
     confidence: float = CONFIDENCE,
-    client: Any = None,
+    client: Client | None = None,
     store: files.PathLike | None = None,
 ) -> Comparison:
     """Run several variants with one seed, so that they meet the same graphs and their differences are paired.
 
-    Give simulations by name, or `vary`, which maps the scene file's dotted keys to lists of values, or both.
-    Every combination is a variant. The key "tilts_deg" sets the tilts of all terminals at once.
+    Parameters
+    ----------
+    simulations : Simulation or mapping of str to Simulation
+        Simulations by name, or a single one if `vary` is given.
+    vary : mapping of str to list, optional
+        The scene file's dotted keys, each with a list of values. Every combination, in every simulation, is a
+        variant. The key "tilts_deg" sets the tilts of all terminals at once.
+    runs : int
+        How many graphs each variant draws.
+    seed : int
+        Chooses the ensemble, for all variants alike.
+    baseline : str or int
+        The variant that differences are taken from, by name or by place.
+    metrics : str or list of str, optional
+        Names from `Channel.metrics`. By default, all that some variant has.
+    snr_db : float
+        The signal-to-noise ratio in dB at which capacities are taken.
+    confidence : float
+        The level of the intervals, as a share.
+    client : distributed.Client, optional
+        A Dask client whose workers do the solving.
+    store : path, optional
+        A folder that keeps the finished pieces, so that the same call goes on after an interruption.
 
-    `baseline` is the variant that the others are set against, by name or by place. `metrics` are names
-    from `Channel.metrics`, all by default. `client` and `store` are those of `Simulation.run`.
+    Returns
+    -------
+    Comparison
+        Each metric and its difference from the baseline's, with intervals, on (variant, receiver,
+        transmitter).
+
+    Notes
+    -----
+    A value is that of the whole ensemble: an XPR is a ratio of mean powers, not a mean of ratios. Its
+    interval is Student's, with the standard error from the jackknife over runs. It shows the Monte Carlo
+    error only, not the model's.
+
+    Examples
+    --------
+    >>> import polgraph as pg
+    >>> comparison = pg.compare(pg.load("adeogun-2018"), vary={"model.mixing.gamma": [0.1, 0.3]}, runs=20)
+    >>> comparison.variants
+    ('gamma=0.1', 'gamma=0.3')
+    >>> comparison.dataset.xpr_db_difference_high.sel(variant="gamma=0.3").item() < 0
+    True
     """
-    named = _named(simulations, vary is not None)
-    variants = make_variants({name: partial(with_changes, each) for name, each in named.items()}, vary)
-    return compare_variants(variants, runs, seed, baseline, metrics, snr_db, confidence, client, store)
+    simulations = _simulations_by_name(simulations, is_varied=vary is not None)
+    makers = {name: partial(changed, simulation) for name, simulation in simulations.items()}
+    return compare_variants(
+        crossed(makers, vary),
+        runs=runs,
+        seed=seed,
+        baseline=baseline,
+        metrics=metrics,
+        snr_db=snr_db,
+        confidence=confidence,
+        client=client,
+        store=store,
+    )
 
 
 def compare_variants(
     variants: Mapping[str, Variant],
+    *,
     runs: int,
     seed: int,
     baseline: str | int,
     metrics: str | Iterable[str] | None,
     snr_db: float,
     confidence: float,
-    client: Any,
+    client: Client | None,
     store: files.PathLike | None,
 ) -> Comparison:
-    """`compare`, for variants that are already made."""
-    runs, seed = checks.integer(runs, "runs", 1, limits.RUNS), checks.integer(seed, "seed")
-    baseline, confidence = _baseline(baseline, list(variants)), checked_confidence(confidence)
-    wanted = list(METRICS) if metrics is None else _metric_names(metrics, METRICS)
-    settings = {name: snapshot(each.simulation) for name, each in variants.items()}
-    tallies = tally_all(settings, seed, runs, snr_db, wanted, client, store)
-    found = [name for name in wanted if any(name in tally.estimates for tally in tallies.values())]
-    if metrics is not None and (lacking := [name for name in wanted if name not in found]):
-        raise PolgraphError(f"No variant has {', '.join(lacking)}. {estimate_tables.NEEDS}")
-    values = {name: each.values for name, each in variants.items()}
-    return Comparison(tallies, values, baseline, found, confidence)
+    """Compare variants that are already made. `compare` describes the other arguments."""
+    runs = checks.integer(runs, "runs", 1, limits.RUNS)
+    seed = checks.integer(seed, "seed")
+    baseline = _baseline_name(baseline, list(variants))
+    confidence = checked_confidence(confidence)
+    requested = list(METRICS) if metrics is None else _checked_metric_names(metrics, METRICS)
+
+    simulations = {name: snapshot(variant.simulation) for name, variant in variants.items()}
+    tallies = tally_variants(
+        simulations, seed=seed, runs=runs, snr_db=snr_db, metrics=requested, client=client, store=store
+    )
+
+    available = [
+        metric for metric in requested if any(metric in tally.estimates for tally in tallies.values())
+    ]
+    missing = [metric for metric in requested if metric not in available]
+    if metrics is not None and missing:
+        raise PolgraphError(f"No variant has {', '.join(missing)}. {estimate_tables.METRIC_REQUIREMENTS}")
+    return Comparison(
+        tallies=tallies,
+        varied_values={name: variant.values for name, variant in variants.items()},
+        baseline=baseline,
+        metrics=available,
+        confidence=confidence,
+    )
+
+
+class _TerminalAxis(NamedTuple):
+    """The `names` of all variants' terminals at one end, and the `indices` of each variant's among them."""
+
+    names: list[str]
+    indices: dict[str, list[int]]
 
 
 class Comparison:
-    """The result of `pg.compare`. Printing it gives a table.
+    """The result of `pg.compare`. Printing it gives a table, and `dataset` and `per_run` hold the numbers.
 
-    variants, baseline: the variants' names, and the one that differences are taken from.
-    metrics: the names of the metrics that some variant has.
-    dataset, per_run: the numbers, labelled.
-    statistics: for each variant, its link gains, delay profile and summary, as `Simulation.statistics` gives.
-    simulations, runs, seed, snr_db, confidence: what was run. `simulation` is the baseline's.
-    notes: which variants do not meet the baseline's graphs. Their intervals are valid still, but wider.
+    Attributes
+    ----------
+    variants : tuple of str
+        The variants' names.
+    baseline : str
+        The variant that differences are taken from.
+    metrics : tuple of str
+        The names of the metrics that some variant has.
+    statistics : dict of str to Statistics
+        Each variant's link gains, delay profile and summary.
+    simulations : dict of str to Simulation
+        What each variant ran.
+    simulation : Simulation
+        The baseline's.
+    runs, seed : int
+        How many runs each variant had, and their seed.
+    snr_db : float
+        The signal-to-noise ratio in dB at which capacities were taken.
+    confidence : float
+        The level of the intervals, as a share.
+    notes : tuple of str
+        Which variants do not meet the baseline's graphs, and why. Their intervals are valid, but wider.
     """
 
     def __init__(
         self,
         tallies: Mapping[str, Tally],
-        values: Mapping[str, Mapping[str, Any]],
+        varied_values: Mapping[str, Mapping[str, Any]],
         baseline: str,
         metrics: Sequence[str],
         confidence: float,
     ) -> None:
-        self.variants, self.baseline, self.metrics = tuple(tallies), baseline, tuple(metrics)
-        self.statistics = {name: tally.statistics for name, tally in tallies.items()}
-        self.simulations = {name: each.simulation for name, each in self.statistics.items()}
+        self.variants = tuple(tallies)
+        self.baseline = baseline
+        self.metrics = tuple(metrics)
+        self.confidence = confidence
+        self.statistics = {variant: tally.statistics for variant, tally in tallies.items()}
+        self.simulations = {variant: tally.statistics.simulation for variant, tally in tallies.items()}
         self.simulation = self.simulations[baseline]
-        first = self.statistics[baseline]
-        self.runs, self.seed, self.snr_db, self.confidence = first.runs, first.seed, first.snr_db, confidence
-        self._tallies, self._values = tallies, values
-        self._receivers, rows = _lined_up({name: each.rx for name, each in self.statistics.items()})
-        self._transmitters, columns = _lined_up({name: each.tx for name, each in self.statistics.items()})
-        # Pairs run as in a summary, the receiver fastest.
-        self._places = {
-            name: (np.tile(rows[name], len(columns[name])), np.repeat(columns[name], len(rows[name])))
-            for name in tallies
-        }
-        self._unpaired = {name: why for name in tallies if (why := self._why_unpaired(name))}
-        self.notes = tuple(f"{name} is not {why}." for name, why in self._unpaired.items())
+        self.runs = self.statistics[baseline].runs
+        self.seed = self.statistics[baseline].seed
+        self.snr_db = self.statistics[baseline].snr_db
+
+        self._tallies = tallies
+        self._varied_values = varied_values
+        self._receivers = _terminal_axis({variant: tally.statistics.rx for variant, tally in tallies.items()})
+        self._transmitters = _terminal_axis(
+            {variant: tally.statistics.tx for variant, tally in tallies.items()}
+        )
+
+        notes = {variant: why_unpaired(tally, tallies[baseline]) for variant, tally in tallies.items()}
+        self._is_paired = {variant: note is None for variant, note in notes.items()}
+        self.notes = tuple(f"{variant} {note}" for variant, note in notes.items() if note is not None)
 
     @cached_property
     def dataset(self) -> xr.Dataset:
         """Each metric on (variant, receiver, transmitter), in the units of `Channel.metrics`.
 
         NAME is the ensemble's value, and NAME_low and NAME_high are the ends of its confidence interval.
-        NAME_difference, with its own _low and _high, is the value less the baseline's. Each varied key
-        is a coordinate along `variant`, as is `paired`.
+        NAME_difference, with its own _low and _high, is the value less the baseline's. Each varied key is a
+        coordinate along `variant`, as is `paired`. A variant that lacks a metric or a terminal has NaN.
         """
         arrays = []
         for metric in self.metrics:
-            base = self._estimate(self.baseline, metric)
-            rows = [
-                own.interval(metric, self.confidence)
-                | own.minus(base).interval(f"{metric}_difference", self.confidence)
-                for own in (self._estimate(name, metric) for name in self.variants)
-            ]
-            arrays += [self._label([row[name] for row in rows], name, metric) for name in rows[0]]
-        origin = {"runs": self.runs, "seed": self.seed, "snr_db": self.snr_db, "baseline": self.baseline}
-        return self._dataset(arrays).assign_attrs(
-            origin, confidence=self.confidence, notes=" ".join(self.notes)
+            baseline_estimate = self._estimate(self.baseline, metric)
+            by_variant = []
+            for variant in self.variants:
+                estimate = self._estimate(variant, metric)
+                difference = estimate.minus(baseline_estimate)
+                by_variant.append(
+                    estimate.interval(metric, self.confidence)
+                    | difference.interval(f"{metric}_difference", self.confidence)
+                )
+            for suffix in _VARIABLE_SUFFIXES:
+                name = metric + suffix
+                arrays.append(self._label([variables[name] for variables in by_variant], name, metric))
+        return self._with_variant_coordinates(arrays).assign_attrs(
+            runs=self.runs,
+            seed=self.seed,
+            snr_db=self.snr_db,
+            baseline=self.baseline,
+            confidence=self.confidence,
+            notes=" ".join(self.notes),
         )
 
     @cached_property
     def per_run(self) -> xr.Dataset:
         """Each metric on (variant, run, receiver, transmitter), for the first 10,000 runs at most."""
-        count, arrays = len(self._tallies[self.baseline].attempts), []
+        kept_runs = len(self._tallies[self.baseline].attempts)
+        arrays = []
         for metric in self.metrics:
-            values = [
-                self._placed(name, each.per_run.get(metric), count) for name, each in self._tallies.items()
+            by_variant = [
+                self._on_terminal_axes(variant, tally.per_run.get(metric), leading_shape=(kept_runs,))
+                for variant, tally in self._tallies.items()
             ]
-            arrays.append(self._label(values, metric, metric, run=np.arange(count)))
-        return self._dataset(arrays)
+            arrays.append(self._label(by_variant, metric, metric, run=np.arange(kept_runs)))
+        return self._with_variant_coordinates(arrays)
 
     def summary(self) -> dict[str, Any]:
-        """`dataset` ready for JSON: each variant's `name`, `values` and `pairs`. None is no finite number."""
-        variants = [
-            {
-                "name": name,
-                "values": {key: _for_json(value) for key, value in self._values[name].items()},
-                "paired": name not in self._unpaired,
-                "redraws": self.statistics[name].redraws,
-                "pairs": [
-                    {"transmitter": self._transmitters[column], "receiver": self._receivers[row]}
-                    | self._figures(place, row, column)
-                    for row, column in zip(*self._places[name], strict=True)
-                ],
-            }
-            for place, name in enumerate(self.variants)
-        ]
-        return summary.plain(self.dataset.attrs | {"notes": self.notes, "variants": variants})
+        """The numbers of `dataset`, ready for JSON.
+
+        Returns
+        -------
+        dict
+            `runs`, `seed`, `snr_db`, `baseline`, `confidence`, `notes` and a list of `variants`. Each of
+            those has its `name`, the `values` of the varied keys, `paired`, `redraws`, and in `pairs` the
+            figures of each pair of terminals. None stands for a number that is not finite.
+        """
+        variants = [self._variant_summary(number) for number in range(len(self.variants))]
+        return summary.plain({**self.dataset.attrs, "notes": self.notes, "variants": variants})
 
     def table(self, metrics: str | Iterable[str] | None = None) -> str:
-        """The values and their differences as text. By default it shows four metrics at most."""
-        usual = self.metrics if len(self.metrics) <= len(_USUAL) else [m for m in _USUAL if m in self.metrics]
-        shown = list(usual or self.metrics) if metrics is None else _metric_names(metrics, self.metrics)
-        rows: list[list[str]] = []
-        for column, row in np.ndindex(len(self._transmitters), len(self._receivers)):
-            rows += [[], *self._rows(row, column, shown)]
+        """The values and their differences from the baseline's, as text.
+
+        Parameters
+        ----------
+        metrics : str or list of str, optional
+            Which of the comparison's metrics to show. By default, the main ones if there are more than four.
+
+        Returns
+        -------
+        str
+            A block for each pair of terminals, and then the notes. Delays are in nanoseconds.
+        """
+        shown = (
+            self._default_table_metrics() if metrics is None else _checked_metric_names(metrics, self.metrics)
+        )
         title = f"Comparison: {estimate_tables.runs_text(self.runs, self.seed, self.confidence)}"
-        if any("capacity" in name for name in shown):
+        if any("capacity" in metric for metric in shown):
             title += f", capacity at {self.snr_db:g} dB SNR"
-        lines = [title, *estimate_tables.aligned(rows), *[""] * bool(self.notes), *self.notes]
-        return "\n".join(line.rstrip() for line in lines)
+        rows: list[list[str]] = []
+        for transmitter in range(len(self._transmitters.names)):
+            for receiver in range(len(self._receivers.names)):
+                rows.append([])
+                rows += self._table_block(receiver, transmitter, shown)
+        lines = [title, *estimate_tables.align_columns(rows)]
+        if self.notes:
+            lines += ["", *self.notes]
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return self.table()
 
-    def _rows(self, row: int, column: int, metrics: Sequence[str]) -> list[list[str]]:
-        figures = {name: self._figures(place, row, column) for place, name in enumerate(self.variants)}
+    def _default_table_metrics(self) -> list[str]:
+        """All metrics if they are few, and else the main ones, if any of those is among them."""
+        main_metrics = [metric for metric in _MAIN_METRICS if metric in self.metrics]
+        if len(self.metrics) > len(_MAIN_METRICS) and main_metrics:
+            return main_metrics
+        return list(self.metrics)
 
-        def cells(name: str, part: str, sign: str) -> list[str]:
-            own = figures[name]
-            return [
-                name,
-                *(estimate_tables.cell(m, own[m + part], own[f"{m}{part}_high"], sign) for m in metrics),
-            ]
+    def _table_block(self, receiver: int, transmitter: int, metrics: Sequence[str]) -> list[list[str]]:
+        """The table's rows for one pair of terminals: the variants' values, and then their differences."""
+        value_rows = []
+        difference_rows = []
+        for number, variant in enumerate(self.variants):
+            figures = self._figures(number, receiver, transmitter)
+            value_rows.append([variant, *_table_cells(figures, metrics, suffix="", sign="")])
+            if variant != self.baseline:
+                difference_rows.append(
+                    [variant, *_table_cells(figures, metrics, suffix="_difference", sign="+")]
+                )
 
-        rows = [
-            [
-                f"{self._transmitters[column]} to {self._receivers[row]}",
-                *map(estimate_tables.heading, metrics),
-            ]
+        link = f"{self._transmitters.names[transmitter]} to {self._receivers.names[receiver]}"
+        headings = [link, *(estimate_tables.heading(metric) for metric in metrics)]
+        if not difference_rows:
+            return [headings, *value_rows]
+        difference_headings = [f"Change from {self.baseline}", *("" for _ in metrics)]
+        return [headings, *value_rows, [], difference_headings, *difference_rows]
+
+    def _variant_summary(self, number: int) -> dict[str, Any]:
+        """One variant's entry in `summary`."""
+        variant = self.variants[number]
+        pairs = [
+            {
+                "transmitter": self._transmitters.names[transmitter],
+                "receiver": self._receivers.names[receiver],
+                **self._figures(number, receiver, transmitter),
+            }
+            for receiver, transmitter in zip(*self._pair_indices(variant), strict=True)
         ]
-        rows += [cells(name, "", "") for name in self.variants]
-        if others := [name for name in self.variants if name != self.baseline]:
-            rows += [[], [f"Change from {self.baseline}", *[""] * len(metrics)]]
-            rows += [cells(name, "_difference", "+") for name in others]
-        return rows
+        return {
+            "name": variant,
+            "values": {key: _json_value(value) for key, value in self._varied_values[variant].items()},
+            "paired": self._is_paired[variant],
+            "redraws": self.statistics[variant].redraws,
+            "pairs": pairs,
+        }
 
-    def _figures(self, *place: int) -> dict[str, float]:
-        names = (metric + part for metric in self.metrics for part in _PARTS)
-        return {name: float(self.dataset.variables[name].values[place]) for name in names}
+    def _figures(self, variant_number: int, receiver: int, transmitter: int) -> dict[str, float]:
+        """Every variable of `dataset`, for one variant and one pair of terminals."""
+        names = [metric + suffix for metric in self.metrics for suffix in _VARIABLE_SUFFIXES]
+        variables = self.dataset.variables
+        return {name: float(variables[name].values[variant_number, receiver, transmitter]) for name in names}
 
-    def _estimate(self, name: str, metric: str) -> Estimate:
-        tally = self._tallies[name]
-        value, pulls = tally.estimates.get(metric, (None, None))
-        groups = min(self.runs, GROUPS)
-        return Estimate(self._placed(name, value), self._placed(name, pulls, groups))
+    def _estimate(self, variant: str, metric: str) -> Estimate:
+        """A variant's estimate on (receiver, transmitter), which is all NaN if it lacks the metric."""
+        value, influence = self._tallies[variant].estimates.get(metric, (None, None))
+        group_count = min(self.runs, MAX_GROUPS)
+        return Estimate(
+            value=self._on_terminal_axes(variant, value, leading_shape=()),
+            influence=self._on_terminal_axes(variant, influence, leading_shape=(group_count,)),
+        )
 
-    def _placed(self, name: str, values: Reals | None, *leading: int) -> Reals:
-        """A variant's values (*leading, pair) on (*leading, receiver, transmitter), with NaN for the rest."""
-        whole = np.full((*leading, len(self._receivers), len(self._transmitters)), np.nan)
+    def _pair_indices(self, variant: str) -> tuple[Indices, Indices]:
+        """The receiver and the transmitter of each of a variant's pairs. The receiver changes fastest."""
+        receivers = self._receivers.indices[variant]
+        transmitters = self._transmitters.indices[variant]
+        return np.tile(receivers, len(transmitters)), np.repeat(transmitters, len(receivers))
+
+    def _on_terminal_axes(self, variant: str, values: Reals | None, leading_shape: tuple[int, ...]) -> Reals:
+        """A variant's values (..., pair) on (..., receiver, transmitter), with NaN where it has none."""
+        grid = np.full((*leading_shape, len(self._receivers.names), len(self._transmitters.names)), np.nan)
         if values is not None:
-            whole[..., *self._places[name]] = values
-        return whole
+            receivers, transmitters = self._pair_indices(variant)
+            grid[..., receivers, transmitters] = values
+        return grid
 
-    def _label(self, values: Any, name: str, metric: str, **between: Any) -> xr.DataArray:
-        ends = {"receiver": self._receivers, "transmitter": self._transmitters}
-        return axes.labelled(
-            np.array(values), name, METRICS[metric].unit, {"variant": self.variants} | between | ends
-        )
+    def _label(self, by_variant: list[Reals], name: str, metric: str, **middle_axes: Indices) -> xr.DataArray:
+        """The variants' arrays of a metric, as one on (variant, *middle_axes, receiver, transmitter)."""
+        labels = {
+            "variant": self.variants,
+            **middle_axes,
+            "receiver": self._receivers.names,
+            "transmitter": self._transmitters.names,
+        }
+        return axes.labelled(np.array(by_variant), name, METRICS[metric].unit, labels)
 
-    def _dataset(self, arrays: list[xr.DataArray]) -> xr.Dataset:
-        columns = {key: [own[key] for own in self._values.values()] for key in self._values[self.baseline]}
-        coords = {key: _coordinate(values) for key, values in columns.items()}
-        coords["paired"] = np.array([name not in self._unpaired for name in self.variants])
-        return axes.dataset(arrays).assign_coords(
-            {key: ("variant", values) for key, values in coords.items()}
-        )
-
-    def _why_unpaired(self, name: str) -> str | None:
-        if why := unpaired_because(self.simulations[name], self.simulations[self.baseline]):
-            return f"paired with the baseline: {why}"
-        other = self._tallies[name].attempts != self._tallies[self.baseline].attempts
-        if not other.any():
-            return None
-        first = "the first " * (len(other) < self.runs)
-        return (
-            f"paired with the baseline in {other.sum():,} of {first}{len(other):,} runs, "
-            "where an unstable graph was drawn again for only one of the two"
-        )
+    def _with_variant_coordinates(self, arrays: list[xr.DataArray]) -> xr.Dataset:
+        """The arrays as a dataset, with each varied key and `paired` as coordinates along `variant`."""
+        coordinates = {}
+        for key in self._varied_values[self.baseline]:
+            values = [self._varied_values[variant][key] for variant in self.variants]
+            coordinates[key] = ("variant", _coordinate_array(values))
+        coordinates["paired"] = ("variant", np.array([self._is_paired[variant] for variant in self.variants]))
+        return axes.dataset(arrays).assign_coords(coordinates)
 
 
-def _named(simulations: Any, varied: bool) -> Mapping[str, Simulation]:
-    if isinstance(simulations, Simulation) and varied:
+def _simulations_by_name(simulations: object, is_varied: bool) -> Mapping[str, Simulation]:
+    """The user's simulations, checked. A single one gets an empty name, so its variants have no prefix."""
+    if isinstance(simulations, Simulation) and is_varied:
         return {"": simulations}
     if not isinstance(simulations, Mapping) or not simulations:
         raise PolgraphError(
@@ -267,7 +418,8 @@ def _named(simulations: Any, varied: bool) -> Mapping[str, Simulation]:
     return simulations
 
 
-def _baseline(baseline: Any, names: list[str]) -> str:
+def _baseline_name(baseline: str | int, names: list[str]) -> str:
+    """The name of the variant that the user gave by name or by place."""
     if not isinstance(baseline, str):
         return names[checks.integer(baseline, "baseline", -len(names), len(names) - 1)]
     if baseline not in names:
@@ -275,30 +427,52 @@ def _baseline(baseline: Any, names: list[str]) -> str:
     return baseline
 
 
-def _metric_names(metrics: Any, known: Iterable[str]) -> list[str]:
-    listed = list(metrics) if np.iterable(metrics) and not isinstance(metrics, str) else [metrics]
-    return list(dict.fromkeys(checks.choice(name, "A metric", known) for name in listed or [listed]))
+def _checked_metric_names(metrics: str | Iterable[str], known: Iterable[str]) -> list[str]:
+    """One name or several, as a list of `known` names without repeats."""
+    is_list = np.iterable(metrics) and not isinstance(metrics, str)
+    names: list[object] = list(metrics) if is_list else [metrics]
+    if not names:
+        # An empty list is refused as an unknown name is, with the choices.
+        names = [[]]
+    return list(dict.fromkeys(checks.choice(name, "A metric", known) for name in names))
 
 
-def _lined_up(port_names: Mapping[str, Sequence[str]]) -> tuple[list[str], dict[str, list[int]]]:
-    """The terminals of one end, and where each variant's stand. Sole ones line up by any name."""
-    own = {name: list(ports.terminals(each)) for name, each in port_names.items()}
-    every = list(dict.fromkeys(terminal for each in own.values() for terminal in each))
-    if all(len(each) == 1 for each in own.values()):
-        return [" or ".join(every)], {name: [0] for name in own}
-    place = {terminal: index for index, terminal in enumerate(every)}
-    return every, {name: [place[terminal] for terminal in each] for name, each in own.items()}
+def _terminal_axis(ports_by_variant: Mapping[str, Sequence[str]]) -> _TerminalAxis:
+    """Line up the variants' terminals at one end by name. If each has only one, those line up by any name."""
+    terminals_by_variant = {
+        variant: list(ports.terminals(names)) for variant, names in ports_by_variant.items()
+    }
+    all_terminals = list(dict.fromkeys(name for names in terminals_by_variant.values() for name in names))
+    if all(len(names) == 1 for names in terminals_by_variant.values()):
+        return _TerminalAxis(
+            names=[" or ".join(all_terminals)], indices={variant: [0] for variant in terminals_by_variant}
+        )
+    index_of = {name: index for index, name in enumerate(all_terminals)}
+    indices = {variant: [index_of[name] for name in names] for variant, names in terminals_by_variant.items()}
+    return _TerminalAxis(names=all_terminals, indices=indices)
 
 
-def _coordinate(values: list[Any]) -> Any:
-    numeric = all(isinstance(value, numbers.Real) for value in values)
-    return np.array(values if numeric else [text_of(value) for value in values])
+def _table_cells(
+    figures: Mapping[str, float], metrics: Sequence[str], *, suffix: str, sign: str
+) -> list[str]:
+    """For each metric, the variable with this suffix as a value ± its margin."""
+    return [
+        estimate_tables.cell(metric, figures[metric + suffix], figures[f"{metric}{suffix}_high"], sign)
+        for metric in metrics
+    ]
 
 
-def _for_json(value: Any) -> Any:
+def _coordinate_array(values: list[Any]) -> NDArray[Any]:
+    """A varied key's values as numbers if they all are, and else as text."""
+    are_numbers = all(isinstance(value, numbers.Real) for value in values)
+    return np.array(values if are_numbers else [text_of(value) for value in values])
+
+
+def _json_value(value: Any) -> Any:
+    """A varied key's value in JSON's types. What has none, such as a mixing model, becomes text."""
     value = summary.plain(value)
     if isinstance(value, list):
-        return [_for_json(item) for item in value]
+        return [_json_value(item) for item in value]
     if isinstance(value, dict):
-        return {str(key): _for_json(item) for key, item in value.items()}
+        return {str(key): _json_value(item) for key, item in value.items()}
     return value if isinstance(value, str | int | float | None) else text_of(value)
