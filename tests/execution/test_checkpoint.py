@@ -1,10 +1,11 @@
+"""A store gives the same bits after an interruption, and refuses chunks that are not its study's."""
+
 import json
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +15,28 @@ import polgraph as pg
 from polgraph.studies.comparison.variants import changed
 from tests.simulation.rooms import Beam, Rotator, room
 
+CHUNK_RUNS = 64
+GAINS = {"model.gain": (0.5, 0.8)}
 STUDIES = {
     "run": lambda simulation, **options: simulation.run(**options).transfer,
     "statistics": lambda simulation, **options: simulation.statistics(**options).dataset,
-    "compare": lambda each, **options: pg.compare(each, vary={"model.gain": (0.5, 0.8)}, **options).dataset,
-    "tilts": lambda each, **options: pg.tilt_sweep(each, tx_tilts_deg=(0, 30), **options).dataset,
+    "compare": lambda simulation, **options: pg.compare(simulation, vary=GAINS, **options).dataset,
+    "tilts": lambda simulation, **options: pg.tilt_sweep(simulation, tx_tilts_deg=(0, 30), **options).dataset,
 }
-ENDLESS = """
+ENDLESS_SCRIPT = """
 import signal, sys
 from tests.simulation.rooms import room
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
 room().statistics(10**9, store=sys.argv[1])
 """
+
+
+def modification_times(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.iterdir()}
+
+
+def count_chunks(store):
+    return len(list(store.glob("runs-*")))
 
 
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
@@ -34,32 +45,35 @@ def test_a_store_is_resumed_extended_and_cut_to_the_same_bits(tmp_path, study):
     simulation = room(pg.RandomModel(mixing=mixing), antennas=Beam())
     for runs in (100, 200, 70):
         assert study(simulation, runs=runs, store=tmp_path).identical(study(simulation, runs=runs))
-    written = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+
+    times_before = modification_times(tmp_path)
     mixing.calls = 0
-    again = study(simulation, runs=200, store=tmp_path)
+    from_store = study(simulation, runs=200, store=tmp_path)
     assert mixing.calls <= 2, "only the fingerprint asks the model"
-    assert again.identical(study(simulation, runs=200))
-    assert written == {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
+    assert from_store.identical(study(simulation, runs=200))
+    assert modification_times(tmp_path) == times_before
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
-def test_a_process_stopped_midway_resumes_to_the_same_bits(tmp_path, name):
-    command, root = [sys.executable, "-c", ENDLESS, tmp_path], Path(__file__).parents[2]
+@pytest.mark.parametrize("signal_name", ["SIGKILL", "SIGINT"])
+def test_a_process_stopped_midway_resumes_to_the_same_bits(tmp_path, signal_name):
+    signal_number = getattr(signal, signal_name)
+    command = [sys.executable, "-c", ENDLESS_SCRIPT, tmp_path]
+    root = Path(__file__).parents[2]
     with subprocess.Popen(command, cwd=root, stderr=subprocess.DEVNULL) as process:
         try:
-            while len(list(tmp_path.glob("runs-*"))) < 5 and process.poll() is None:
+            while count_chunks(tmp_path) < 5 and process.poll() is None:
                 time.sleep(0.01)
-            process.send_signal(getattr(signal, name))
-            assert process.wait(120) == -getattr(signal, name)
+            process.send_signal(signal_number)
+            assert process.wait(120) == -signal_number
         finally:
             process.kill()
-    runs = 64 * len(list(tmp_path.glob("runs-*"))) + 100
+    runs = CHUNK_RUNS * count_chunks(tmp_path) + 100
     assert room().statistics(runs, store=tmp_path).dataset.identical(room().statistics(runs).dataset)
 
 
 @pytest.mark.parametrize(
-    ("changes", "what"),
+    ("changes", "changed_part"),
     [
         ({"receiver.rx.position": (2.3, 3.4, 0.9 + 1e-12)}, "scene"),
         ({"receiver.rx.rotation_deg": (0, 0, 0)}, "scene"),
@@ -72,16 +86,18 @@ def test_a_process_stopped_midway_resumes_to_the_same_bits(tmp_path, name):
         ({"band.stop": "2.43 GHz"}, "band"),
     ],
 )
-def test_a_changed_simulation_is_refused(tmp_path, changes, what):
+def test_a_changed_simulation_is_refused(tmp_path, changes, changed_part):
     simulation = room(pg.RandomModel(mixing=Rotator()), antennas=Beam())
     simulation.run(2, store=tmp_path)
-    with pytest.raises(pg.PolgraphError, match=f"made with another {what}"):
+    with pytest.raises(pg.PolgraphError, match=f"made with another {changed_part}"):
         changed(simulation, changes).run(2, store=tmp_path)
 
 
 def test_one_changed_sample_of_a_pattern_is_noticed(tmp_path):
-    theta, phi = np.arange(0, 181, 10), np.arange(0, 360, 10)
+    theta = np.arange(0, 181, 10)
+    phi = np.arange(0, 360, 10)
     field = np.sin(np.radians(theta))[:, None] * np.ones(36)
+    # An equal pattern in a new object is accepted.
     for _ in range(2):
         room(antennas=pg.SampledPattern(theta, phi, field, 0, quantity=None)).run(store=tmp_path)
     field[9, 9] += 1e-9
@@ -107,35 +123,48 @@ def test_another_seed_study_or_version_is_refused(tmp_path):
         room().run(2, store=tmp_path)
 
 
-def _flip(path):
+def flip_a_bit(path):
     data = bytearray(path.read_bytes())
     data[len(data) // 2] ^= 1
     path.write_bytes(data)
 
 
-def _from_another_study(path):
-    replace(room(), model=pg.RandomModel(gain=0.5)).run(128, store=path.parent.parent / "other")
-    shutil.copy(path.parent.parent / "other" / path.name, path)
+def copy_from_another_study(path):
+    other_store = path.parent.parent / "other"
+    room(pg.RandomModel(gain=0.5)).run(2 * CHUNK_RUNS, store=other_store)
+    shutil.copy(other_store / path.name, path)
+
+
+def copy_from_the_last_chunk(path):
+    shutil.copy(max(path.parent.glob("*.npz")), path)
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:500])
+
+
+def empty(path):
+    path.write_bytes(b"")
+
+
+def replace_with_a_pickle(path):
+    np.savez(path, transfer=np.array([None]))
 
 
 @pytest.mark.parametrize(
     "damage",
-    [
-        _flip,
-        _from_another_study,
-        lambda path: path.write_bytes(path.read_bytes()[:500]),
-        lambda path: path.write_bytes(b""),
-        lambda path: shutil.copy(max(path.parent.glob("*.npz")), path),
-        lambda path: np.savez(path, transfer=np.array([None])),
-    ],
+    [flip_a_bit, copy_from_another_study, copy_from_the_last_chunk, truncate, empty, replace_with_a_pickle],
 )
-def test_a_damaged_piece_is_named_and_done_again(tmp_path, damage):
+def test_a_damaged_chunk_is_named_and_computed_again(tmp_path, damage):
     store = tmp_path / "store"
-    whole = room().run(128, store=store).transfer
-    damage(piece := min(store.glob("*.npz")))
-    with pytest.warns(pg.PolgraphWarning, match=piece.name):
-        assert room().run(128, store=store).transfer.identical(whole)
-    assert room().run(128, store=store).transfer.identical(whole)
+    runs = 2 * CHUNK_RUNS
+    undamaged = room().run(runs, store=store).transfer
+    first_chunk = min(store.glob("*.npz"))
+    damage(first_chunk)
+    with pytest.warns(pg.PolgraphWarning, match=first_chunk.name):
+        assert room().run(runs, store=store).transfer.identical(undamaged)
+    # The chunk has been replaced, so there is no second warning.
+    assert room().run(runs, store=store).transfer.identical(undamaged)
 
 
 def test_a_folder_in_use_or_a_file_is_no_store(tmp_path):

@@ -1,3 +1,5 @@
+"""Studies on a local Dask cluster of two workers, which these tests start and stop."""
+
 import os
 import socket
 import sys
@@ -15,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 distributed = pytest.importorskip("distributed")
 
-TILES = pg.SurfacesModel(tile_size=0.9, rays=500)
+SURFACES_MODEL = pg.SurfacesModel(tile_size=0.9, rays=500)
 
 
 @pytest.fixture(scope="module")
@@ -27,14 +29,18 @@ def client():
 @pytest.mark.parametrize(
     "study",
     [
-        lambda **on: room(pg.RandomModel(mixing=Rotator()), antennas=Beam()).run(300, 5, **on).transfer,
-        lambda **on: room(TILES).run(3, bounces=(1, None), **on).transfer,
-        lambda **on: room().statistics(1000, **on).dataset,
-        lambda **on: room().map(spacing=1, layouts=120, **on),
-        lambda **on: room(TILES).map(spacing=1, **on),
-        lambda **on: pg.compare(room(), vary={"model.scatterers": (3, 10, 40)}, runs=70, **on).dataset,
-        lambda **on: pg.tilt_sweep(room(), runs=100, **on).dataset,
-        lambda **on: pg.tilt_sweep(room(TILES), runs=2, **on).dataset,
+        lambda **options: (
+            room(pg.RandomModel(mixing=Rotator()), antennas=Beam()).run(300, 5, **options).transfer
+        ),
+        lambda **options: room(SURFACES_MODEL).run(3, bounces=(1, None), **options).transfer,
+        lambda **options: room().statistics(1000, **options).dataset,
+        lambda **options: room().map(spacing=1, layouts=120, **options),
+        lambda **options: room(SURFACES_MODEL).map(spacing=1, **options),
+        lambda **options: (
+            pg.compare(room(), vary={"model.scatterers": (3, 10, 40)}, runs=70, **options).dataset
+        ),
+        lambda **options: pg.tilt_sweep(room(), runs=100, **options).dataset,
+        lambda **options: pg.tilt_sweep(room(SURFACES_MODEL), runs=2, **options).dataset,
     ],
 )
 def test_a_cluster_gives_the_same_bits(client, study):
@@ -43,37 +49,43 @@ def test_a_cluster_gives_the_same_bits(client, study):
 
 def test_a_second_client_finds_the_scheduler_and_fills_a_store(client, tmp_path):
     room().run(100, store=tmp_path)
-    with dask_cluster.connect(client.scheduler.address) as second:
-        found = room().run(300, client=second, store=tmp_path)
-    assert found.transfer.identical(room().run(300).transfer)
+    with dask_cluster.connect(client.scheduler.address) as second_client:
+        channel = room().run(300, client=second_client, store=tmp_path)
+    assert channel.transfer.identical(room().run(300).transfer)
+    # Five chunks of these runs, and the short last one of the first 100.
     assert len(list(tmp_path.glob("*.npz"))) == 6
 
 
 def test_a_local_cluster_listens_on_loopback_only(client):
-    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    listening = [each for one in family for each in one.net_connections() if each.status == "LISTEN"]
-    assert {each.laddr.ip for each in listening} == {"127.0.0.1"}
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    connections = [connection for process in processes for connection in process.net_connections()]
+    addresses = {connection.laddr.ip for connection in connections if connection.status == "LISTEN"}
+    assert addresses == {"127.0.0.1"}
 
 
 def test_a_task_uses_one_core(client):
-    class Counting(Rotator):
+    class ThreadReporter(Rotator):
+        """Sends the worker's counts of threads back as an error's message."""
+
         def draw(self, count, rng):
             from threadpoolctl import threadpool_info
 
-            raise pg.PolgraphError(
-                [parallel.thread_count(), *{each["num_threads"] for each in threadpool_info()}]
-            )
+            blas_threads = {library["num_threads"] for library in threadpool_info()}
+            raise pg.PolgraphError([parallel.thread_count(), *blas_threads])
 
     with pytest.raises(pg.PolgraphError, match=r"^\[1, 1\]$"):
-        room(pg.RandomModel(mixing=Counting())).run(client=client)
+        room(pg.RandomModel(mixing=ThreadReporter())).run(client=client)
 
 
 def test_warnings_and_errors_reach_the_user_once(client, capfd):
     simulation = room(pg.RandomModel(mixing=Doubtful()))
     simulation.scene.update("rx", position=(9, 1, 1))
-    with pytest.warns(pg.PolgraphWarning) as heard:
+    with pytest.warns(pg.PolgraphWarning) as caught:
         simulation.run(400, client=client)
-    assert ["outside" in str(each.message) for each in heard] == [True, False]
+    from_setup, from_workers = caught
+    assert "outside the room" in str(from_setup.message)
+    assert "is a guess" in str(from_workers.message)
+
     with pytest.raises(pg.UnstableGraphError, match="Lower the model's gain"):
         room(pg.RandomModel(gain=9)).run(400, client=client)
     assert not capfd.readouterr().err
@@ -87,30 +99,30 @@ def test_what_cannot_be_sent_is_named(client):
 
 
 def test_an_endless_study_holds_few_tasks_and_frees_them_when_interrupted(client):
-    held = []
+    task_counts = []
 
     def interrupt(label, done, total):
-        held.append(len(client.futures))
+        task_counts.append(len(client.futures))
         if done == 100:
             raise KeyboardInterrupt
 
     with parallel.reporting(interrupt), pytest.raises(KeyboardInterrupt):
         room().statistics(10**9, client=client)
-    assert max(held) < 16
+    assert max(task_counts) < 16
     assert room().run(client=client).transfer.identical(room().run().transfer)
 
 
 def test_a_worker_killed_midway_changes_nothing(client):
-    before = client.run(os.getpid)
+    worker_pid = min(client.run(os.getpid).values())
 
-    def kill(label, done, total):
+    def kill_a_worker(label, done, total):
         if done == 3:
-            psutil.Process(min(before.values())).kill()
+            psutil.Process(worker_pid).kill()
 
-    with parallel.reporting(kill):
-        found = room().run(6000, client=client)
-    assert min(before.values()) not in client.run(os.getpid, on_error="ignore").values()
-    assert found.transfer.identical(room().run(6000).transfer)
+    with parallel.reporting(kill_a_worker):
+        channel = room().run(6000, client=client)
+    assert worker_pid not in client.run(os.getpid, on_error="ignore").values()
+    assert channel.transfer.identical(room().run(6000).transfer)
 
 
 def test_without_an_address_or_workers_there_is_no_client():
@@ -119,7 +131,7 @@ def test_without_an_address_or_workers_there_is_no_client():
 
 
 def test_an_address_that_does_not_answer(monkeypatch):
-    monkeypatch.setattr(dask_cluster, "_ANSWER_SECONDS", 0.2)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_TIMEOUT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -134,7 +146,12 @@ def test_an_address_that_does_not_answer(monkeypatch):
     ("arguments", "message"),
     [(("", None), "an address"), (("x", 2), "both"), ((None, 0), "workers is 0"), ((None, 1025), "workers")],
 )
-def test_bad_input(arguments, message):
+def test_a_mistake_is_refused_before_anything_connects(monkeypatch, arguments, message):
+    def fail(*args, **kwargs):
+        pytest.fail("Dask was reached.")
+
+    monkeypatch.setattr(distributed, "Client", fail)
+    monkeypatch.setattr(distributed, "LocalCluster", fail)
     with pytest.raises(pg.PolgraphError, match=message), dask_cluster.connect(*arguments):
         pass
 

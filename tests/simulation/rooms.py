@@ -11,6 +11,7 @@ WIDE = pg.Band("2 GHz", "2.2 GHz", points=41)
 
 
 def room(model=None, *, antennas=None, band=NARROW, size=(5.0, 5.0, 2.5)):
+    """A simulation of one link in an empty room: by default the random model, with crossed dipoles."""
     antennas = pg.dipoles((0, 90)) if antennas is None else antennas
     scene = pg.Scene.room(size)
     scene.add_transmitter("tx", (1.8, 2.0, 2.0), antennas)
@@ -22,8 +23,10 @@ class Rotator:
     """A mixing model that derives something from its argument, and counts its calls."""
 
     def __init__(self, angle_deg=20.0):
-        self.angle_deg, self.calls = angle_deg, 0
-        cos, sin = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+        self.angle_deg = angle_deg
+        self.calls = 0
+        cos = np.cos(np.radians(angle_deg))
+        sin = np.sin(np.radians(angle_deg))
         self._matrix = np.array([[cos, -sin], [sin, cos]])
 
     def draw(self, count, rng):
@@ -32,6 +35,8 @@ class Rotator:
 
 
 class Doubtful(Rotator):
+    """A mixing model that issues a warning whenever it is drawn."""
+
     def draw(self, count, rng):
         warnings.warn("This model is a guess.", pg.PolgraphWarning, stacklevel=1)
         return super().draw(count, rng)

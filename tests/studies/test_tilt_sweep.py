@@ -1,3 +1,5 @@
+"""Tilt sweeps against separate runs for each pair of tilts, and against the law of Malus."""
+
 import json
 from dataclasses import replace
 
@@ -9,85 +11,118 @@ from polgraph.solver import low_rank
 from polgraph.studies import tilt_sweep
 from tests.simulation.rooms import WIDE, Beam, room
 
-TX, RX = (-35.0, 0.0, 90.0), (10.0, 60.0)
-MIXED = [pg.Antenna(Beam(), 15, (0, 0.05, 0)), pg.Antenna("3gpp-element", 100, (0.02, 0, 0.03))]
-TILES = pg.SurfacesModel(tile_size=0.9, specular_order=1, rays=500)
+SEED = 3
+TX_TILTS_DEG = (-35.0, 0.0, 90.0)
+RX_TILTS_DEG = (10.0, 60.0)
+UNLIKE_ANTENNAS = [pg.Antenna(Beam(), 15, (0, 0.05, 0)), pg.Antenna("3gpp-element", 100, (0.02, 0, 0.03))]
+SURFACES_MODEL = pg.SurfacesModel(tile_size=0.9, specular_order=1, rays=500)
+
+# A small graph gives the same values to rounding, and a large one to the tolerance of its iteration.
+ROUNDING = 1e-10
+ITERATION_DB = 1e-6
 
 
-def separately(simulation, metric, runs, tx_tilts=TX, rx_tilts=RX):
-    def one(tx, rx):
+def separate_values(simulation, metric, runs, tx_tilts_deg=TX_TILTS_DEG, rx_tilts_deg=RX_TILTS_DEG):
+    """The metric (tx tilt, rx tilt) from a plain ensemble for each pair of tilts."""
+
+    def tilted(terminal, tilt_deg):
+        return [
+            pg.Antenna(antenna.pattern, antenna.tilt_deg + tilt_deg, antenna.offset)
+            for antenna in terminal.antennas
+        ]
+
+    def value(tx_tilt_deg, rx_tilt_deg):
         scene = simulation.scene.copy()
-        for end, tilt in ((scene.transmitters["tx"], tx), (scene.receivers["rx"], rx)):
-            turned = [pg.Antenna(each.pattern, each.tilt_deg + tilt, each.offset) for each in end.antennas]
-            scene.update(end.name, antennas=turned)
-        return replace(simulation, scene=scene).run(runs, 3).select(rx="rx", tx="tx").summary()["pairs"][0]
+        scene.update("tx", antennas=tilted(scene.transmitters["tx"], tx_tilt_deg))
+        scene.update("rx", antennas=tilted(scene.receivers["rx"], rx_tilt_deg))
+        channel = replace(simulation, scene=scene).run(runs, SEED)
+        return channel.select(rx="rx", tx="tx").summary()["pairs"][0][metric]
 
-    return np.array([[one(tx, rx)[metric] for rx in rx_tilts] for tx in tx_tilts])
+    return np.array([[value(tx, rx) for rx in rx_tilts_deg] for tx in tx_tilts_deg])
 
 
-def swept(simulation, metric, runs, tx=TX, rx=RX, **options):
+def swept_values(simulation, metric, runs, tx_tilts_deg=TX_TILTS_DEG, rx_tilts_deg=RX_TILTS_DEG, **options):
+    """The metric (tx tilt, rx tilt) from one sweep."""
     sweep = pg.tilt_sweep(
-        simulation, tx_tilts_deg=tx, rx_tilts_deg=rx, metric=metric, runs=runs, seed=3, **options
+        simulation,
+        tx_tilts_deg=tx_tilts_deg,
+        rx_tilts_deg=rx_tilts_deg,
+        metric=metric,
+        runs=runs,
+        seed=SEED,
+        **options,
     )
     return sweep.dataset[metric].values
 
 
 @pytest.mark.parametrize("metric", ["path_gain_db", "xpr_theta_db", "delay_spread", "capacity"])
-@pytest.mark.parametrize("edges", ["shared", "independent"])
-def test_a_sweep_equals_separate_runs_among_other_terminals(metric, edges):
-    model = pg.RandomModel(antenna_edges=edges, direct=0.6, mapping="alternative-2")
-    simulation = room(model, antennas=MIXED, band=WIDE)
+@pytest.mark.parametrize("antenna_edges", ["shared", "independent"])
+def test_a_sweep_equals_separate_runs_among_other_terminals(metric, antenna_edges):
+    model = pg.RandomModel(antenna_edges=antenna_edges, direct=0.6, mapping="alternative-2")
+    simulation = room(model, antennas=UNLIKE_ANTENNAS, band=WIDE)
     simulation.scene.remove("rx")
     simulation.scene.add_receiver("other", (4, 1, 1))
-    simulation.scene.add_receiver("rx", (3, 4, 1), MIXED[::-1], rotation_deg=(10, 20, 30))
+    simulation.scene.add_receiver("rx", (3, 4, 1), UNLIKE_ANTENNAS[::-1], rotation_deg=(10, 20, 30))
     simulation.scene.add_transmitter("second", (1, 4, 1))
-    found = swept(simulation, metric, 6, transmitter="tx", receiver="rx")
-    np.testing.assert_allclose(found, separately(simulation, metric, 6), rtol=1e-10)
+    swept = swept_values(simulation, metric, runs=6, transmitter="tx", receiver="rx")
+    np.testing.assert_allclose(swept, separate_values(simulation, metric, runs=6), rtol=ROUNDING)
 
 
-@pytest.mark.parametrize("scatterers", [0, 1, 110])
-def test_graphs_of_every_size(scatterers):
+@pytest.mark.parametrize(("scatterers", "tolerance_db"), [(0, ROUNDING), (1, ROUNDING), (110, ITERATION_DB)])
+def test_a_sweep_equals_separate_runs_in_graphs_of_every_size(scatterers, tolerance_db):
     simulation = room(pg.RandomModel(scatterers=scatterers), antennas=pg.dipoles(5))
-    found = swept(simulation, "path_gain_db", 2)
-    np.testing.assert_allclose(found, separately(simulation, "path_gain_db", 2), atol=1e-6)
+    swept = swept_values(simulation, "path_gain_db", runs=2)
+    separate = separate_values(simulation, "path_gain_db", runs=2)
+    np.testing.assert_allclose(swept, separate, rtol=0, atol=tolerance_db)
 
 
 def test_redrawn_graphs_are_those_of_a_plain_run():
     simulation = room(pg.RandomModel(split="power", gain=0.74))
-    assert 0 < simulation.run(100, 3).redraws <= 10
-    np.testing.assert_allclose(swept(simulation, "cpr_db", 100), separately(simulation, "cpr_db", 100))
+    assert 0 < simulation.run(100, SEED).redraws <= 10
+    swept = swept_values(simulation, "cpr_db", runs=100)
+    np.testing.assert_allclose(swept, separate_values(simulation, "cpr_db", runs=100), rtol=0, atol=ROUNDING)
 
 
-@pytest.mark.parametrize("antennas", [pg.dipoles((0, 90), "short-dipole"), MIXED])
+@pytest.mark.parametrize("antennas", [pg.dipoles((0, 90), "short-dipole"), UNLIKE_ANTENNAS])
 def test_tiles_close_to_an_antenna_are_weighted_for_each_tilt(antennas):
-    simulation = room(TILES, antennas=antennas)
+    simulation = room(SURFACES_MODEL, antennas=antennas)
     simulation.scene.update("tx", position=(0.1, 2.0, 2.3))
     simulation.scene.add_transmitter("second", (1, 4, 1))
-    found = swept(simulation, "xpr_db", 2, transmitter="tx")
-    np.testing.assert_allclose(found, separately(simulation, "xpr_db", 2), atol=1e-6)
+    swept = swept_values(simulation, "xpr_db", runs=2, transmitter="tx")
+    separate = separate_values(simulation, "xpr_db", runs=2)
+    np.testing.assert_allclose(swept, separate, rtol=0, atol=ITERATION_DB)
 
 
-@pytest.mark.parametrize(("pattern", "most"), [("short-dipole", 2), ("half-wave-dipole", 13)])
-def test_many_tilts_are_solved_as_a_few(monkeypatch, pattern, most):
-    ports, solve = [], low_rank.transfer_functions
+@pytest.mark.parametrize(("pattern", "max_rank"), [("short-dipole", 2), ("half-wave-dipole", 13)])
+def test_many_tilts_are_solved_as_a_few(monkeypatch, pattern, max_rank):
+    solve = low_rank.transfer_functions
+    solved_ports = []
 
-    def counting(graph, *rest):
-        ports.append(len(graph.transmitters) * bool(len(graph.launch)))
-        return solve(graph, *rest)
+    def count_ports_and_solve(graph, *arguments):
+        # Without edges from the transmitters, there is nothing to iterate.
+        if len(graph.launch):
+            solved_ports.append(len(graph.transmitters))
+        return solve(graph, *arguments)
 
-    monkeypatch.setattr(low_rank, "transfer_functions", counting)
-    simulation, tilts = room(TILES, antennas=pattern), np.arange(0, 180, 3.0)
-    found = swept(simulation, "path_gain_db", 1, tilts, [20])
-    assert 2 <= max(ports) <= most
-    expected = separately(simulation, "path_gain_db", 1, tilts[::11], [20])
-    np.testing.assert_allclose(found[::11], expected, atol=1e-6)
+    monkeypatch.setattr(low_rank, "transfer_functions", count_ports_and_solve)
+    simulation = room(SURFACES_MODEL, antennas=pattern)
+    tilts_deg = np.arange(0, 180, 3.0)
+    swept = swept_values(simulation, "path_gain_db", runs=1, tx_tilts_deg=tilts_deg, rx_tilts_deg=[20])
+    assert 2 <= max(solved_ports) <= max_rank
+
+    separate = separate_values(
+        simulation, "path_gain_db", runs=1, tx_tilts_deg=tilts_deg[::11], rx_tilts_deg=[20]
+    )
+    np.testing.assert_allclose(swept[::11], separate, rtol=0, atol=ITERATION_DB)
 
 
-@pytest.mark.parametrize("model", [pg.RandomModel(), TILES])
-def test_a_grid_cut_into_blocks_gives_the_same(monkeypatch, model):
-    whole = swept(room(model), "capacity", 2, RX, TX)
+@pytest.mark.parametrize(("model", "tolerance"), [(pg.RandomModel(), ROUNDING), (SURFACES_MODEL, 1e-7)])
+def test_a_grid_cut_into_blocks_gives_the_same(monkeypatch, model, tolerance):
+    grid = {"tx_tilts_deg": (10, 60), "rx_tilts_deg": (-35, 0, 90)}
+    whole = swept_values(room(model), "capacity", runs=2, **grid)
+    # A pair of tilts has 5 frequencies × 4 links, so a block holds two pairs.
     monkeypatch.setattr(tilt_sweep, "_BLOCK_VALUES", 40)
-    np.testing.assert_allclose(swept(room(model), "capacity", 2, RX, TX), whole, rtol=1e-7)
+    np.testing.assert_allclose(swept_values(room(model), "capacity", runs=2, **grid), whole, rtol=tolerance)
 
 
 def test_free_space_follows_the_law_of_malus():
@@ -95,40 +130,57 @@ def test_free_space_follows_the_law_of_malus():
     scene.add_transmitter("tx", (0, 0, 0), "unit-dipole")
     scene.add_receiver("rx", (3, 0, 0), "unit-dipole")
     sweep = pg.tilt_sweep(pg.Simulation(scene, pg.RandomModel(scatterers=0), pg.Band(1e9)), runs=2)
-    data = sweep.dataset
-    expected = (np.cos(np.radians(data.tx_tilt_deg - data.rx_tilt_deg)) * 0.299792458 / (12 * np.pi)) ** 2
-    np.testing.assert_allclose(10 ** (data.path_gain_db / 10), expected, atol=1e-18)
+
+    dataset = sweep.dataset
+    wavelength = 0.299792458
+    free_space_gain = (wavelength / (4 * np.pi * 3)) ** 2
+    malus = np.cos(np.radians(dataset.tx_tilt_deg - dataset.rx_tilt_deg)) ** 2
+    np.testing.assert_allclose(10 ** (dataset.path_gain_db / 10) / free_space_gain, malus, rtol=0, atol=1e-13)
+
+    # The 19 equal tilts tie, with the two pairs of +90° and −90°.
     assert (sweep.best["tx_tilt_deg"] - sweep.best["rx_tilt_deg"]) % 180 == 0
     assert sweep.best["contenders"] == 21
-    assert json.loads(json.dumps(sweep.summary(), allow_nan=False))["path_gain_db"][9][0] is None
+    # Tilts of 0° and −90° are crossed, and JSON has no −inf.
+    summary = json.loads(json.dumps(sweep.summary(), allow_nan=False))
+    assert summary["path_gain_db"][9][0] is None
     assert "19 × 19 tilts" in repr(sweep)
 
 
 def test_the_contenders_hold_the_true_best_when_the_best_of_few_runs_is_not_it():
     simulation = room(pg.RandomModel(direct=0), antennas=pg.dipoles(0), band=pg.Band(2e9))
     grid = {"tx_tilts_deg": (0, 30, 60, 90), "rx_tilts_deg": (0, 30, 60, 90)}
-    truth = pg.tilt_sweep(simulation, runs=4000, seed=99, **grid).best
-    at = {name: truth[name] for name in ("tx_tilt_deg", "rx_tilt_deg")}
+    true_best = pg.tilt_sweep(simulation, runs=4000, seed=99, **grid).best
     sweeps = [pg.tilt_sweep(simulation, runs=60, seed=seed, **grid) for seed in range(20)]
-    assert sum(sweep.dataset.path_gain_db_difference.sel(at).item() < 0 for sweep in sweeps) >= 3
-    assert sum(sweep.dataset.contender.sel(at).item() for sweep in sweeps) >= 19
+    at_true_best = [
+        sweep.dataset.sel(tx_tilt_deg=true_best["tx_tilt_deg"], rx_tilt_deg=true_best["rx_tilt_deg"])
+        for sweep in sweeps
+    ]
+    assert sum(point.path_gain_db_difference.item() < 0 for point in at_true_best) >= 3
+    assert sum(point.contender.item() for point in at_true_best) >= 19
+    # Not simply because all 16 pairs are contenders.
     assert np.mean([sweep.best["contenders"] for sweep in sweeps]) < 14
 
 
 def test_the_best_delay_spread_is_the_lowest_unless_told_otherwise():
     simulation = room(band=WIDE)
-    options = {"tx_tilts_deg": TX, "rx_tilts_deg": RX, "metric": "delay_spread", "runs": 8}
-    sweep = pg.tilt_sweep(simulation, **options)
-    assert sweep.best["low"] < sweep.best["value"] == sweep.dataset.delay_spread.min() < sweep.best["high"]
-    assert (
-        pg.tilt_sweep(simulation, best="highest", **options).best["value"] == sweep.dataset.delay_spread.max()
-    )
+    options = {
+        "tx_tilts_deg": TX_TILTS_DEG,
+        "rx_tilts_deg": RX_TILTS_DEG,
+        "metric": "delay_spread",
+        "runs": 8,
+    }
+    by_default = pg.tilt_sweep(simulation, **options)
+    assert by_default.best["value"] == by_default.dataset.delay_spread.min()
+    assert by_default.best["low"] < by_default.best["value"] < by_default.best["high"]
+
+    highest = pg.tilt_sweep(simulation, best="highest", **options)
+    assert highest.best["value"] == by_default.dataset.delay_spread.max()
 
 
-def test_a_wrapped_tail_is_doubted_for_delays():
+def test_a_sweep_of_delays_warns_of_a_wrapped_tail():
     simulation = room(pg.RandomModel(direct=0), band=pg.Band(2e9, 3e9, points=16))
     with pytest.warns(pg.PolgraphWarning, match="wraps around"):
-        swept(simulation, "delay_spread", 20)
+        swept_values(simulation, "delay_spread", runs=20)
 
 
 @pytest.mark.parametrize(
@@ -144,6 +196,6 @@ def test_a_wrapped_tail_is_doubted_for_delays():
         ({"runs": 0}, "runs is 0"),
     ],
 )
-def test_bad_input(options, message):
+def test_a_mistake_is_explained(options, message):
     with pytest.raises(pg.PolgraphError, match=message):
         pg.tilt_sweep(room(), **options)
