@@ -130,7 +130,7 @@ class Ensemble:
         pending_rows: Indices = np.arange(len(runs))
         stable_count = 0
         unstable_count = 0
-        # Give up early on a hopeless model. One that `check_redraws` accepts stays well under this.
+        # Give up early on a hopeless model, at about twice the rate of redraws that `check_redraws` accepts.
         max_unstable_count = 2 * len(runs) + _MAX_ATTEMPTS
         for attempt in range(_MAX_ATTEMPTS):
             drawn, is_stable = self._draw_attempt(runs, pending_rows, attempt, probes)
