@@ -26,7 +26,7 @@ from polgraph.simulation.simulation import Simulation
 from polgraph.studies import estimate_tables
 from polgraph.studies.comparison.pairing import why_unpaired
 from polgraph.studies.comparison.tallies import Tally, tally_variants
-from polgraph.studies.comparison.variants import Variant, changed, crossed, text_of
+from polgraph.studies.comparison.variants import Variant, make_variants, text_of
 from polgraph.studies.jackknife import CONFIDENCE, MAX_GROUPS, RUNS, Estimate, checked_confidence
 
 if TYPE_CHECKING:
@@ -100,9 +100,9 @@ def compare(
     True
     """
     simulations = _simulations_by_name(simulations, is_varied=vary is not None)
-    makers = {name: partial(changed, simulation) for name, simulation in simulations.items()}
+    makers = {name: partial(with_changes, simulation) for name, simulation in simulations.items()}
     return compare_variants(
-        crossed(makers, vary),
+        make_variants(makers, vary),
         runs=runs,
         seed=seed,
         baseline=baseline,
