@@ -1,4 +1,9 @@
-"""Which points are indoors, whatever the room's shape and however its normals point."""
+"""Which points are indoors, whatever the room's shape and however its normals point.
+
+Meshes are often open or wound at random, so counting crossings would not work. Instead, ten probe rays go out
+from a point, and what they hit tells whether it has a floor and a ceiling, has walls, or is inside a solid.
+A survey of random points tells which of those to ask for, since a model may lack its ceiling or its walls.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -9,17 +14,50 @@ from polgraph._util.arrays import Flags, Reals, dot
 from polgraph.polarization.bases import direction
 from polgraph.scene.geometry import Geometry
 
-# Up, down and eight level directions, all a little askew so that none runs along a wall.
-_PROBES = direction([0.003, np.pi - 0.003, *[np.pi / 2 + 0.003] * 8], 0.31 + np.arange(10) * np.pi / 4)
+# The probes (10, 3) go up, down, and in eight horizontal directions. All are a little askew, so that none
+# runs along a wall.
+_PROBE_TILT_RADIANS = 0.003
+_PROBE_POLAR_ANGLES = [
+    _PROBE_TILT_RADIANS,
+    np.pi - _PROBE_TILT_RADIANS,
+    *[np.pi / 2 + _PROBE_TILT_RADIANS] * 8,
+]
+_PROBE_AZIMUTHS = 0.31 + np.arange(10) * np.pi / 4
+_PROBES = direction(_PROBE_POLAR_ANGLES, _PROBE_AZIMUTHS)
+
+# The thresholds below are all empirical.
+# Of the eight horizontal probes, one may leave by a door.
+_MIN_WALL_HITS = 7
+# From the air, a probe may reach the inside of a face that is sunk into another body. In a solid, most do.
+_MIN_HITS_FROM_INSIDE = 3
 _SURVEY_POINTS = 4096
+# The meshes enclose nothing unless this share of the survey is roofed, or walled.
+_MIN_ENCLOSED_SHARE = 0.02
+# Rooms are closed if this share of the enclosed points is both roofed and walled.
+_MIN_CLOSED_SHARE = 0.6
+# Otherwise a roof defines indoors, if there are this many roofed points for each walled one.
+_MIN_ROOFED_PER_WALLED = 0.5
+# A point without walls all round is indoors if it sees most of this many nearest indoor points.
+_NEIGHBOURS = 9
 
 
 class Surroundings(NamedTuple):
-    """For each point: a floor and a ceiling; walls all round but for one opening; inside a solid."""
+    """What is around each of n points, as flags (n,).
+
+    A point is `roofed` if it has a floor and a ceiling, `walled` if it has walls all round but for one
+    opening, and `buried` if it is inside a solid.
+    """
 
     roofed: Flags
     walled: Flags
     buried: Flags
+
+
+class _Enclosure(NamedTuple):
+    """What a point must have to be indoors in one scene."""
+
+    needs_roof: bool
+    needs_walls: bool
 
 
 class Air:
@@ -42,54 +80,69 @@ class Air:
         """Whether points (n, 3) are indoors and in no solid. With nothing enclosed, all air counts."""
         if self._geometry.is_empty_box:
             return self._geometry.in_bounds(points)
-        needs_roof, needs_walls = self._enclosure
+        enclosure = self._enclosure
         around = self.surroundings(points)
-        possible = ~around.buried & (around.roofed | (not needs_roof))
-        doubtful = np.flatnonzero(possible & ~around.walled & needs_walls)
-        if len(doubtful) and needs_roof:
-            possible[doubtful] = self._in_sight_of_indoors(points[doubtful])
-        else:
-            possible[doubtful] = False
-        return possible
+        is_indoors = ~around.buried
+        if enclosure.needs_roof:
+            is_indoors &= around.roofed
+        if enclosure.needs_walls:
+            unwalled = np.flatnonzero(is_indoors & ~around.walled)
+            if len(unwalled) and enclosure.needs_roof:
+                is_indoors[unwalled] = self._in_sight_of_indoors(points[unwalled])
+            else:
+                is_indoors[unwalled] = False
+        return is_indoors
 
     def surroundings(self, points: Reals) -> Surroundings:
-        """What rays from points (n, 3) meet."""
-        geometry, count = self._geometry, len(_PROBES)
+        """What the probe rays from points (n, 3) hit."""
+        geometry = self._geometry
+        origins = np.repeat(points, len(_PROBES), axis=0)
         directions = np.tile(_PROBES, (len(points), 1))
-        hits = geometry.caster.first(np.repeat(points, count, axis=0), directions)
-        met, from_inside = np.zeros((2, len(directions)), dtype=bool)
-        met[hits.ray] = True
-        outward = dot(directions[hits.ray], geometry.normals[hits.face]) * geometry.air_side[hits.face]
-        from_inside[hits.ray] = outward > 0
-        met = met.reshape(-1, count)
-        # One ray may reach a face that is sunk into another body; inside a solid, most do.
-        buried = from_inside.reshape(-1, count).sum(axis=1) >= 3
-        return Surroundings(met[:, 0] & met[:, 1], met[:, 2:].sum(axis=1) >= 7, buried)
+        hits = geometry.caster.first(origins, directions)
+
+        has_hit = np.zeros(len(directions), dtype=bool)
+        has_hit[hits.ray] = True
+        toward_air = dot(directions[hits.ray], geometry.normals[hits.face]) * geometry.air_side[hits.face]
+        hit_from_inside = np.zeros(len(directions), dtype=bool)
+        hit_from_inside[hits.ray] = toward_air > 0
+
+        hit_by_probe = has_hit.reshape(-1, len(_PROBES))
+        return Surroundings(
+            roofed=hit_by_probe[:, 0] & hit_by_probe[:, 1],
+            walled=hit_by_probe[:, 2:].sum(axis=1) >= _MIN_WALL_HITS,
+            buried=hit_from_inside.reshape(-1, len(_PROBES)).sum(axis=1) >= _MIN_HITS_FROM_INSIDE,
+        )
 
     def _in_sight_of_indoors(self, points: Reals) -> Flags:
-        """Tells the mouth of an open corridor from a place under the eaves."""
+        """Whether points (n, 3) see most of the nearest points that are surely indoors.
+
+        The mouth of an open corridor does. A place under the eaves, behind the outer wall, does not.
+        """
         from scipy.spatial import KDTree
 
-        survey, around = self._survey
-        indoors = survey[around.roofed & around.walled & ~around.buried]
-        nearest = indoors[KDTree(indoors).query(points, k=9)[1]]
-        return np.asarray(self._geometry.blocked(points[:, None], nearest).sum(axis=1) < 5)
+        survey_points, around = self._survey
+        indoor_points = survey_points[around.roofed & around.walled & ~around.buried]
+        _, nearest = KDTree(indoor_points).query(points, k=_NEIGHBOURS)
+        is_hidden = self._geometry.blocked(points[:, None], indoor_points[nearest])
+        return np.asarray(is_hidden.sum(axis=1) < _NEIGHBOURS / 2)
 
     @cached_property
     def _survey(self) -> tuple[Reals, Surroundings]:
-        low, high = self._geometry.low, self._geometry.high
-        points = np.random.default_rng(0).uniform(low, high, (_SURVEY_POINTS, 3))
+        """Points (n, 3) all over the bounding box, the same on every call, and their surroundings."""
+        rng = np.random.default_rng(0)
+        points = rng.uniform(self._geometry.low, self._geometry.high, (_SURVEY_POINTS, 3))
         return points, self.surroundings(points)
 
     @cached_property
-    def _enclosure(self) -> tuple[bool, bool]:
-        """Whether being indoors here takes a roof, and walls. Models often lack a ceiling or a side."""
-        around = self._survey[1]
-        roofed, walled = around.roofed & ~around.buried, around.walled & ~around.buried
-        most = max(roofed.sum(), walled.sum())
-        if most < 0.02 * _SURVEY_POINTS:
-            return False, False
-        if (roofed & walled).sum() >= 0.6 * most:
-            return True, True
-        has_roof = bool(roofed.sum() >= 0.5 * walled.sum())
-        return has_roof, not has_roof
+    def _enclosure(self) -> _Enclosure:
+        """What being indoors takes in this scene, by what most of its enclosed points have."""
+        _, around = self._survey
+        roofed = around.roofed & ~around.buried
+        walled = around.walled & ~around.buried
+        enclosed_count = max(roofed.sum(), walled.sum())
+        if enclosed_count < _MIN_ENCLOSED_SHARE * _SURVEY_POINTS:
+            return _Enclosure(needs_roof=False, needs_walls=False)
+        if (roofed & walled).sum() >= _MIN_CLOSED_SHARE * enclosed_count:
+            return _Enclosure(needs_roof=True, needs_walls=True)
+        has_roof = bool(roofed.sum() >= _MIN_ROOFED_PER_WALLED * walled.sum())
+        return _Enclosure(needs_roof=has_roof, needs_walls=not has_roof)

@@ -1,27 +1,40 @@
-"""Building materials, after ITU-R P.2040."""
+"""Building materials, after Recommendation ITU-R P.2040.
+
+A user's own material need only have `relative_permittivity`. So the other modules read a material's
+properties through the functions here, which check them and supply the defaults.
+"""
 
 import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph._util import checks
-from polgraph._util.arrays import Complexes
-from polgraph.errors import PolgraphError
+from polgraph._util.arrays import Complexes, Reals
+from polgraph.errors import PolgraphError, about
 from polgraph.units import VACUUM_PERMITTIVITY, format_hertz
 
 DEFAULT_MATERIAL = "concrete"
+# These two are our assumptions, not ITU's. The thickness, in metres, is that of a material with no ITU name.
 DEFAULT_SCATTERING = 0.4
 DEFAULT_THICKNESS = 0.1
 
+# Far beyond any building material. They only catch mistakes.
+_MAX_PERMITTIVITY = 1e9
+_MAX_CONDUCTIVITY = 1e12  # S/m
+_MAX_THICKNESS_METRES = 100
 
-class Itu(NamedTuple):
-    """ε′ = a·f^b and σ = c·f^d from `low` to `high` GHz, and our default thickness in metres."""
 
-    low: float
-    high: float
+class ItuRow(NamedTuple):
+    """One material of ITU-R P.2040: ε′ = a·f^b and σ = c·f^d in S/m, for f in GHz within its range.
+
+    `thickness` is our own default for a sheet, in metres.
+    """
+
+    min_ghz: float
+    max_ghz: float
     a: float
     b: float
     c: float
@@ -30,45 +43,87 @@ class Itu(NamedTuple):
 
 
 ITU = {
-    "concrete": Itu(1, 100, 5.24, 0, 0.0462, 0.7822, 0.2),
-    "brick": Itu(1, 40, 3.91, 0, 0.0238, 0.16, 0.12),
-    "plasterboard": Itu(1, 100, 2.73, 0, 0.0085, 0.9395, 0.025),
-    "wood": Itu(0.001, 100, 1.99, 0, 0.0047, 1.0718, 0.04),
-    "glass": Itu(0.1, 100, 6.31, 0, 0.0036, 1.3394, 0.006),
-    "ceiling_board": Itu(1, 100, 1.48, 0, 0.0011, 1.075, 0.015),
-    "metal": Itu(1, 100, 1, 0, 1e7, 0, 0.002),
-    "chipboard": Itu(1, 100, 2.58, 0, 0.0217, 0.78, 0.018),
-    "plywood": Itu(1, 40, 2.71, 0, 0.33, 0, 0.018),
-    "marble": Itu(1, 60, 7.074, 0, 0.0055, 0.9262, 0.03),
-    "floorboard": Itu(50, 100, 3.66, 0, 0.0044, 1.3515, 0.02),
-    "vinyl_tile": Itu(1, 40, 3.62, 0, 0.0051, 0.8422, 0.003),
-    "carpet_tile": Itu(1, 40, 2.08, 0, 0.0009, 0.82, 0.007),
-    "very_dry_ground": Itu(1, 10, 3, 0, 0.00015, 2.52, 10.0),
-    "medium_dry_ground": Itu(1, 10, 15, -0.1, 0.035, 1.63, 10.0),
-    "wet_ground": Itu(1, 10, 30, -0.4, 0.15, 1.3, 10.0),
+    "concrete": ItuRow(min_ghz=1, max_ghz=100, a=5.24, b=0, c=0.0462, d=0.7822, thickness=0.2),
+    "brick": ItuRow(min_ghz=1, max_ghz=40, a=3.91, b=0, c=0.0238, d=0.16, thickness=0.12),
+    "plasterboard": ItuRow(min_ghz=1, max_ghz=100, a=2.73, b=0, c=0.0085, d=0.9395, thickness=0.025),
+    "wood": ItuRow(min_ghz=0.001, max_ghz=100, a=1.99, b=0, c=0.0047, d=1.0718, thickness=0.04),
+    "glass": ItuRow(min_ghz=0.1, max_ghz=100, a=6.31, b=0, c=0.0036, d=1.3394, thickness=0.006),
+    "ceiling_board": ItuRow(min_ghz=1, max_ghz=100, a=1.48, b=0, c=0.0011, d=1.075, thickness=0.015),
+    "metal": ItuRow(min_ghz=1, max_ghz=100, a=1, b=0, c=1e7, d=0, thickness=0.002),
+    "chipboard": ItuRow(min_ghz=1, max_ghz=100, a=2.58, b=0, c=0.0217, d=0.78, thickness=0.018),
+    "plywood": ItuRow(min_ghz=1, max_ghz=40, a=2.71, b=0, c=0.33, d=0, thickness=0.018),
+    "marble": ItuRow(min_ghz=1, max_ghz=60, a=7.074, b=0, c=0.0055, d=0.9262, thickness=0.03),
+    "floorboard": ItuRow(min_ghz=50, max_ghz=100, a=3.66, b=0, c=0.0044, d=1.3515, thickness=0.02),
+    "vinyl_tile": ItuRow(min_ghz=1, max_ghz=40, a=3.62, b=0, c=0.0051, d=0.8422, thickness=0.003),
+    "carpet_tile": ItuRow(min_ghz=1, max_ghz=40, a=2.08, b=0, c=0.0009, d=0.82, thickness=0.007),
+    "very_dry_ground": ItuRow(min_ghz=1, max_ghz=10, a=3, b=0, c=0.00015, d=2.52, thickness=10.0),
+    "medium_dry_ground": ItuRow(min_ghz=1, max_ghz=10, a=15, b=-0.1, c=0.035, d=1.63, thickness=10.0),
+    "wet_ground": ItuRow(min_ghz=1, max_ghz=10, a=30, b=-0.4, c=0.15, d=1.3, thickness=10.0),
 }
 
 
 @runtime_checkable
 class MaterialModel(Protocol):
-    """What a surface is made of. Any object with this one method will do.
+    """What a surface is made of. Any object with the method `relative_permittivity` will do.
 
-    It may also have `thickness` in metres, `scattering` and `clutter`, as a Material has.
+    It may also have the attributes `thickness` in metres, `scattering` and `clutter`, which then mean what
+    they do on a `Material`.
+
+    Examples
+    --------
+    >>> class Water:
+    ...     thickness = 0.3
+    ...
+    ...     def relative_permittivity(self, frequencies):
+    ...         return 5 + 75 / (1 + 1j * frequencies / 17e9)
+    >>> isinstance(Water(), MaterialModel)
+    True
     """
 
-    def relative_permittivity(self, frequencies: Any) -> Complexes:
-        """ε′ − jε″ for an array of frequencies in Hz, in the same shape. Loss makes ε″ positive."""
+    def relative_permittivity(self, frequencies: Reals) -> Complexes:
+        """The complex relative permittivity.
+
+        Parameters
+        ----------
+        frequencies : ndarray
+            In Hz.
+
+        Returns
+        -------
+        ndarray of complex
+            ε′ − jε″, in the shape of `frequencies`. Time goes as exp(+jωt), so loss makes ε″ positive.
+        """
         ...
 
 
 @dataclass(frozen=True)
 class Material:
-    """An ITU-R P.2040 material by name, or your own `permittivity` (ε′) and `conductivity` (S/m).
+    """A material of ITU-R P.2040 by its name, or one with your own permittivity and conductivity.
 
-    `thickness` is in metres. Left out, it is measured on a solid body, and is the material's
-    default on a sheet. `scattering` is S: a reflection keeps √(1 − S²) of its amplitude, and
-    the rest of its power is diffuse. `clutter`, from 0 to below 1, is the share of the surface that
-    scatters as rough metal does. Left out, it is the surfaces model's.
+    Parameters
+    ----------
+    itu : str, optional
+        An ITU material, such as "concrete", "brick" or "glass". Give either this or `permittivity`.
+    permittivity : float, optional
+        The real relative permittivity ε′, at least 1, and the same at all frequencies.
+    conductivity : float, optional
+        σ in S/m, to go with `permittivity`. Left out, it is 0.
+    thickness : float, optional
+        In metres. Left out, it is measured on a solid body, and is the material's default on a sheet.
+    scattering : float
+        The scattering coefficient S, from 0 to 1. A reflection keeps √(1 − S²) of its amplitude, and the
+        rest of its power is diffuse. The default is an assumption, not ITU's.
+    clutter : float, optional
+        The share of the surface, from 0 to below 1, that scatters as rough metal does. Left out, it is the
+        surfaces model's.
+
+    Examples
+    --------
+    >>> wall = Material("concrete", thickness=0.3)
+    >>> print(f"{wall.relative_permittivity(1e9):.2f}")
+    5.24-0.83j
+    >>> Material(permittivity=4.0).conductivity
+    0.0
     """
 
     itu: str | None = None
@@ -79,46 +134,76 @@ class Material:
     clutter: float | None = None
 
     def __post_init__(self) -> None:
-        own = self.permittivity is not None or self.conductivity is not None
-        if own == (self.itu is not None) or (own and self.permittivity is None):
+        if self.itu is not None and self.permittivity is None and self.conductivity is None:
+            checks.set_fields(self, itu=itu_name(str(self.itu)) or checks.choice(self.itu, "itu", ITU))
+        elif self.itu is None and self.permittivity is not None:
+            conductivity = 0.0 if self.conductivity is None else self.conductivity
+            checks.set_fields(
+                self,
+                conductivity=checks.number(conductivity, "conductivity", 0, _MAX_CONDUCTIVITY),
+                permittivity=checks.number(self.permittivity, "permittivity", 1, _MAX_PERMITTIVITY),
+            )
+        else:
             raise PolgraphError(
                 f"The material has itu = {self.itu!r}, permittivity = {self.permittivity!r} and "
-                f"conductivity = {self.conductivity!r}. Give either itu, or permittivity and conductivity."
+                f"conductivity = {self.conductivity!r}. Give either itu, or permittivity and conductivity.",
+                key="conductivity" if self.itu is None and self.conductivity is not None else "itu",
             )
-        if own:
-            loss = (
-                0.0
-                if self.conductivity is None
-                else checks.number(self.conductivity, "conductivity", 0, 1e12)
-            )
-            permittivity = checks.number(self.permittivity, "permittivity", 1, 1e9)
-            checks.set_fields(self, permittivity=permittivity, conductivity=loss)
-        else:
-            checks.set_fields(self, itu=itu_name(str(self.itu)) or checks.choice(self.itu, "itu", ITU))
         if self.thickness is not None:
-            checks.set_fields(self, thickness=checks.positive(self.thickness, "thickness in metres", 100))
+            with about("thickness"):
+                thickness = checks.positive(self.thickness, "thickness in metres", _MAX_THICKNESS_METRES)
+            checks.set_fields(self, thickness=thickness)
         checks.set_fields(self, scattering=checks.number(self.scattering, "scattering", 0, 1))
         if self.clutter is not None:
             checks.set_fields(self, clutter=checked_clutter(self.clutter, "clutter"))
 
     def relative_permittivity(self, frequencies: ArrayLike) -> Complexes:
-        """ε′ − jσ/(2πfε₀) for frequencies in Hz, in the same shape."""
-        f = checks.reals(frequencies, "frequencies")
-        if (f <= 0).any():
-            raise PolgraphError(f"frequencies holds {f.min():g}, but each must be above 0 Hz.")
-        real: Any = self.permittivity
-        conductivity: Any = self.conductivity
+        """The complex relative permittivity ε = ε′ − jσ/(2πfε₀).
+
+        An ITU material has ε′ = a·f^b and σ = c·f^d, with f in GHz and a to d from ITU-R P.2040.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            In Hz.
+
+        Returns
+        -------
+        ndarray of complex
+            ε, in the shape of `frequencies`.
+
+        Raises
+        ------
+        PolgraphError
+            If a frequency is not above 0, or is outside the range of an ITU material.
+        """
+        hertz = checks.reals(frequencies, "frequencies")
+        if (hertz <= 0).any():
+            raise PolgraphError(f"frequencies holds {hertz.min():g}, but each must be above 0 Hz.")
         if self.itu is not None:
-            row, ghz = ITU[self.itu], f / 1e9
-            outside = f[(ghz < row.low) | (ghz > row.high)]
-            if outside.size:
-                raise PolgraphError(
-                    f"The ITU material {self.itu!r} is known from {row.low:g} to {row.high:g} GHz, not at "
-                    f"{format_hertz(outside.flat[0])}. Give your own values: pg.Material(permittivity="
-                    f"{row.a:g}, conductivity=...), or those keys in a [material.NAME] table."
-                )
-            real, conductivity = row.a * ghz**row.b, row.c * ghz**row.d
-        return real - 1j * conductivity / (2 * np.pi * f * VACUUM_PERMITTIVITY)
+            return _itu_permittivity(self.itu, hertz)
+        assert self.permittivity is not None
+        assert self.conductivity is not None
+        return _complex_permittivity(self.permittivity, self.conductivity, hertz)
+
+
+def _itu_permittivity(name: str, hertz: Reals) -> Complexes:
+    """ε of an ITU material. Its power laws are fits, so they are not used outside their range."""
+    row = ITU[name]
+    ghz = hertz / 1e9
+    out_of_range = hertz[(ghz < row.min_ghz) | (ghz > row.max_ghz)]
+    if out_of_range.size:
+        raise PolgraphError(
+            f"The ITU material {name!r} is known from {row.min_ghz:g} to {row.max_ghz:g} GHz, not at "
+            f"{format_hertz(float(out_of_range.flat[0]))}. Give your own values: pg.Material(permittivity="
+            f"{row.a:g}, conductivity=...), or those keys in a [material.NAME] table."
+        )
+    return _complex_permittivity(row.a * ghz**row.b, row.c * ghz**row.d, hertz)
+
+
+def _complex_permittivity(real_part: Reals | float, conductivity: Reals | float, hertz: Reals) -> Complexes:
+    """ε′ − jσ/(2πfε₀), for σ in S/m."""
+    return real_part - 1j * conductivity / (2 * np.pi * hertz * VACUUM_PERMITTIVITY)
 
 
 def itu_name(name: str) -> str | None:
@@ -127,20 +212,23 @@ def itu_name(name: str) -> str | None:
     >>> itu_name("mat-itu_Ceiling_Board.001"), itu_name("red paint")
     ('ceiling_board', None)
     """
-    plain = re.sub(r"[-\s]+", "_", name.strip().lower())
-    plain = re.sub(r"^(mat_)?(itu_)?|[._]\d+$", "", plain)
-    return plain if plain in ITU else None
+    snake_case = re.sub(r"[-\s]+", "_", name.strip().lower())
+    # Exporters put "mat-" and "itu_" before a name, and a copy's number after it.
+    stem = re.sub(r"^(mat_)?(itu_)?|[._]\d+$", "", snake_case)
+    return stem if stem in ITU else None
 
 
-def as_material(value: Any) -> MaterialModel:
+def as_material(value: object) -> MaterialModel:
     """A material, from itself or from the name of an ITU one."""
     if isinstance(value, str):
-        return Material(itu_name(value) or checks.choice(value, "material", ITU))
+        return Material(itu=itu_name(value) or checks.choice(value, "material", ITU))
+    # A class has the protocol's method too, but only an instance can be used.
     if isinstance(value, MaterialModel) and not isinstance(value, type):
         return value
     raise PolgraphError(
         f"material is {value!r}. Give an ITU name such as 'brick', a pg.Material, "
-        "or an object with a method relative_permittivity(frequencies)."
+        "or an object with a method relative_permittivity(frequencies).",
+        key="material",
     )
 
 
@@ -151,50 +239,59 @@ def material_name(material: MaterialModel) -> str:
     return material.itu or f"ε′ = {material.permittivity:g}, σ = {material.conductivity:g} S/m"
 
 
+def stated_thickness(material: MaterialModel) -> float | None:
+    """The thickness in metres that the material states, or None if it states none."""
+    thickness = getattr(material, "thickness", None)
+    if thickness is None:
+        return None
+    return checks.positive(thickness, f"the thickness of {material_name(material)}")
+
+
 def sheet_thickness(material: MaterialModel) -> float:
-    """The thickness in metres of a sheet of this material."""
-    stated = getattr(material, "thickness", None)
-    if stated is not None:
-        return checks.positive(stated, f"the thickness of {material_name(material)}")
+    """The thickness in metres of a sheet of this material: the stated one, or else its default."""
+    thickness = stated_thickness(material)
+    if thickness is not None:
+        return thickness
     itu = getattr(material, "itu", None)
     return ITU[itu].thickness if itu in ITU else DEFAULT_THICKNESS
 
 
 def scattering(material: MaterialModel) -> float:
     """The scattering coefficient S of this material."""
-    stated = getattr(material, "scattering", DEFAULT_SCATTERING)
-    return checks.number(stated, f"the scattering of {material_name(material)}", 0, 1)
+    coefficient = getattr(material, "scattering", DEFAULT_SCATTERING)
+    return checks.number(coefficient, f"the scattering of {material_name(material)}", 0, 1)
 
 
 def clutter(material: MaterialModel, default: float) -> float:
     """The material's own clutter, or else `default`."""
-    stated = getattr(material, "clutter", None)
-    if stated is None:
+    share = getattr(material, "clutter", None)
+    if share is None:
         return default
-    return checked_clutter(stated, f"the clutter of {material_name(material)}")
+    return checked_clutter(share, f"the clutter of {material_name(material)}")
 
 
-def checked_clutter(value: Any, name: str) -> float:
-    """A share of a surface, from 0 to below 1."""
+def checked_clutter(value: object, name: str) -> float:
+    """A user's clutter, which must be a share from 0 to below 1. Messages call it `name`."""
     share = checks.number(value, name)
     if not 0 <= share < 1:
         raise PolgraphError(
             f"{name} is {value!r}, but must be a share from 0 to below 1. "
-            "Give 0 for a bare building, or about 0.3 for one in use."
+            "Give 0 for a bare building, or about 0.3 for one in use.",
+            key="clutter",
         )
     return share
 
 
-def permittivity(material: MaterialModel, frequencies: Any) -> Complexes:
-    """`material.relative_permittivity`, checked, since the material may be a user's own."""
+def permittivity(material: MaterialModel, frequencies: Reals) -> Complexes:
+    """`material.relative_permittivity` at frequencies in Hz, checked, since it may be a user's own."""
     name = f"the relative permittivity of {material_name(material)}"
-    values = checks.complexes(material.relative_permittivity(frequencies), name)
-    if values.shape not in ((), np.shape(frequencies)):
-        raise PolgraphError(f"{name} has shape {values.shape}. Return one value for each frequency.")
-    if (values.imag > 0).any():
+    epsilon = checks.complexes(material.relative_permittivity(frequencies), name)
+    if epsilon.shape not in ((), np.shape(frequencies)):
+        raise PolgraphError(f"{name} has shape {epsilon.shape}. Return one value for each frequency.")
+    if (epsilon.imag > 0).any():
         raise PolgraphError(
             f"{name} has a positive imaginary part, which amplifies under exp(+jωt). Return ε′ − jε″."
         )
     # A lossless value gets −0j, so that square roots take the decaying branch.
-    values.imag = -np.abs(values.imag)
-    return np.broadcast_to(values, np.shape(frequencies))
+    epsilon.imag = -np.abs(epsilon.imag)
+    return np.broadcast_to(epsilon, np.shape(frequencies))

@@ -13,8 +13,18 @@ from polgraph.scene.materials import MaterialModel
 class Mesh:
     """Triangles in metres with z up. Each belongs to a part, named after the file's material.
 
-    `vertices` is (V, 3), `faces` (T, 3), and `parts` (T,) indexes `part_names`. A part with no
-    name is "". `declared` holds the radio materials that the file itself gives its parts.
+    Attributes
+    ----------
+    vertices : (V, 3)
+        The points in metres.
+    faces : (T, 3)
+        Each triangle's corners, as indices into `vertices`.
+    parts : (T,)
+        Each triangle's part, as an index into `part_names`.
+    part_names : tuple of str
+        A part with no name is "".
+    declared : mapping
+        The radio materials that the file itself gives its parts, by part name.
     """
 
     vertices: Reals
@@ -25,12 +35,12 @@ class Mesh:
 
     @property
     def triangles(self) -> Reals:
-        """Corner points, shape (T, 3, 3)."""
+        """The corners in metres, shape (T, 3, 3), on the axes (triangle, corner, coordinate)."""
         return self.vertices[self.faces]
 
     @property
     def extents(self) -> Reals:
-        """The size along x, y and z in metres."""
+        """The size along x, y and z in metres, shape (3,)."""
         return np.ptp(self.triangles.reshape(-1, 3), axis=0)
 
     def __repr__(self) -> str:

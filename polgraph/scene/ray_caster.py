@@ -1,4 +1,4 @@
-"""Where rays meet triangles."""
+"""Where rays meet triangles: by Embree, or by trimesh's slower search where Embree is not installed."""
 
 import threading
 from collections.abc import Callable
@@ -7,96 +7,126 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, length, unit
+from polgraph.scene.tolerances import ENDLESS_METRES, MIN_RAY_GAP_METRES, RAY_GAP_PER_SCENE_SIZE
+
+# The face of a ray that hits nothing, as Embree reports it.
+_MISS = -1
+# trimesh lists all the candidate triangles of all the rays of a query. This bounds that memory.
+_TRIMESH_RAYS_AT_ONCE = 4096
+
+# From origins (n, 3), directions (n, 3) and reaches (n,) to each ray's first face (or _MISS) and distance.
+_Query = Callable[[Reals, Reals, Reals], tuple[Indices, Reals]]
 
 
 class Hits(NamedTuple):
-    """Which rays met a triangle, which triangle, and how far from the ray's origin."""
+    """For each hit: the number of the `ray`, the `face` that it hit, and the `distance` from its origin."""
 
     ray: Indices
     face: Indices
     distance: Reals
 
+    def select(self, which: Flags | slice) -> "Hits":
+        """Some of the hits."""
+        return Hits(ray=self.ray[which], face=self.face[which], distance=self.distance[which])
+
 
 class RayCaster:
     """Ray queries on a fixed set of triangles, shape (T, 3, 3).
 
-    Embree works in single precision, so surfaces nearer than `gap` to each other or to
-    a ray's ends cannot be told apart, and count once or not at all.
+    Embree works in single precision, so surfaces nearer than `gap` metres to each other or to a ray's ends
+    cannot be told apart, and count once or not at all.
     """
 
     def __init__(self, triangles: Reals) -> None:
         corners = triangles.reshape(-1, 3) if len(triangles) else np.zeros((1, 3))
+        scene_size = float(np.ptp(corners, axis=0).max())
+        self.gap = max(MIN_RAY_GAP_METRES, RAY_GAP_PER_SCENE_SIZE * scene_size)
+        # Coordinates are taken from the centre, so that a building far from the origin loses no digits.
         self._centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
-        self.gap = max(2e-5, 1e-6 * float(np.ptp(corners, axis=0).max()))
-        self._query = _engine(triangles - self._centre)
+        self._query = _best_query(triangles - self._centre)
 
-    def first(self, origins: Reals, directions: Reals, reach: Reals | float = 1e30) -> Hits:
-        """The first triangle on each ray (n, 3), between `gap` and `reach` from its origin."""
-        reach = np.broadcast_to(reach, len(origins)) - self.gap
-        face, distance = self._query(origins - self._centre + self.gap * directions, directions, reach)
-        ray = np.flatnonzero((face >= 0) & (reach > 0))
-        return Hits(ray, face[ray], distance[ray].astype(float) + self.gap)
+    def first(self, origins: Reals, directions: Reals, reach: Reals | float = ENDLESS_METRES) -> Hits:
+        """The first triangle on each ray (n, 3), between `gap` and `reach` metres from its origin."""
+        # Starting one gap ahead keeps a ray from hitting the surface that it stands on.
+        starts = origins - self._centre + self.gap * directions
+        remaining = np.broadcast_to(reach, len(origins)) - self.gap
+        face, distance = self._query(starts, directions, remaining)
+        ray = np.flatnonzero((face >= 0) & (remaining > 0))
+        return Hits(ray=ray, face=face[ray], distance=distance[ray].astype(float) + self.gap)
 
     def blocked(self, starts: Reals, ends: Reals) -> Flags:
         """Whether a triangle lies between each start and its end, shapes (..., 3)."""
         starts, ends = np.broadcast_arrays(starts, ends)
-        span = (ends - starts).reshape(-1, 3)
-        flags = np.zeros(len(span), dtype=bool)
-        flags[self.first(starts.reshape(-1, 3), unit(span), length(span) - self.gap).ray] = True
-        return flags.reshape(starts.shape[:-1])
+        spans = (ends - starts).reshape(-1, 3)
+        hits = self.first(starts.reshape(-1, 3), unit(spans), length(spans) - self.gap)
+        is_blocked = np.zeros(len(spans), dtype=bool)
+        is_blocked[hits.ray] = True
+        return is_blocked.reshape(starts.shape[:-1])
 
 
-_Query = Callable[[Reals, Reals, Reals], tuple[Indices, Reals]]
-
-
-def _engine(triangles: Reals) -> _Query:
+def _best_query(triangles: Reals) -> _Query:
+    """The fastest query that is installed."""
     if not len(triangles):
-        return lambda origins, *_: (np.full(len(origins), -1), np.zeros(len(origins)))
+        return _miss_everything
     try:
-        return _embree(triangles)
+        return _embree_query(triangles)
     except ImportError:
-        return _trimesh(triangles)
+        return _trimesh_query(triangles)
 
 
-def _embree(triangles: Reals) -> _Query:
+def _miss_everything(origins: Reals, directions: Reals, reach: Reals) -> tuple[Indices, Reals]:
+    """The query of a scene with no triangles."""
+    return np.full(len(origins), _MISS), np.zeros(len(origins))
+
+
+def _embree_query(triangles: Reals) -> _Query:
     from embreex.mesh_construction import TriangleMesh
     from embreex.rtcore_scene import EmbreeScene
 
     # Without `robust`, a ray can slip through the edge that two triangles share.
     scene = EmbreeScene(robust=True)
-    TriangleMesh(scene, np.ascontiguousarray(triangles, dtype=np.float32))
+    TriangleMesh(scene, _single_precision(triangles))
 
     def query(origins: Reals, directions: Reals, reach: Reals) -> tuple[Indices, Reals]:
-        start, along, far = (
-            np.ascontiguousarray(values, dtype=np.float32) for values in (origins, directions, reach.clip(0))
+        hits = scene.run(
+            _single_precision(origins),
+            _single_precision(directions),
+            dists=_single_precision(reach.clip(0)),
+            output=1,
         )
-        found = scene.run(start, along, dists=far, output=1)
-        return found["primID"], found["tfar"]
+        return hits["primID"], hits["tfar"]
 
     # The first query builds the tree, which threads must not race to do.
     query(np.zeros((1, 3)), np.eye(3)[:1], np.ones(1))
     return query
 
 
-def _trimesh(triangles: Reals) -> _Query:
+def _single_precision(values: Reals) -> Reals:
+    return np.ascontiguousarray(values, dtype=np.float32)
+
+
+def _trimesh_query(triangles: Reals) -> _Query:
     import trimesh
     from trimesh.ray.ray_triangle import RayMeshIntersector
 
     faces = np.arange(3 * len(triangles)).reshape(-1, 3)
-    engine = RayMeshIntersector(trimesh.Trimesh(triangles.reshape(-1, 3), faces, process=False))
+    intersector = RayMeshIntersector(trimesh.Trimesh(triangles.reshape(-1, 3), faces, process=False))
+    # Threads share the intersector and its spatial index, so they take turns.
     lock = threading.Lock()
 
     def query(origins: Reals, directions: Reals, reach: Reals) -> tuple[Indices, Reals]:
-        face, distance = np.full(len(origins), -1), np.zeros(len(origins))
-        live = np.flatnonzero(reach > 0)
-        for rays in (live[start : start + 4096] for start in range(0, len(live), 4096)):
+        face = np.full(len(origins), _MISS)
+        distance = np.zeros(len(origins))
+        live_rays = np.flatnonzero(reach > 0)
+        for start in range(0, len(live_rays), _TRIMESH_RAYS_AT_ONCE):
+            batch = live_rays[start : start + _TRIMESH_RAYS_AT_ONCE]
             with lock:
-                hit, ray, points = engine.intersects_id(
-                    origins[rays], directions[rays], multiple_hits=False, return_locations=True
+                hit_faces, place_in_batch, hit_points = intersector.intersects_id(
+                    origins[batch], directions[batch], multiple_hits=False, return_locations=True
                 )
-            ray = rays[ray]
-            distance[ray] = length(points.reshape(-1, 3) - origins[ray])
-            face[ray] = np.where(distance[ray] <= reach[ray], hit, -1)
+            rays = batch[place_in_batch]
+            distance[rays] = length(hit_points.reshape(-1, 3) - origins[rays])
+            face[rays] = np.where(distance[rays] <= reach[rays], hit_faces, _MISS)
         return face, distance
 
     return query

@@ -1,113 +1,125 @@
-"""Telling solid bodies (a wall modelled as a box, a cabinet) from sheets and from rooms."""
+"""Telling solid bodies (a wall modelled as a box, a cabinet) from sheets and from rooms.
+
+A closed surface may be a room with sheets for walls, or the outside of a solid. Files do not say which, and
+their normals cannot be trusted, so the shape decides. The thickness of a body means 2·volume/area here, which
+for a wide plate is its true thickness.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from polgraph._util.arrays import Flags, Indices, Reals, bounds, dot, length, unit
+from polgraph._util.arrays import Flags, Indices, Reals, bounds, dot, length
+from polgraph.scene.bodies import Bodies, find_bodies
+from polgraph.scene.tolerances import MIN_SOLID_THICKNESS_METRES
 
-# A closed body is solid when it is on average thinner than this (2·volume/area), or too low to be a room.
-_THIN_METRES = 0.45
-_LOW_METRES = 1.9
-# One that lacks a bottom, or has a cracked seam, still counts if it is clearly thin.
-_MOST_OPEN = 0.25
-_THIN_IF_OPEN = 0.3
+# The thresholds are all empirical.
+# A watertight body is solid if it is thinner than this, or too low to be a room.
+_MAX_SOLID_THICKNESS_METRES = 0.45
+_MIN_ROOM_HEIGHT_METRES = 1.9
+# One that lacks a bottom, or has a cracked seam, is solid if its opening is under this share of its area and
+# it is clearly thin.
+_MAX_OPEN_SHARE = 0.25
+_MAX_OPEN_SOLID_THICKNESS_METRES = 0.3
+# A body that fills this share of the scene along each axis is a room however small it is, as a scale model
+# is. But it must be thicker than the second share of its longest side, or it is a lone wall.
+_WHOLE_SCENE_SHARE = 0.99
+_MIN_ROOM_THICKNESS_SHARE = 0.1
+# The space between an outer surface and the rooms inside it is solid up to this thickness.
+_MAX_SHELL_THICKNESS_METRES = 2 * _MAX_SOLID_THICKNESS_METRES
+
+
+class _Measures(NamedTuple):
+    """The sizes of B bodies, in metres, m² and m³.
+
+    `low` and `high` (B, 3) are the bounding boxes. `orientation` (B,) is +1 if a body's common winding makes
+    its normals point outward, and −1 if inward. `open_area` is the projected area of what is missing.
+    """
+
+    low: Reals
+    high: Reals
+    volume: Reals
+    orientation: Reals
+    area: Reals
+    open_area: Reals
 
 
 def air_sides(triangles: Reals, solid: bool | None, scene_size: Reals) -> Indices:
-    """For each triangle: +1 if its normal points out of a solid, −1 if into one, 0 for a sheet.
+    """For each triangle (T, 3, 3): +1 if its normal points out of a solid, −1 if into one, 0 for a sheet.
 
-    `solid` makes every closed body solid or hollow; None decides by its shape.
+    `solid` makes every closed body solid or hollow, and None lets each one's shape decide. `scene_size` (3,)
+    is the extent of the whole scene in metres.
     """
     if solid is False:
         return np.zeros(len(triangles), dtype=np.int8)
-    body, winding, whole, two_sided = _bodies(triangles - triangles[0, 0])
-    count = len(whole)
-    low, high = bounds(triangles, body, count)
-    cross = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) * winding[:, None]
-    signed = np.bincount(body, dot(triangles[:, 0] - (low + high)[body] / 2, cross) / 6, count)
-    volume, area = np.abs(signed), np.bincount(body, length(cross) / 2, count)
-    opening = length(np.stack([np.bincount(body, part / 2, count) for part in cross.T], axis=1))
+    # From one of its own corners, so that the mesh is welded alike wherever it stands.
+    bodies = find_bodies(triangles - triangles[0, 0])
+    measures = _measure(triangles, bodies)
 
-    size, thickness = high - low, 2 * volume / area
-    # A sheet drawn once for each side is closed too, but holds nothing.
-    closed = two_sided & (opening < _MOST_OPEN * area) & (thickness > 1e-5)
-    small = np.where(
-        whole, (thickness < _THIN_METRES) | (size[:, 2] < _LOW_METRES), thickness < _THIN_IF_OPEN
+    thickness = 2 * measures.volume / measures.area
+    is_closed = (
+        bodies.is_orientable
+        & (measures.open_area < _MAX_OPEN_SHARE * measures.area)
+        & (thickness > MIN_SOLID_THICKNESS_METRES)
     )
-    scale_model = (size >= 0.99 * scene_size).all(axis=1) & (thickness > 0.1 * size.max(axis=1))
-    hollow = closed & (~small | scale_model)
-    side = np.where(closed & (bool(solid) | ~hollow), 1, 0)
-    for shell, cavities in _shells(np.flatnonzero(hollow & whole), volume, area, low, high):
-        side[shell], side[cavities] = 1, -1
-    return (side[body] * np.sign(signed)[body] * winding).astype(np.int8)
+    size = measures.high - measures.low
+    is_room = is_closed & _has_shape_of_room(size, thickness, bodies.is_watertight, scene_size)
+    is_solid = is_closed if solid else is_closed & ~is_room
+
+    # For each body: +1 if the air is outside it, −1 if inside it, and 0 if on both sides.
+    air_outside = np.where(is_solid, 1, 0)
+    for shell, cavities in _find_shells(np.flatnonzero(is_room & bodies.is_watertight), measures):
+        air_outside[shell] = 1
+        air_outside[cavities] = -1
+    normal_points_out = measures.orientation[bodies.of_face] * bodies.winding
+    return (air_outside[bodies.of_face] * normal_points_out).astype(np.int8)
 
 
-def _shells(rooms: Indices, volume: Reals, area: Reals, low: Reals, high: Reals) -> list[tuple[int, Indices]]:
-    """Walls drawn as an outer surface around inner ones: (outer body, the rooms in it)."""
-    found = []
+def _measure(triangles: Reals, bodies: Bodies) -> _Measures:
+    """The bounds, volume and area of each body."""
+    body = bodies.of_face
+    body_count = len(bodies.is_watertight)
+    low, high = bounds(triangles, body, body_count)
+    # Each triangle's normal times twice its area, with all of one body's wound alike.
+    cross = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    cross = cross * bodies.winding[:, None]
+
+    # The volume is a sum of signed tetrahedra. With their tips at the centre, a hole costs little.
+    from_centre = triangles[:, 0] - (low + high)[body] / 2
+    signed_volume = np.bincount(body, dot(from_centre, cross) / 6, body_count)
+    # The area vectors of a closed surface add up to zero, so their sum measures the holes.
+    vector_area = np.stack([np.bincount(body, component / 2, body_count) for component in cross.T], axis=1)
+    return _Measures(
+        low=low,
+        high=high,
+        volume=np.abs(signed_volume),
+        orientation=np.sign(signed_volume),
+        area=np.bincount(body, length(cross) / 2, body_count),
+        open_area=length(vector_area),
+    )
+
+
+def _has_shape_of_room(size: Reals, thickness: Reals, is_watertight: Flags, scene_size: Reals) -> Flags:
+    """Whether each closed body, with the extents `size` (B, 3), looks like a room and not like a solid."""
+    is_too_small = np.where(
+        is_watertight,
+        (thickness < _MAX_SOLID_THICKNESS_METRES) | (size[:, 2] < _MIN_ROOM_HEIGHT_METRES),
+        thickness < _MAX_OPEN_SOLID_THICKNESS_METRES,
+    )
+    is_whole_scene = (size >= _WHOLE_SCENE_SHARE * scene_size).all(axis=1)
+    is_scale_model = is_whole_scene & (thickness > _MIN_ROOM_THICKNESS_SHARE * size.max(axis=1))
+    return ~is_too_small | is_scale_model
+
+
+def _find_shells(rooms: Indices, measures: _Measures) -> list[tuple[int, Indices]]:
+    """Walls drawn as one outer surface round inner ones: pairs of the outer body and the rooms in it."""
+    low = measures.low
+    high = measures.high
+    shells = []
     for outer in rooms:
-        inside = rooms[(low[rooms] > low[outer]).all(axis=1) & (high[rooms] < high[outer]).all(axis=1)]
-        between = volume[outer] - volume[inside].sum()
-        if len(inside) and 0 < 2 * between / (area[outer] + area[inside].sum()) < 2 * _THIN_METRES:
-            found.append((outer, inside))
-    return found
-
-
-def _bodies(triangles: Reals) -> tuple[Indices, Indices, Flags, Flags]:
-    """Each triangle's body and the sign that winds it like its neighbours; which bodies have no free edge,
-    and which have two sides."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    count = len(triangles)
-    first, second, agree, loose = _neighbours(triangles)
-    # Two nodes for each triangle, as drawn and flipped: a component is one consistent winding of a body.
-    rows = np.concatenate([first, first + count])
-    columns = np.concatenate([second + count * ~agree, second + count * agree])
-    links = coo_array((np.ones(len(rows)), (rows, columns)), shape=(2 * count, 2 * count))
-    drawn, flipped = connected_components(links, directed=False)[1].reshape(2, count)
-    body = np.unique(np.minimum(drawn, flipped), return_inverse=True)[1]
-    whole, two_sided = (np.bincount(body, fault) == 0 for fault in (loose, drawn == flipped))
-    return body, np.where(drawn < flipped, 1, -1), whole, two_sided
-
-
-def welded(triangles: Reals) -> Indices:
-    """A number for each corner (T, 3), the same for corners within a micrometre of each other."""
-    points = np.round(triangles.reshape(-1, 3) * 1e6 + 0.137)
-    order = np.lexsort(points.T)
-    new = np.concatenate([[True], (np.diff(points[order], axis=0) != 0).any(axis=1)])
-    corner = np.empty(len(points), dtype=np.int64)
-    corner[order] = np.cumsum(new)
-    return corner.reshape(-1, 3)
-
-
-def _neighbours(triangles: Reals) -> tuple[Indices, Indices, Flags, Flags]:
-    """Pairs of triangles that share an edge, whether they wind alike, and the triangles with a free edge."""
-    faces = welded(triangles)
-    start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    key = np.minimum(start, end) * (faces.max() + 1) + np.maximum(start, end)
-    # Where touching boxes share an edge, pairing in the file's order keeps each box to itself.
-    order = np.argsort(key, kind="stable")
-    rank = np.arange(len(key)) - np.searchsorted(key[order], key[order])
-    later = np.flatnonzero(rank % 2 == 1)
-    one, other = order[later - 1], order[later]
-    free = start != end
-    free[one] = free[other] = False
-    long, short, opposed = _cracks(triangles, np.flatnonzero(free), start, end)
-    first, second = np.concatenate([one, long]) // 3, np.concatenate([other, short]) // 3
-    return (
-        first,
-        second,
-        np.concatenate([start[one] != start[other], opposed]),
-        free.reshape(-1, 3).any(axis=1),
-    )
-
-
-def _cracks(triangles: Reals, free: Indices, start: Indices, end: Indices) -> tuple[Indices, Indices, Flags]:
-    """Free edges that leave one corner the same way, as at a T-junction, and whether they run oppositely."""
-    along = unit(np.roll(triangles, -1, axis=1) - triangles).reshape(-1, 3)[free]
-    corner, way = np.concatenate([start[free], end[free]]), np.concatenate([along, -along])
-    keys = np.column_stack([corner, np.round(way * 1e3 + 0.137)])
-    order = np.lexsort(keys.T)
-    same = np.flatnonzero((np.diff(keys[order], axis=0) == 0).all(axis=1))
-    one, other = order[same], order[same + 1]
-    return np.tile(free, 2)[one], np.tile(free, 2)[other], (one < len(free)) != (other < len(free))
+        inner = rooms[(low[rooms] > low[outer]).all(axis=1) & (high[rooms] < high[outer]).all(axis=1)]
+        wall_volume = measures.volume[outer] - measures.volume[inner].sum()
+        wall_area = measures.area[outer] + measures.area[inner].sum()
+        if len(inner) and 0 < 2 * wall_volume / wall_area < _MAX_SHELL_THICKNESS_METRES:
+            shells.append((outer, inner))
+    return shells

@@ -15,7 +15,29 @@ from polgraph.polarization.mixing import MixingModel, as_mixing
 
 @dataclass(frozen=True)
 class Terminal:
-    """A transmitter or a receiver: antennas at a position in metres, turned by (yaw, pitch, roll)."""
+    """A transmitter or a receiver: a set of antennas that are placed and turned together.
+
+    `Scene.add_transmitter` and `Scene.add_receiver` make terminals, and `Scene.update` replaces one.
+
+    Attributes
+    ----------
+    name : str
+        Printable text without a "/", which the names of its ports begin with.
+    position : tuple of float
+        (x, y, z) in metres.
+    antennas : tuple of Antenna
+        Its elements, one for each port. Their offsets and rotations are in the terminal's frame.
+    rotation_deg : tuple of float
+        (yaw about z, pitch about y, roll about x) in degrees.
+
+    Examples
+    --------
+    >>> import polgraph as pg
+    >>> scene = pg.Scene()
+    >>> scene.add_receiver("desk", (1.0, 2.0, 0.8), pg.dipoles((0, 90)))
+    >>> scene.receivers["desk"].ports
+    ['desk/0', 'desk/1']
+    """
 
     name: str
     position: tuple[float, float, float]
@@ -26,7 +48,8 @@ class Terminal:
         name = self.name
         if not isinstance(name, str) or not name.strip() or "/" in name or not name.isprintable():
             raise PolgraphError(
-                f"A terminal's name is {name!r}, but must be printable text without a '/', such as 'rx'."
+                f"A terminal's name is {name!r}, but must be printable text without a '/', such as 'rx'.",
+                key="name",
             )
         with belonging_to(f"Terminal {name!r}"):
             checks.set_fields(
@@ -38,28 +61,39 @@ class Terminal:
 
     @property
     def ports(self) -> list[str]:
-        """The names of the elements: "name/0", "name/1" and so on."""
+        """The names of the ports, one for each element: "name/0", "name/1" and so on."""
         return [f"{self.name}/{index}" for index in range(len(self.antennas))]
 
     @property
     def rotation(self) -> Reals:
-        """The 3×3 matrix from the terminal's frame to the scene's."""
+        """The rotation matrix from the terminal's frame to the scene's, shape (3, 3)."""
         return rotation_matrix(self.rotation_deg)
 
     @property
     def element_rotations(self) -> Reals:
-        """The matrices from each element's pattern to the scene, shape (elements, 3, 3)."""
+        """The rotation matrices from each element's own frame to the scene's, shape (elements, 3, 3)."""
         return self.rotation @ np.array([antenna.rotation for antenna in self.antennas])
 
     @property
     def element_positions(self) -> Reals:
         """Where the elements are in the scene, in metres, shape (elements, 3)."""
-        return self.position + np.array([antenna.offset for antenna in self.antennas]) @ self.rotation.T
+        offsets = np.array([antenna.offset for antenna in self.antennas])
+        return self.position + offsets @ self.rotation.T
 
 
 @dataclass(frozen=True)
 class PlacedScatterer:
-    """A scatterer of the random model at a fixed position. None leaves a field to the model."""
+    """A scatterer of the random model that the user has placed, with `Scene.add_scatterer`.
+
+    Attributes
+    ----------
+    position : tuple of float
+        (x, y, z) in metres. It may be given as any three numbers.
+    mixing : MixingModel or None
+        How it depolarizes. None stands for the model's own mixing.
+    azimuth_deg : float or None
+        The turn of its frame under Alternative 2, in degrees. With None it is drawn in each run.
+    """
 
     position: Any
     mixing: MixingModel | None

@@ -4,7 +4,7 @@ import numpy as np
 
 from polgraph._util.arrays import Indices, Reals, dot
 from polgraph.models.surfaces.walls import Walls
-from polgraph.scene.slab import REFLECT, mean_power
+from polgraph.scene.slab import REFLECT, slab_power_share
 
 _COSINES = 512
 
@@ -33,7 +33,7 @@ class DiffuseLaw:
         def mean(values: Reals) -> Reals:
             return np.mean(2 * cosine * values, axis=1, keepdims=True)
 
-        fresnel = mean_power(
+        fresnel = slab_power_share(
             REFLECT, walls.epsilon[slab, None], cosine, walls.thickness[slab, None], walls.frequency
         )
         diffuse = clutter + (1 - clutter) * (1 - smooth) * fresnel

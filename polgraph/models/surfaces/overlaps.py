@@ -4,7 +4,7 @@ import numpy as np
 
 from polgraph._util.arrays import dot
 from polgraph.models.surfaces.planes import Planes
-from polgraph.scene.geometry import Geometry, spots_on
+from polgraph.scene.geometry import Geometry, probe_points
 from polgraph.scene.materials import material_name
 from polgraph.scene.ray_caster import RayCaster
 from polgraph.units import format_point
@@ -28,7 +28,7 @@ def overlap(geometry: Geometry) -> str | None:
         )
         if not len(own):
             continue
-        face, points = np.repeat(own, 3), spots_on(geometry.triangles[own])
+        face, points = np.repeat(own, 3), probe_points(geometry.triangles[own])
         normal, caster = geometry.normals[face], RayCaster(geometry.triangles[others])
         hits = caster.first(points + 4 * caster.gap * normal, -normal, 8 * caster.gap)
         same = np.flatnonzero(layer[others[hits.face]] == layer[face[hits.ray]])

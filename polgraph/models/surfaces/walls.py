@@ -8,7 +8,7 @@ from polgraph.models.surfaces.planes import Planes
 from polgraph.models.surfaces.specular.wall_passages import Passage
 from polgraph.scene import materials
 from polgraph.scene.crossings import Crossings
-from polgraph.scene.geometry import Geometry, spots_on
+from polgraph.scene.geometry import Geometry, probe_points
 from polgraph.scene.slab import CROSS_SHEET, Slab, permittivities
 from polgraph.units import SPEED_OF_LIGHT
 
@@ -83,7 +83,7 @@ def _thickness(geometry: Geometry, sheet: Reals, stated: Flags) -> Reals:
     thickness = sheet[geometry.material]
     faces = np.flatnonzero((geometry.air_side != 0) & ~stated[geometry.material])
     # Three probes, since one may run along a wall that joins this one.
-    origins = spots_on(geometry.triangles[faces])
+    origins = probe_points(geometry.triangles[faces])
     inward = np.repeat(-geometry.air_side[faces, None] * geometry.normals[faces], 3, axis=0)
     hits, depth = geometry.caster.first(origins, inward), np.full(len(origins), _THICKEST_MEASURED)
     depth[hits.ray] = hits.distance

@@ -29,7 +29,7 @@ from polgraph.models.surfaces.rays.bvh import (
     next_face,
 )
 from polgraph.models.surfaces.walls import Walls
-from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, mean_power
+from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, slab_power_share
 from polgraph.units import SPEED_OF_LIGHT
 
 # A wave that walls have weakened to this share of its power is followed no further.
@@ -121,9 +121,9 @@ def optics_of(walls: Walls) -> Optics:
     epsilon = np.repeat(walls.epsilon, 2)[:, None]
     thickness = np.repeat(walls.thickness, 2)[:, None]
     bare = np.repeat([1 - slab.clutter for slab in walls.slabs], 2)[:, None]
-    reflected = bare * mean_power(REFLECT, epsilon, cosine, thickness, walls.frequency)
+    reflected = bare * slab_power_share(REFLECT, epsilon, cosine, thickness, walls.frequency)
     thickness[1::2] = np.minimum(thickness[1::2], _GUESSED_DEPTH)
-    passed = bare * mean_power(CROSS_SHEET, epsilon, cosine, thickness, walls.frequency)
+    passed = bare * slab_power_share(CROSS_SHEET, epsilon, cosine, thickness, walls.frequency)
     return Optics(
         tree=geometry.derived(hierarchy_of),
         faces=faces,

@@ -15,8 +15,8 @@ from polgraph._util.arrays import Flags, Indices, Reals, bounds, dot, length, ra
 from polgraph.errors import PolgraphError
 from polgraph.models.surfaces.planes import Planes
 from polgraph.models.surfaces.tiles.clipping import clip, fan
+from polgraph.scene.bodies import weld_corners
 from polgraph.scene.geometry import Geometry
-from polgraph.scene.solids import welded
 
 NO_TILE = -1
 _BYTES_PER_POLYGON = 2500
@@ -143,7 +143,7 @@ def _patches(geometry: Geometry, planes: Planes) -> Indices:
     count = len(geometry.triangles)
     facing = np.sign(dot(geometry.normals, planes.normal[planes.of])).astype(np.int64) * geometry.air_side
     layer = _numbered(planes.of, geometry.material, facing + 1)
-    corner = _numbered(np.repeat(layer, 3), welded(geometry.triangles).ravel())
+    corner = _numbered(np.repeat(layer, 3), weld_corners(geometry.triangles).ravel())
     # Triangles and their corners are the nodes of a graph, whose components are the patches.
     size = count + corner.max() + 1
     links = coo_array(
