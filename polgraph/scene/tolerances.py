@@ -71,7 +71,7 @@ MIN_CROSSING_COSINE = 1e-6
 # --- Exact specular paths ---
 
 # Which paths exist is decided between ends that are moved by up to this along each axis, so by up to √3 times
-# it in all. It is well above the ray gap, so that ray queries notice it.
+# it in all. That is well above the least ray gap, so that ray queries notice it.
 NUDGE_METRES = 1.5e-4
 # A point of an exact path is moved onto a face that the nudged path met, if it is this near to the face.
 NUDGE_SNAP_METRES = 4 * NUDGE_METRES

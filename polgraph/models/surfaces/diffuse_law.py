@@ -6,51 +6,72 @@ from polgraph._util.arrays import Indices, Reals, dot
 from polgraph.models.surfaces.walls import Walls
 from polgraph.scene.slab import REFLECT, slab_power_share
 
-_COSINES = 512
+# The law is tabulated at the middles of this many equal steps in the cosine of the incidence.
+_COSINE_STEPS = 512
+_COSINES = (np.arange(_COSINE_STEPS) + 0.5) / _COSINE_STEPS
+# A floor for divisors, so that 0/0 gives 0 on a surface that returns nothing.
+_TINY = 1e-300
 
 
 class DiffuseLaw:
-    """The diffuse share d(i) = c + (1 − c)·S²·|r(i)|², for each face.
+    """The diffuse share of the power, d(i) = c + (1 − c)·S²·|r(i)|², for each of T faces.
 
-    ⟨ ⟩ is the cosine-weighted mean over incidence. A path that reaches or leaves a face is weighted by the
-    `lobe` √d(i)/⟨√d⟩, and the face returns the share `albedo`, ⟨d⟩. That is reciprocal, and keeps the strong
-    scatter at grazing incidence that carries waves round corners.
+    i is the incidence, c the clutter, S the scattering coefficient, and |r|² the slab's reflectance to an
+    unpolarized wave. ⟨ ⟩ is the cosine-weighted mean over incidence.
 
-    `reflectance` is ρ, all that a face returns, and `specular` the share of its reflection that is mirrored.
+    A face is Lambertian, but for the weight √d(i)/⟨√d⟩ (the `lobe`) on each path that reaches or leaves it.
+    That is reciprocal, and keeps the strong scatter at grazing incidence that carries waves round corners.
+    `absorption_scale` multiplies each face's loss 1 − ρ, by changing d.
+
+    Attributes
+    ----------
+    albedo : (T,)
+        ⟨d⟩, the mean share of the power that a face scatters.
+    reflectance : (T,)
+        ρ, the mean share that it scatters or mirrors.
+    specular : (T,)
+        (1 − c)(1 − S²), the share of the slab's reflection that it mirrors.
     """
 
     def __init__(self, walls: Walls, absorption_scale: float) -> None:
         self._normals = walls.geometry.normals
-        # Faces of one slab differ only in whether they are large enough to mirror.
-        kinds, first_face, self._kind = np.unique(
-            2 * walls.slab_of + (walls.smooth > 0), return_index=True, return_inverse=True
+        # Faces of one slab differ only in whether they are large enough to mirror, so a slab has up to two
+        # rows in the tables. Those are on the axes (row, cosine).
+        is_mirror = walls.specular_fraction > 0
+        _, face_of_row, self._row_of_face = np.unique(
+            2 * walls.slab_of + is_mirror, return_index=True, return_inverse=True
         )
-        slab = kinds // 2
-        clutter = np.array([one.clutter for one in walls.slabs])[slab, None]
-        smooth = walls.smooth[first_face, None]
-        cosine = (np.arange(_COSINES) + 0.5) / _COSINES
+        slab_of_row = walls.slab_of[face_of_row]
+        clutter = np.array([slab.clutter for slab in walls.slabs])[slab_of_row, None]
+        specular_fraction = walls.specular_fraction[face_of_row, None]
+        epsilon = walls.epsilon[slab_of_row, None]
+        thickness = walls.thickness[slab_of_row, None]
 
-        def mean(values: Reals) -> Reals:
-            return np.mean(2 * cosine * values, axis=1, keepdims=True)
-
-        fresnel = slab_power_share(
-            REFLECT, walls.epsilon[slab, None], cosine, walls.thickness[slab, None], walls.frequency
-        )
-        diffuse = clutter + (1 - clutter) * (1 - smooth) * fresnel
-        returned = clutter + (1 - clutter) * fresnel
-        reflectance = (1 - absorption_scale * (1 - mean(returned))).clip(0)
+        slab_reflectance = slab_power_share(REFLECT, epsilon, _COSINES, thickness, walls.frequency)
+        diffuse = clutter + (1 - clutter) * (1 - specular_fraction) * slab_reflectance
+        returned = clutter + (1 - clutter) * slab_reflectance
+        mean_returned = _cosine_weighted_mean(returned)
+        reflectance = (1 - absorption_scale * (1 - mean_returned)).clip(0)
         if absorption_scale <= 1:
             # What is no longer lost is scattered.
             diffuse = diffuse + (1 - absorption_scale) * (1 - returned).clip(0)
         else:
-            diffuse = diffuse * reflectance / np.maximum(mean(returned), 1e-300)
+            # The diffuse share falls in proportion to ρ.
+            diffuse = diffuse * reflectance / np.maximum(mean_returned, _TINY)
 
-        self._lobes = np.sqrt(diffuse) / np.maximum(mean(np.sqrt(diffuse)), 1e-300)
-        self.albedo = mean(diffuse)[self._kind, 0]
-        self.reflectance = reflectance[self._kind, 0]
-        self.specular = ((1 - clutter) * smooth)[self._kind, 0]
+        root_diffuse = np.sqrt(diffuse)
+        self._lobes = root_diffuse / np.maximum(_cosine_weighted_mean(root_diffuse), _TINY)
+        self.albedo = _cosine_weighted_mean(diffuse)[self._row_of_face, 0]
+        self.reflectance = reflectance[self._row_of_face, 0]
+        self.specular = ((1 - clutter) * specular_fraction)[self._row_of_face, 0]
 
     def lobe(self, face: Indices, directions: Reals) -> Reals:
-        """The weight of paths that reach or leave faces along `directions` (n, 3). Its mean is 1."""
+        """The weight in power of paths that reach or leave faces along `directions` (n, 3). Its mean is 1."""
         cosine = np.abs(dot(directions, self._normals.take(face, 0)))
-        return self._lobes[self._kind[face], np.minimum((cosine * _COSINES).astype(np.int64), _COSINES - 1)]
+        column = np.minimum((cosine * _COSINE_STEPS).astype(np.int64), _COSINE_STEPS - 1)
+        return self._lobes[self._row_of_face[face], column]
+
+
+def _cosine_weighted_mean(table: Reals) -> Reals:
+    """∫ 2μ·f(μ) dμ over the cosine μ, by the midpoint rule, for each row of a table: shape (rows, 1)."""
+    return np.mean(2 * _COSINES * table, axis=1, keepdims=True)

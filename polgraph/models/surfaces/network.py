@@ -1,4 +1,7 @@
-"""All the paths of a building: between its antennas, from them to its tiles, and between the tiles."""
+"""All the paths of a building: between its antennas, from them to its tiles, and between the tiles.
+
+A site is a position with one or more ports. Rays are shot once for each site, whatever its antennas.
+"""
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -12,9 +15,9 @@ from polgraph.graph.packed import Ports
 from polgraph.graph.paths import DirectPaths, Paths, joined
 from polgraph.models.surfaces.diffuse_law import DiffuseLaw
 from polgraph.models.surfaces.model import DEFAULT_RAYS, SurfacesModel
-from polgraph.models.surfaces.rays.fans import fan_from
+from polgraph.models.surfaces.rays.fans import shoot_fan
 from polgraph.models.surfaces.rays.ray_walk import Optics, optics_of
-from polgraph.models.surfaces.specular.exact_paths import Candidates, all_candidates, nudged, trace_exactly
+from polgraph.models.surfaces.specular.exact_paths import Candidates, join_candidates, nudge, trace_exactly
 from polgraph.models.surfaces.specular.image_tree import ImageTree
 from polgraph.models.surfaces.specular.long_paths import LongPaths, LongRays, long_paths
 from polgraph.models.surfaces.specular.ray_families import Mirrors
@@ -23,25 +26,27 @@ from polgraph.models.surfaces.tiles.form_factors import Exchange
 from polgraph.models.surfaces.tiles.landings import (
     Landings,
     PortPaths,
-    all_landings,
     beam_sharpness,
-    by_port,
+    join_landings,
     landings_of,
+    select_for_ports,
 )
 from polgraph.models.surfaces.tiles.sides import Sides
-from polgraph.models.surfaces.tiles.tile_nodes import Tiles
+from polgraph.models.surfaces.tiles.tile_nodes import TileNodes
 from polgraph.models.surfaces.tiles.traps import parts_needed
 from polgraph.models.surfaces.walls import Walls
 from polgraph.scene.geometry import Geometry
 
+# The settings below are all empirical.
 # Rays from each side of a tile, at the default `rays` and for tiles up to this size. Larger ones get more.
 _RAYS_PER_SIDE = 24
 _USUAL_TILE_METRES = 0.5
-_FEWEST_PER_SIDE = 8
+_MIN_RAYS_PER_SIDE = 8
+# The peak memory for each ray, roughly.
 _BYTES_PER_ANTENNA_RAY = 2000
 _BYTES_PER_TILE_RAY = 3000
 # Transmitters' rays are kept for the next receivers up to this many in all, and traced again beyond that.
-_KEPT_RAYS = 1_100_000
+_MAX_CACHED_RAYS = 1_100_000
 _CANDIDATES_AT_ONCE = 4096
 
 
@@ -52,6 +57,13 @@ class Reception(NamedTuple):
     landings: PortPaths | None
 
 
+class _SiteReception(NamedTuple):
+    """What the rays of one receive site give: its `landings` if wanted, and `long_paths` by transmit site."""
+
+    landings: Landings | None
+    long_paths: list[LongPaths]
+
+
 class Network:
     """The paths from some transmitters. They do not depend on a run, or on the antennas' patterns."""
 
@@ -59,10 +71,11 @@ class Network:
         self._walls = walls
         self._model = model
         self._transmitters = transmitters
+        self._transmit_sites, self._site_of_transmitter = transmitters.sites
         self.has_tiles = model.diffuse and bool(walls.slabs)
         # Only the last tree is kept, since an array's trees together may be large.
         self._image_tree = lru_cache(1)(self._new_image_tree)
-        self._sender = lru_cache(max(_KEPT_RAYS // model.rays, 1))(self._new_sender)
+        self._transmit_rays = lru_cache(max(_MAX_CACHED_RAYS // model.rays, 1))(self._new_transmit_rays)
         if self.has_tiles:
             limits.require_memory(
                 _BYTES_PER_ANTENNA_RAY * model.rays * (1 + parallel.thread_count()),
@@ -74,9 +87,10 @@ class Network:
     def exchange(self) -> Exchange:
         """The nodes, lit or not, and the paths between them."""
         model = self._model
-        count = _RAYS_PER_SIDE * model.rays / DEFAULT_RAYS * max(model.tile_size / _USUAL_TILE_METRES, 1)
-        per_side = max(round(count), _FEWEST_PER_SIDE)
-        return self._walls.geometry.derived(_exchange, self._walls, model.tile_size, per_side)
+        size_factor = max(model.tile_size / _USUAL_TILE_METRES, 1)
+        count = _RAYS_PER_SIDE * model.rays / DEFAULT_RAYS * size_factor
+        rays_per_side = max(round(count), _MIN_RAYS_PER_SIDE)
+        return self._walls.geometry.derived(_build_exchange, self._walls, model.tile_size, rays_per_side)
 
     @cached_property
     def law(self) -> DiffuseLaw:
@@ -88,98 +102,115 @@ class Network:
         """The paths from the transmitters to the nodes."""
         ports = self._transmitters
         sharpness = self.sharpness(ports)
-        tiles = self.exchange.tiles
+        nodes = self.exchange.nodes
 
         def land(site: int) -> Landings:
-            return landings_of(
-                self._sender(site).fan, tiles, self.law, sharpness[ports.sites[1] == site].max()
-            )
+            sharpest = sharpness[self._site_of_transmitter == site].max()
+            return landings_of(self._transmit_rays(site).fan, nodes, self.law, sharpest)
 
-        by_site = list(parallel.parallel_map(land, range(len(ports.sites[0]))))
-        return by_port(all_landings(by_site, ports.sites[0]), ports, sharpness, self._walls.frequency)
+        by_site = list(parallel.parallel_map(land, range(len(self._transmit_sites))))
+        landings = join_landings(by_site, self._transmit_sites)
+        return select_for_ports(landings, ports, sharpness, self._walls.frequency)
 
     def complete_until(self) -> float:
         """The delay in seconds up to which the transmitters' rays hold all their power."""
-        sites = range(len(self._transmitters.sites[0])) if self.has_tiles else ()
-        return min((self._sender(site).fan.complete_until() for site in sites), default=np.inf)
+        if not self.has_tiles:
+            return np.inf
+        sites = range(len(self._transmit_sites))
+        return min((self._transmit_rays(site).fan.complete_until() for site in sites), default=np.inf)
 
     def reception(self, receivers: Ports, rays: int, with_landings: bool) -> Reception:
         """The paths to some receivers, with this many `rays` each. Each gets what it would get alone."""
-        starts, start_of = self._transmitters.sites
-        ends, end_of = receivers.sites
-        tiles = self.exchange.tiles if self.has_tiles and with_landings else None
-        sharpness = np.zeros(len(receivers)) if tiles is None else self.sharpness(receivers)
+        receive_sites, site_of_receiver = receivers.sites
+        sources = range(len(self._transmit_sites))
+        nodes = self.exchange.nodes if self.has_tiles and with_landings else None
+        sharpness = np.zeros(len(receivers)) if nodes is None else self.sharpness(receivers)
 
-        def listen(site: int) -> tuple[Landings | None, list[LongPaths]]:
-            receiver = self._long_rays(ends[site], rays)
+        def receive_at(site: int) -> _SiteReception:
+            sharpest = sharpness[site_of_receiver == site].max()
+            return self._receive(receive_sites[site], rays, nodes, sharpest)
 
-            def link(source: int) -> LongPaths:
-                return long_paths(self._sender(source), receiver, self._mirrors, self._optics.tree)
+        # A model without tiles shoots no rays, and so has no long paths either.
+        by_site: list[_SiteReception] = []
+        if self.has_tiles:
+            by_site = list(parallel.parallel_map(receive_at, range(len(receive_sites)), "Rays"))
 
-            links = list(parallel.parallel_map(link, range(len(starts))))
-            if tiles is None:
-                return None, links
-            return landings_of(receiver.fan, tiles, self.law, sharpness[end_of == site].max()), links
-
-        heard = list(parallel.parallel_map(listen, range(len(ends)), "Rays")) if self.has_tiles else []
-        sets = []
-        for source in range(len(starts)):
-            sets += self._direct_from(source, ends, [links[source] for _, links in heard])
-        direct = DirectPaths.of(joined(sets), start_of, end_of)
-        if tiles is None:
-            return Reception(direct, None)
-        landings = all_landings([landings for landings, _ in heard if landings is not None], ends)
-        return Reception(direct, by_port(landings, receivers, sharpness, self._walls.frequency))
+        path_sets = []
+        for source in sources:
+            long_by_end = [site.long_paths[source] for site in by_site]
+            path_sets += self._direct_from(source, receive_sites, long_by_end)
+        direct = DirectPaths.of(joined(path_sets), self._site_of_transmitter, site_of_receiver)
+        if nodes is None:
+            return Reception(direct=direct, landings=None)
+        landings = join_landings(
+            [site.landings for site in by_site if site.landings is not None], receive_sites
+        )
+        return Reception(
+            direct=direct, landings=select_for_ports(landings, receivers, sharpness, self._walls.frequency)
+        )
 
     def sharpness(self, ports: Ports) -> Reals:
         """For each port, from 0 for a broad pattern to 1 for a narrow beam."""
         return beam_sharpness(ports, self._walls.frequency, self._model.rays)
 
+    def _receive(
+        self, position: Reals, rays: int, nodes: TileNodes | None, sharpness: float
+    ) -> _SiteReception:
+        """Shoot the rays of one receive site, which take much memory, and keep only what comes of them."""
+        receiver = self._long_rays(position, rays)
+
+        def paths_from(source: int) -> LongPaths:
+            return long_paths(self._transmit_rays(source), receiver, self._mirrors, self._optics.tree)
+
+        long_by_source = list(parallel.parallel_map(paths_from, range(len(self._transmit_sites))))
+        landings = None if nodes is None else landings_of(receiver.fan, nodes, self.law, sharpness)
+        return _SiteReception(landings=landings, long_paths=long_by_source)
+
     def _direct_from(self, source: int, ends: Reals, long_by_end: list[LongPaths]) -> list[Paths]:
-        """The exact paths from one transmit site, and then the sampled ones."""
-        starts = self._transmitters.sites[0]
-        sets = [
-            Candidates(target, sequence, np.ones(len(target)))
-            for target, sequence in self._image_tree(source).candidates(nudged(ends))
+        """The exact paths from one transmit site to `ends` (n, 3), and then the sampled ones."""
+        candidate_sets = [
+            Candidates(target=target, sequence=sequence, amplitude=np.ones(len(target)))
+            for target, sequence in self._image_tree(source).candidates(nudge(ends))
         ]
-        sampled = []
-        for end, (found, paths) in enumerate(long_by_end):
-            sets.append(found._replace(target=found.target + end))
-            sampled.append(replace(paths, source=paths.source + source, target=paths.target + end))
-        candidates = all_candidates(sets)
+        # Long paths come with the number 0 at both ends, and get their sites' numbers here.
+        sampled_sets = []
+        for end, (long_candidates, sampled) in enumerate(long_by_end):
+            candidate_sets.append(long_candidates._replace(target=long_candidates.target + end))
+            sampled_sets.append(replace(sampled, source=sampled.source + source, target=sampled.target + end))
+        candidates = join_candidates(candidate_sets)
 
-        def trace(part: slice) -> Paths:
-            return trace_exactly(self._walls, starts, source, ends, candidates.select(part))
+        def trace(chunk: slice) -> Paths:
+            return trace_exactly(self._walls, self._transmit_sites, source, ends, candidates.select(chunk))
 
-        return [
-            *parallel.parallel_map(trace, parallel.chunk_slices(len(candidates.target), _CANDIDATES_AT_ONCE)),
-            *sampled,
-        ]
+        chunks = parallel.chunk_slices(len(candidates.target), _CANDIDATES_AT_ONCE)
+        return [*parallel.parallel_map(trace, chunks), *sampled_sets]
 
     @cached_property
     def _optics(self) -> Optics:
-        return self._walls.geometry.derived(_optics, self._walls)
+        return self._walls.geometry.derived(_build_optics, self._walls)
 
     @cached_property
     def _mirrors(self) -> Mirrors:
         return Mirrors.of(self._walls, self._optics)
 
     def _long_rays(self, position: Reals, rays: int) -> LongRays:
-        fan = fan_from(position, self._walls, self._optics, rays)
+        fan = shoot_fan(position, self._walls, self._optics, rays)
         return LongRays(fan, self._model.specular_order)
 
-    def _new_sender(self, site: int) -> LongRays:
-        return self._long_rays(self._transmitters.sites[0][site], self._model.rays)
+    def _new_transmit_rays(self, site: int) -> LongRays:
+        return self._long_rays(self._transmit_sites[site], self._model.rays)
 
     def _new_image_tree(self, site: int) -> ImageTree:
-        return ImageTree(self._walls, nudged(self._transmitters.sites[0][site]), self._model.specular_order)
+        return ImageTree(self._walls, nudge(self._transmit_sites[site]), self._model.specular_order)
 
 
-def _optics(geometry: Geometry, walls: Walls) -> Optics:
+def _build_optics(geometry: Geometry, walls: Walls) -> Optics:
+    """`optics_of`, in the form that the geometry's cache calls."""
     return optics_of(walls)
 
 
-def _exchange(geometry: Geometry, walls: Walls, tile_size: float, rays_per_side: int) -> Exchange:
+def _build_exchange(geometry: Geometry, walls: Walls, tile_size: float, rays_per_side: int) -> Exchange:
+    """Cut the tiles, make their nodes, and join those by rays."""
     check_tile_count(geometry, tile_size)
     rays = geometry.areas.sum() / tile_size**2 * rays_per_side
     limits.require_memory(
@@ -188,9 +219,11 @@ def _exchange(geometry: Geometry, walls: Walls, tile_size: float, rays_per_side:
         "Use a larger tile_size, or fewer `rays`.",
     )
     sides = Sides(geometry, walls, tile_size, rays_per_side)
-    optics = geometry.derived(_optics, walls)
-    exchange = Exchange(walls, optics, Tiles(sides))
-    parts = parts_needed(exchange, DiffuseLaw(walls, 1.0))
+    optics = geometry.derived(_build_optics, walls)
+    exchange = Exchange(walls, optics, TileNodes(sides))
+    # Which nodes trap waves is only known once they are joined. If any do, divide them and join all again.
+    # That goes by the walls as they are, so that every `absorption_scale` has the same nodes.
+    parts = parts_needed(exchange, DiffuseLaw(walls, absorption_scale=1.0))
     if (parts == 1).all():
         return exchange
-    return Exchange(walls, optics, Tiles(sides, parts))
+    return Exchange(walls, optics, TileNodes(sides, parts))

@@ -2,101 +2,183 @@
 
 import numpy as np
 
+from polgraph._util import triples
 from polgraph._util.arrays import Indices, Reals, bounds, dot, length, unit
-from polgraph._util.jit import kernel
+from polgraph._util.jit import inlined, kernel
+from polgraph._util.triples import Triple, put, triple
+from polgraph.scene import tolerances
 from polgraph.scene.geometry import Geometry
+from polgraph.scene.tolerances import FLATNESS_METRES, HORIZONTAL_SINE, PARALLEL_RADIANS
 
-# Enough for the rounding in single-precision and four-decimal files.
-FLATNESS = 2e-4
-_NEAR_PARALLEL = 0.03
-# The scene's x axis lies from this far (radians) clockwise of the world's. No building is likely to be there.
-_LEAST_YAW = 0.5712
+_NOT_MERGED = -1
+# Triangles are sorted by their normals' component along this. No wall is likely to be square to it.
+_OBLIQUE = unit(np.array([0.3, 0.5, 0.81]))
+# A plane is a wall if its normal's z is under this, which is within 30° of upright.
+_MAX_WALL_NORMAL_Z = 0.5
+# Walls' areas in m² are compared to this many decimals, so that rounding does not choose among equal ones.
+_AREA_DECIMALS = 6
+# The scene's x axis is chosen in the quarter turn that starts this far clockwise of the world's. At the ends
+# of that range the choice jumps, so they are at an angle that no building is likely to have.
+_MAX_CLOCKWISE_YAW_RADIANS = 0.5712
+# For each corner of a rectangle, in order round it: whether it is at the high end of u, v and n.
+_CORNER_IS_HIGH = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=bool)
 
 
 class Planes:
-    """`of` (T,) is each triangle's plane, and n·x = `offset` on it.
+    """The P planes that a geometry's T faces lie in. Lengths are in metres.
 
-    `frame` (P, 3, 3) has the rows u, v, n. They follow the walls, not the world's axes, so turning
-    a scene about z turns them too. `low` and `high` (P, 3) bound each plane's triangles in its frame.
+    Attributes
+    ----------
+    of_face : (T,)
+        Each face's plane.
+    normal, offset : (P, 3), (P,)
+        A plane is the points x with normal·x = offset.
+    area : (P,)
+        The total area of each plane's faces.
+    scene_axes : (3, 3)
+        Rows x, y and z, with x and y along and across the largest wall.
+    frame : (P, 3, 3)
+        Rows u, v and the normal. They follow the walls and not the world's axes, so turning a scene about z
+        turns them too.
+    low, high : (P, 3)
+        The bounds of each plane's faces, in its frame.
     """
 
     def __init__(self, geometry: Geometry) -> None:
-        triangles, normals, areas = geometry.triangles, geometry.normals, geometry.areas
-        key = np.abs(normals @ unit(np.array([0.3, 0.5, 0.81])))
-        by_key, by_area = np.argsort(key), np.argsort(-areas, kind="stable")
-        self.of, self.normal, self.offset = _merge(triangles, normals, areas, key[by_key], by_key, by_area)
-        self.area = np.bincount(self.of, areas, len(self.normal))
-        self.axes = self._scene_axes()
-        across = np.cross([0.0, 0.0, 1.0], self.normal)
-        u = np.where(length(across)[:, None] > 1e-3, across, np.cross(self.axes[1], self.normal))
-        self.frame = np.stack([unit(u), np.cross(self.normal, unit(u)), self.normal], axis=1)
-        self.low, self.high = bounds(triangles @ self.frame[self.of].mT, self.of, len(self))
+        # Parallel triangles have the same key whichever way they face, so sorting brings them together.
+        key = np.abs(geometry.normals @ _OBLIQUE)
+        by_key = np.argsort(key)
+        largest_first = np.argsort(-geometry.areas, kind="stable")
+        self.of_face, self.normal, self.offset = _grow_planes(
+            geometry.triangles, geometry.normals, geometry.areas, key[by_key], by_key, largest_first
+        )
+        self.area = np.bincount(self.of_face, geometry.areas, len(self))
+        self.scene_axes = _scene_axes(self.normal, self.area)
+        self.frame = _frames(self.normal, self.scene_axes)
+        corners_in_frame = geometry.triangles @ self.frame[self.of_face].mT
+        self.low, self.high = bounds(corners_in_frame, self.of_face, len(self))
 
     def __len__(self) -> int:
         return len(self.normal)
 
-    def corners(self, which: Indices) -> Reals:
-        """The corners (n, 4, 3) of the rectangles around some planes."""
-        low, high = self.low[which, None], self.high[which, None]
-        local = np.where([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], high, low)
-        return local @ self.frame[which]
+    def corners(self, plane: Indices) -> Reals:
+        """The corners (n, 4, 3) of the bounding rectangles of some planes (n,)."""
+        corners_in_frame = np.where(_CORNER_IS_HIGH, self.high[plane, None], self.low[plane, None])
+        return corners_in_frame @ self.frame[plane]
 
-    def mirrored(self, points: Reals, which: Indices) -> Reals:
-        """The images of points (n, 3) in the planes `which` (n,)."""
-        return points - 2 * self.height(points, which)[:, None] * self.normal[which]
+    def images(self, points: Reals, plane: Indices) -> Reals:
+        """The mirror image of each point (n, 3) in its `plane` (n,)."""
+        return points - 2 * self.height(points, plane)[:, None] * self.normal[plane]
 
-    def height(self, points: Reals, which: Indices) -> Reals:
-        """The signed distances of points (n, 3) from the planes `which` (n,)."""
-        return dot(points, self.normal[which]) - self.offset[which]
-
-    def _scene_axes(self) -> Reals:
-        """Axes along the largest wall. Any wall that is square to it gives the same ones."""
-        upright = np.round(self.area * (np.abs(self.normal[:, 2]) < 0.5), 6)
-        x, y, _ = self.normal[upright.argmax()] if upright.any() else (1.0, 0.0, 0.0)
-        yaw = (np.arctan2(y, x) + _LEAST_YAW) % (np.pi / 2) - _LEAST_YAW
-        return np.array([[np.cos(yaw), np.sin(yaw), 0.0], [-np.sin(yaw), np.cos(yaw), 0.0], [0.0, 0.0, 1.0]])
+    def height(self, points: Reals, plane: Indices) -> Reals:
+        """The signed distance of each point (n, 3) from its `plane` (n,)."""
+        return dot(points, self.normal[plane]) - self.offset[plane]
 
 
-@kernel()
-def _merge(
-    triangles: Reals, normals: Reals, areas: Reals, keys: Reals, by_key: Indices, by_area: Indices
+def air_side_of_planes(geometry: Geometry) -> Indices:
+    """For each face (T,): +1 if its air is where its plane's normal points, −1 if behind, 0 for a sheet."""
+    planes = geometry.derived(Planes)
+    along_plane_normal = np.sign(dot(geometry.normals, planes.normal[planes.of_face])).astype(np.int64)
+    return along_plane_normal * geometry.air_side
+
+
+def _scene_axes(normal: Reals, area: Reals) -> Reals:
+    """Axes (3, 3) along the largest wall. Any wall that is square to it gives the same ones."""
+    is_wall = np.abs(normal[:, 2]) < _MAX_WALL_NORMAL_Z
+    wall_area = np.round(area * is_wall, _AREA_DECIMALS)
+    x, y, _ = normal[wall_area.argmax()] if wall_area.any() else (1.0, 0.0, 0.0)
+    yaw = (np.arctan2(y, x) + _MAX_CLOCKWISE_YAW_RADIANS) % (np.pi / 2) - _MAX_CLOCKWISE_YAW_RADIANS
+    return np.array([[np.cos(yaw), np.sin(yaw), 0.0], [-np.sin(yaw), np.cos(yaw), 0.0], [0.0, 0.0, 1.0]])
+
+
+def _frames(normal: Reals, scene_axes: Reals) -> Reals:
+    """Frames (P, 3, 3) whose u is horizontal. In a horizontal plane, it runs along the scene's x axis."""
+    horizontal = np.cross([0.0, 0.0, 1.0], normal)
+    is_sloped = length(horizontal) > HORIZONTAL_SINE
+    u = unit(np.where(is_sloped[:, None], horizontal, np.cross(scene_axes[1], normal)))
+    return np.stack([u, np.cross(normal, u), normal], axis=1)
+
+
+@kernel(triples, tolerances)
+def _grow_planes(
+    triangles: Reals,
+    normals: Reals,
+    areas: Reals,
+    sorted_keys: Reals,
+    by_key: Indices,
+    largest_first: Indices,
 ) -> tuple[Indices, Reals, Reals]:
-    """Grow a plane from each largest free triangle, fitting it again until no more triangles lie in it."""
-    plane_of = np.full(len(areas), -1)
-    fitted, offsets = np.zeros((len(areas), 3)), np.zeros(len(areas))
-    place, moment, count = np.zeros(len(areas), dtype=np.int64), np.zeros(6), 0
-    for rank in range(len(by_key)):
-        place[by_key[rank]] = rank
-    for seed in by_area:
-        if plane_of[seed] >= 0:
+    """Each face's plane, and the planes' normals and offsets, by region growing.
+
+    The largest face that is not yet merged seeds a plane. All faces that lie in it join it, and it is fitted
+    to them again, until no more join. The fit matters where a file's rounding has tilted the seed.
+    """
+    face_count = len(areas)
+    plane_of_face = np.full(face_count, _NOT_MERGED)
+    plane_normals = np.zeros((face_count, 3))
+    plane_offsets = np.zeros(face_count)
+    plane_count = 0
+    place_by_key = np.zeros(face_count, dtype=np.int64)
+    for place in range(face_count):
+        place_by_key[by_key[place]] = place
+    # Sums over the faces of the growing plane, weighted by area.
+    normal_sum = np.zeros(3)
+    centroid_sum = np.zeros(3)
+
+    for seed in largest_first:
+        if plane_of_face[seed] != _NOT_MERGED:
             continue
-        first = last = place[seed]
-        while first > 0 and keys[place[seed]] - keys[first - 1] < _NEAR_PARALLEL / 2:
-            first -= 1
-        while last < len(keys) and keys[last] - keys[place[seed]] < _NEAR_PARALLEL / 2:
-            last += 1
-        nx, ny, nz = normals[seed, 0], normals[seed, 1], normals[seed, 2]
-        offset = nx * triangles[seed, 0, 0] + ny * triangles[seed, 0, 1] + nz * triangles[seed, 0, 2]
-        moment[:], area, grew = 0.0, 0.0, True
-        while grew:
-            grew = False
-            for face in by_key[first:last]:
-                if plane_of[face] >= 0:
+        first, stop = _similar_keys(sorted_keys, place_by_key[seed])
+        normal = triple(normals[seed])
+        offset = triples.dot(normal, triple(triangles[seed, 0]))
+        normal_sum[:] = 0.0
+        centroid_sum[:] = 0.0
+        area_sum = 0.0
+        has_grown = True
+        while has_grown:
+            has_grown = False
+            for face in by_key[first:stop]:
+                if plane_of_face[face] != _NOT_MERGED:
                     continue
-                facing = nx * normals[face, 0] + ny * normals[face, 1] + nz * normals[face, 2]
-                fits = abs(facing) > 1 - _NEAR_PARALLEL**2 / 2
-                for c in range(3 * fits):
-                    x, y, z = triangles[face, c, 0], triangles[face, c, 1], triangles[face, c, 2]
-                    fits = fits and abs(nx * x + ny * y + nz * z - offset) < FLATNESS
-                if fits or face == seed:
-                    plane_of[face], grew, area = count, grew or face != seed, area + areas[face]
-                    for i in range(3):
-                        moment[i] += areas[face] * normals[face, i] * (1.0 if facing > 0 else -1.0)
-                        for c in range(3):
-                            moment[3 + i] += areas[face] * triangles[face, c, i] / 3
-            size = np.sqrt(moment[0] ** 2 + moment[1] ** 2 + moment[2] ** 2)
-            nx, ny, nz = moment[0] / size, moment[1] / size, moment[2] / size
-            offset = (nx * moment[3] + ny * moment[4] + nz * moment[5]) / area
-        fitted[count, 0], fitted[count, 1], fitted[count, 2], offsets[count] = nx, ny, nz, offset
-        count += 1
-    return plane_of, fitted[:count], offsets[:count]
+                cosine = triples.dot(normal, (normals[face, 0], normals[face, 1], normals[face, 2]))
+                is_parallel = abs(cosine) > 1 - PARALLEL_RADIANS**2 / 2
+                if face == seed or (is_parallel and _lies_in_plane(triangles, face, normal, offset)):
+                    plane_of_face[face] = plane_count
+                    has_grown = has_grown or face != seed
+                    area_sum += areas[face]
+                    flip = 1.0 if cosine > 0 else -1.0
+                    for axis in range(3):
+                        normal_sum[axis] += areas[face] * normals[face, axis] * flip
+                        for corner in range(3):
+                            centroid_sum[axis] += areas[face] * triangles[face, corner, axis] / 3
+            # The fitted plane has the mean normal, and goes through the centroid.
+            size = triples.norm(triple(normal_sum))
+            normal = (normal_sum[0] / size, normal_sum[1] / size, normal_sum[2] / size)
+            offset = triples.dot(normal, triple(centroid_sum)) / area_sum
+        put(plane_normals[plane_count], normal)
+        plane_offsets[plane_count] = offset
+        plane_count += 1
+    return plane_of_face, plane_normals[:plane_count], plane_offsets[:plane_count]
+
+
+@inlined
+def _similar_keys(sorted_keys: Reals, place: int) -> tuple[int, int]:
+    """The range of places whose faces may be parallel to the one at `place`. Only those need be tested."""
+    key = sorted_keys[place]
+    first = place
+    while first > 0 and key - sorted_keys[first - 1] < PARALLEL_RADIANS / 2:
+        first -= 1
+    stop = place
+    while stop < len(sorted_keys) and sorted_keys[stop] - key < PARALLEL_RADIANS / 2:
+        stop += 1
+    return first, stop
+
+
+@inlined
+def _lies_in_plane(triangles: Reals, face: int, normal: Triple, offset: float) -> bool:
+    """Whether all three corners of a face are within the flatness of a plane."""
+    for corner in range(3):
+        point = (triangles[face, corner, 0], triangles[face, corner, 1], triangles[face, corner, 2])
+        if abs(triples.dot(normal, point) - offset) >= FLATNESS_METRES:
+            return False
+    return True

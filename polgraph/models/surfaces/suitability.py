@@ -1,4 +1,4 @@
-"""What the surfaces model needs of a scene."""
+"""Checking that a scene suits the surfaces model, and warning of what may surprise its user."""
 
 import numpy as np
 
@@ -6,48 +6,83 @@ from polgraph._util import limits
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, located, warn
 from polgraph.models.surfaces.model import SurfacesModel
-from polgraph.models.surfaces.overlaps import overlap
+from polgraph.models.surfaces.overlaps import describe_overlap
 from polgraph.models.surfaces.walls import Walls, walls_of
+from polgraph.scene.geometry import Geometry
 from polgraph.scene.materials import DEFAULT_MATERIAL, permittivity
+from polgraph.scene.objects import SceneObject
 from polgraph.scene.scene import Scene, geometry_of, stored_by
 from polgraph.version import __version__
 
-# Versions that start so had another surfaces model.
-_OLD_PHYSICS = "0.1."
+# Versions that start with this had another surfaces model.
+_LAMBERTIAN_VERSION_PREFIX = "0.1."
 
 
 def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
-    """The scene's walls, once its materials are known to cover the band."""
+    """The scene's walls at the band's centre, once the scene has been checked."""
+    _check_no_placed_scatterers(scene)
+    if model.diffuse:
+        _warn_if_from_older_model(scene)
+    for scene_object in scene.objects.values():
+        _check_materials_cover_band(scene_object, band)
+        _warn_of_default_material(scene_object)
+
+    geometry = geometry_of(scene)
+    walls = walls_of(geometry, band.centre, model.clutter)
+    _warn_of_overlap(geometry)
+    has_reflections = model.specular_order > 0 or model.diffuse
+    if has_reflections:
+        _warn_of_excess_mirrors(walls)
+    return walls
+
+
+def _check_no_placed_scatterers(scene: Scene) -> None:
     if scene.scatterers:
         raise PolgraphError(
             f"The scene places {len(scene.scatterers)} scatterers by hand, but the surfaces model takes "
             "its own from the meshes. Remove them, model them as objects, or use the random model."
         )
-    if model.diffuse and (stored_by(scene) or "").startswith(_OLD_PHYSICS):
+
+
+def _check_materials_cover_band(scene_object: SceneObject, band: Band) -> None:
+    """Ask each material at both edges of the band, where it raises an error if it is out of its range."""
+    with located(f"Object {scene_object.name!r}"):
+        for material in scene_object.materials:
+            permittivity(material, np.array([band.start, band.stop]))
+
+
+def _warn_if_from_older_model(scene: Scene) -> None:
+    version = stored_by(scene)
+    if version is not None and version.startswith(_LAMBERTIAN_VERSION_PREFIX):
         warn(
-            f"This scene is from a result of polgraph {stored_by(scene)}, where every surface turned "
+            f"This scene is from a result of polgraph {version}, where every surface turned "
             f"Lambertian after `specular_order` reflections. Version {__version__} keeps mirrors at every "
             "bounce, so it does not repeat that result. The new numbers are the better ones."
         )
-    for each in scene.objects.values():
-        with located(f"Object {each.name!r}"):
-            for material in each.materials:
-                permittivity(material, np.array([band.start, band.stop]))
-        if each.defaulted:
-            parts = ", ".join(repr(part) for part in each.defaulted if part) or "its unnamed faces"
-            warn(
-                f"Object {each.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
-                "Choose with `material` or `materials`."
-            )
-    walls = walls_of(geometry_of(scene), band.centre, model.clutter)
-    if place := geometry_of(scene).derived(overlap):
+
+
+def _warn_of_default_material(scene_object: SceneObject) -> None:
+    if scene_object.defaulted:
+        parts = ", ".join(repr(part) for part in scene_object.defaulted if part) or "its unnamed faces"
         warn(
-            f"Faces of {place} lie in one another, so waves meet one or the other by chance. "
+            f"Object {scene_object.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
+            "Choose with `material` or `materials`."
+        )
+
+
+def _warn_of_overlap(geometry: Geometry) -> None:
+    overlap = geometry.derived(describe_overlap)
+    if overlap:
+        warn(
+            f"Faces of {overlap} lie in one another, so waves meet one or the other by chance. "
             "Cut the one out of the other, or move it 1 mm."
         )
-    if walls.crowded and (model.specular_order or model.diffuse):
+
+
+def _warn_of_excess_mirrors(walls: Walls) -> None:
+    if walls.excess_mirror_count:
         warn(
             f"The meshes have more than {limits.MIRROR_PLANES:,} planes that could reflect rays, so the "
-            f"smallest {walls.crowded:,} count as fully rough. Simplify curved objects to avoid this."
+            f"smallest {walls.excess_mirror_count:,} count as fully rough. "
+            "Simplify curved objects to avoid this."
         )
-    return walls

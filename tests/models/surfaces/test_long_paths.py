@@ -73,7 +73,7 @@ def test_only_perpendicular_mirrors_may_swap_within_a_family():
     normals = np.array([[0, 0, 1.0], [0, 0, 1.0], [1.0, 0, 0], [0.6, 0, 0.8]])
 
     def key(*planes):
-        sequence = np.full((1, ray_families.LONGEST), ray_families.END, dtype=np.int32)
+        sequence = np.full((1, ray_families.MAX_REFLECTIONS), ray_families.END, dtype=np.int32)
         sequence[0, : len(planes)] = planes
         return ray_families.family_keys(sequence, normals).item()
 

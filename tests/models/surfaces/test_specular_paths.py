@@ -185,7 +185,7 @@ def test_the_pruned_search_misses_no_path(monkeypatch):
         )
     pruned = [path.delay for path in paths(scene, 3)]
     monkeypatch.setattr(
-        "polgraph.models.surfaces.specular.image_tree._lights",
+        "polgraph.models.surfaces.specular.image_tree._may_light_mirrors",
         lambda m, last, _: np.arange(len(m.offset)) != last[:, None],
     )
     assert len(pruned) > 50

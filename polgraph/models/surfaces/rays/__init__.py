@@ -1,1 +1,1 @@
-"""Shooting rays through a building. Both the tiles' edges and the long specular paths are found so."""
+"""Shooting rays through a building, which finds both the edges of the tiles and the long specular paths."""

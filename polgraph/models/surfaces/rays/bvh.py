@@ -1,4 +1,4 @@
-"""A bounding volume hierarchy, in which kernels find the next surface along a ray.
+"""A bounding volume hierarchy (BVH), in which kernels find the next surface along a ray.
 
 Embree serves other queries. It cannot be called from inside a kernel, and its single
 precision would let one ray in some thousands slip through a corner, out of a sealed metal room.
@@ -12,18 +12,24 @@ from polgraph._util import triples
 from polgraph._util.arrays import Indices, Reals, length, unit
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import Triple, cross, dot, minus, triple
-from polgraph.models.surfaces.planes import FLATNESS, Planes
+from polgraph.models.surfaces.planes import Planes
+from polgraph.scene import tolerances
 from polgraph.scene.geometry import Geometry
 from polgraph.scene.ray_caster import Hits
+from polgraph.scene.tolerances import ENDLESS_METRES, PLANE_DEPTH_METRES, TRIANGLE_OVERLAP
 
 NO_FACE = -1
 # The plane of a ray that starts in the air.
 NO_PLANE = -1
-# Faces in one plane are met in this order: a ray leaves a solid, crosses a sheet, and enters a solid.
-LEAVES, CROSSES, ENTERS = -1, 0, 1
+# A face's rank. Faces in one plane are met in this order: a ray leaves a solid, crosses a sheet, and enters a
+# solid.
+LEAVES = -1
+CROSSES = 0
+ENTERS = 1
 
 # A leaf holds the `count` triangles from `first` on. Any other box has the children `first` and `first + 1`.
 _BOX = np.dtype([("low", "f8", 3), ("high", "f8", 3), ("first", "i8"), ("count", "i8")])
+# The sides run from `corner` to the other two corners.
 # `outward` is the normal toward the air on a solid's face, and zero on a sheet.
 _TRIANGLE = np.dtype(
     [
@@ -35,19 +41,24 @@ _TRIANGLE = np.dtype(
         ("plane", "i8"),
     ]
 )
-_LEAF_TRIANGLES = 4
+# These shape the tree, and so only its speed. Empirical.
+_MAX_LEAF_TRIANGLES = 4
+# A box is cut at one of the boundaries between this many bins along each axis.
 _BINS = 8
-_DEEPEST = 100
-# Triangles are widened by this share of their size, so that rounding opens no crack between two.
-_OVERLAP = 1e-10
+# The cost of a cut is estimated from at greatest about this many triangles.
+_COST_SAMPLE_SIZE = 256
+# The depth of the tree bounds the stack that a search needs.
+_MAX_DEPTH = 100
+# A first guess at the room needed for the faces along a line. More is made if it is too little.
+_HITS_PER_LINE = 4
 
 
 class Hierarchy(NamedTuple):
-    """Nested `boxes`, the first of which holds all the `triangles`. `plane_of` is each face's plane."""
+    """Nested `boxes`, the first of which holds all the `triangles`. `plane_of_face` is as in Planes."""
 
     boxes: np.ndarray
     triangles: np.ndarray
-    plane_of: Indices
+    plane_of_face: Indices
 
 
 def hierarchy_of(geometry: Geometry) -> Hierarchy:
@@ -55,9 +66,11 @@ def hierarchy_of(geometry: Geometry) -> Hierarchy:
     corners = geometry.triangles
     boxes = np.zeros(2 * len(corners) + 1, _BOX)
     order = np.arange(len(corners))
-    # Faces of one plane lie up to twice its flatness apart, and a ray on one must still find the others.
-    margin = 2 * FLATNESS
-    used = _build(boxes, order, corners.min(axis=1) - margin, corners.max(axis=1) + margin)
+    # Boxes get a margin, since a ray on one face of a plane must still find the others.
+    low = corners.min(axis=1) - PLANE_DEPTH_METRES
+    high = corners.max(axis=1) + PLANE_DEPTH_METRES
+    box_count = _build(boxes, order, low, high)
+    plane_of_face = geometry.derived(Planes).of_face
 
     triangles = np.zeros(len(corners), _TRIANGLE)
     triangles["corner"] = corners[:, 0]
@@ -65,17 +78,17 @@ def hierarchy_of(geometry: Geometry) -> Hierarchy:
     triangles["side_2"] = corners[:, 2] - corners[:, 0]
     triangles["outward"] = geometry.normals * geometry.air_side[:, None]
     triangles["face"] = np.arange(len(corners))
-    triangles["plane"] = geometry.derived(Planes).of
-    return Hierarchy(boxes[:used].copy(), triangles[order], geometry.derived(Planes).of)
+    triangles["plane"] = plane_of_face
+    return Hierarchy(boxes=boxes[:box_count].copy(), triangles=triangles[order], plane_of_face=plane_of_face)
 
 
 @inlined
 def new_stack() -> Indices:
     """Working space for `next_face`."""
-    return np.empty(_DEEPEST + 2, dtype=np.int64)
+    return np.empty(_MAX_DEPTH + 2, dtype=np.int64)
 
 
-@kernel(triples)
+@kernel(triples, tolerances)
 def next_face(
     tree: Hierarchy,
     stack: Indices,
@@ -87,32 +100,35 @@ def next_face(
 ) -> tuple[int, float, int]:
     """The next face within `reach`, its distance, and its rank: LEAVES, CROSSES or ENTERS.
 
+    With no face, that is NO_FACE at the distance `reach`. Distances are in units of `direction`'s length.
+
     A ray that starts `on_plane` meets only those faces of that plane that rank after `on_rank`. So a body
     that stands flush against a wall hides neither itself nor the wall, and a face drawn twice counts once.
     """
     boxes = tree.boxes
     triangles = tree.triangles
-    inverse = (1 / direction[0], 1 / direction[1], 1 / direction[2])
+    inverse_direction = (1 / direction[0], 1 / direction[1], 1 / direction[2])
     best_face = NO_FACE
     best_distance = reach
     best_rank = CROSSES
     best_plane = NO_PLANE
+    # Depth first, from the root.
     stack[0] = 0
-    waiting = 1 if len(triangles) else 0
-    while waiting:
-        waiting -= 1
-        box = boxes[stack[waiting]]
+    stack_size = 1 if len(triangles) else 0
+    while stack_size:
+        stack_size -= 1
+        box = boxes[stack[stack_size]]
         if box.count == 0:
-            first = _box_distance(boxes[box.first], origin, inverse, best_distance)
-            second = _box_distance(boxes[box.first + 1], origin, inverse, best_distance)
+            to_first = _box_distance(boxes[box.first], origin, inverse_direction, best_distance)
+            to_second = _box_distance(boxes[box.first + 1], origin, inverse_direction, best_distance)
             # The nearer child goes on top, since a hit there may rule out the other.
-            nearer = int(second < first)
-            if max(first, second) < np.inf:
-                stack[waiting] = box.first + 1 - nearer
-                waiting += 1
-            if min(first, second) < np.inf:
-                stack[waiting] = box.first + nearer
-                waiting += 1
+            nearer = int(to_second < to_first)
+            if max(to_first, to_second) < np.inf:
+                stack[stack_size] = box.first + 1 - nearer
+                stack_size += 1
+            if min(to_first, to_second) < np.inf:
+                stack[stack_size] = box.first + nearer
+                stack_size += 1
         for index in range(box.first, box.first + box.count):
             candidate = triangles[index]
             distance = _triangle_distance(candidate, origin, direction)
@@ -120,6 +136,7 @@ def next_face(
                 continue
             rank = -int(np.sign(dot(direction, triple(candidate.outward))))
             is_ahead = rank > on_rank if candidate.plane == on_plane else distance > 0
+            # Within one plane, distances differ only by rounding. The rank decides, and then the number.
             if candidate.plane == best_plane:
                 is_first = rank < best_rank or (rank == best_rank and candidate.face < best_face)
             else:
@@ -135,16 +152,22 @@ def next_face(
 def faces_between(tree: Hierarchy, starts: Reals, ends: Reals, on_plane: Indices) -> Hits:
     """Every face from `starts` to `ends` (n, 3), in order, but for those of the plane at the start."""
     span = ends - starts
-    room = 4 * len(starts)
+    capacity = _HITS_PER_LINE * len(starts)
     while True:
-        hits = Hits(np.empty(room, dtype=np.int64), np.empty(room, dtype=np.int64), np.empty(room))
-        count = _list_faces(tree, starts, unit(span), length(span), on_plane, *hits)
-        if count <= room:
-            return Hits(*(values[:count] for values in hits))
-        room = count
+        hits = Hits(
+            ray=np.empty(capacity, dtype=np.int64),
+            face=np.empty(capacity, dtype=np.int64),
+            distance=np.empty(capacity),
+        )
+        count = _list_faces(
+            tree, starts, unit(span), length(span), on_plane, hits.ray, hits.face, hits.distance
+        )
+        if count <= capacity:
+            return hits.select(slice(count))
+        capacity = count
 
 
-@kernel(triples)
+@kernel(triples, tolerances)
 def _list_faces(
     tree: Hierarchy,
     starts: Reals,
@@ -162,6 +185,7 @@ def _list_faces(
         direction = triple(directions[line])
         travelled = 0.0
         plane = on_plane[line]
+        # No face ranks after ENTERS, so the whole plane at the start is skipped.
         rank = np.int64(ENTERS)
         while True:
             point = triples.moved(triple(starts[line]), direction, travelled)
@@ -171,7 +195,7 @@ def _list_faces(
             if face == NO_FACE:
                 break
             travelled += distance
-            plane = tree.plane_of[face]
+            plane = tree.plane_of_face[face]
             if count < len(lines):
                 lines[count] = line
                 faces[count] = face
@@ -181,16 +205,26 @@ def _list_faces(
 
 
 @inlined
+def face_from_air(
+    tree: Hierarchy, stack: Indices, origin: Triple, direction: Triple, reach: float
+) -> tuple[int, float, int]:
+    """`next_face` for a ray that starts in the air, on no plane."""
+    # As plain constants, Numba would compile `next_face` again for these very values.
+    return next_face(tree, stack, origin, direction, reach, np.int64(NO_PLANE), np.int64(CROSSES))
+
+
+@inlined
 def free_distance(tree: Hierarchy, stack: Indices, origin: Triple, direction: Triple, reach: float) -> float:
     """How far a ray gets from a point in the air, up to `reach`."""
-    return next_face(tree, stack, origin, direction, reach, np.int64(NO_PLANE), np.int64(CROSSES))[1]
+    _, distance, _ = face_from_air(tree, stack, origin, direction, reach)
+    return distance
 
 
 @inlined
 def first_plane(tree: Hierarchy, stack: Indices, origin: Triple, direction: Triple) -> int:
     """The plane that a ray from a point in the air meets first, or NO_PLANE."""
-    face = next_face(tree, stack, origin, direction, 1e30, np.int64(NO_PLANE), np.int64(CROSSES))[0]
-    return NO_PLANE if face == NO_FACE else tree.plane_of[face]
+    face, _, _ = face_from_air(tree, stack, origin, direction, ENDLESS_METRES)
+    return NO_PLANE if face == NO_FACE else tree.plane_of_face[face]
 
 
 @inlined
@@ -200,13 +234,13 @@ def in_sight(tree: Hierarchy, stack: Indices, start: Triple, end: Triple) -> boo
 
 
 @inlined
-def _box_distance(box: np.record, origin: Triple, inverse: Triple, reach: float) -> float:
-    """Where a ray enters a box, by the slab test, or infinity."""
+def _box_distance(box: np.record, origin: Triple, inverse_direction: Triple, reach: float) -> float:
+    """Where a ray enters a box, or infinity: its intervals between the pairs of sides must overlap."""
     near = 0.0
     far = reach
     for axis in range(3):
-        to_low = (box.low[axis] - origin[axis]) * inverse[axis]
-        to_high = (box.high[axis] - origin[axis]) * inverse[axis]
+        to_low = (box.low[axis] - origin[axis]) * inverse_direction[axis]
+        to_high = (box.high[axis] - origin[axis]) * inverse_direction[axis]
         near = max(near, min(to_low, to_high))
         far = min(far, max(to_low, to_high))
     return near if near <= far else np.inf
@@ -217,24 +251,28 @@ def _triangle_distance(candidate: np.record, origin: Triple, direction: Triple) 
     """Where a line meets a triangle, ahead or behind, or infinity (Möller and Trumbore 1997)."""
     side_1 = triple(candidate.side_1)
     side_2 = triple(candidate.side_2)
-    across = cross(direction, side_2)
-    scale = 1 / dot(side_1, across)
+    direction_x_side_2 = cross(direction, side_2)
+    inverse_determinant = 1 / dot(side_1, direction_x_side_2)
     offset = minus(origin, triple(candidate.corner))
-    turned = cross(offset, side_1)
-    u = dot(offset, across) * scale
-    v = dot(direction, turned) * scale
-    inside = (u >= -_OVERLAP) & (v >= -_OVERLAP) & (u + v <= 1 + _OVERLAP)
-    return dot(side_2, turned) * scale if inside else np.inf
+    offset_x_side_1 = cross(offset, side_1)
+    # The barycentric coordinates of the point, along the two sides.
+    u = dot(offset, direction_x_side_2) * inverse_determinant
+    v = dot(direction, offset_x_side_1) * inverse_determinant
+    inside = (u >= -TRIANGLE_OVERLAP) & (v >= -TRIANGLE_OVERLAP) & (u + v <= 1 + TRIANGLE_OVERLAP)
+    return dot(side_2, offset_x_side_1) * inverse_determinant if inside else np.inf
 
 
 @kernel(triples)
 def _build(boxes: np.ndarray, order: Indices, low: Reals, high: Reals) -> int:
-    """Fill `boxes` and sort `order` for triangles with the bounds `low` and `high`. Counts the boxes."""
+    """Fill `boxes` and sort `order`, for triangles with the bounds `low` and `high` (T, 3).
+
+    Boxes are split breadth first, each into two new ones at the end of the list. Returns how many there are.
+    """
     depth = np.zeros(len(boxes), dtype=np.int64)
     boxes[0].count = len(order)
-    used = 1
+    box_count = 1
     index = 0
-    while index < used:
+    while index < box_count:
         box = boxes[index]
         members = order[box.first : box.first + box.count]
         for axis in range(3):
@@ -243,25 +281,26 @@ def _build(boxes: np.ndarray, order: Indices, low: Reals, high: Reals) -> int:
             for member in members:
                 box.low[axis] = min(box.low[axis], low[member, axis])
                 box.high[axis] = max(box.high[axis], high[member, axis])
-        may_split = len(members) > _LEAF_TRIANGLES and depth[index] < _DEEPEST
-        left = _split(members, low, high) if may_split else 0
-        if left:
-            boxes[used].first = box.first
-            boxes[used].count = left
-            boxes[used + 1].first = box.first + left
-            boxes[used + 1].count = box.count - left
-            depth[used] = depth[index] + 1
-            depth[used + 1] = depth[index] + 1
-            box.first = used
+        may_split = len(members) > _MAX_LEAF_TRIANGLES and depth[index] < _MAX_DEPTH
+        left_count = _split(members, low, high) if may_split else 0
+        if left_count > 0:
+            boxes[box_count].first = box.first
+            boxes[box_count].count = left_count
+            boxes[box_count + 1].first = box.first + left_count
+            boxes[box_count + 1].count = box.count - left_count
+            depth[box_count] = depth[index] + 1
+            depth[box_count + 1] = depth[index] + 1
+            box.first = box_count
             box.count = 0
-            used += 2
+            box_count += 2
         index += 1
-    return used
+    return box_count
 
 
 @inlined
 def _split(members: Indices, low: Reals, high: Reals) -> int:
     """Sort triangles into two groups by the surface area heuristic. Returns the first group's size, or 0."""
+    # Triangles are sorted by low + high, which is twice the middle of their bounds.
     best_cost = np.inf
     best_axis = 0
     best_cut = -np.inf
@@ -274,32 +313,38 @@ def _split(members: Indices, low: Reals, high: Reals) -> int:
             greatest = max(greatest, middle)
         for step in range(1, _BINS):
             cut = least + (greatest - least) * step / _BINS
-            cost = _cost(members, low, high, axis, cut, 1.0) + _cost(members, low, high, axis, cut, -1.0)
+            cost_below = _side_cost(members, low, high, axis, cut, 1.0)
+            cost_above = _side_cost(members, low, high, axis, cut, -1.0)
+            cost = cost_below + cost_above
             if cost < best_cost:
                 best_cost = cost
                 best_axis = axis
                 best_cut = cut
-    left = 0
+    left_count = 0
     for place, member in enumerate(members):
         if low[member, best_axis] + high[member, best_axis] < best_cut:
-            members[place] = members[left]
-            members[left] = member
-            left += 1
-    return left % len(members)
+            members[place] = members[left_count]
+            members[left_count] = member
+            left_count += 1
+    # A cut with all the triangles on one side is no split.
+    return left_count if left_count < len(members) else 0
 
 
 @inlined
-def _cost(members: Indices, low: Reals, high: Reals, axis: int, cut: float, side: float) -> float:
-    """The area of the box round the triangles on one side of a cut, times their count. A sample will do."""
+def _side_cost(members: Indices, low: Reals, high: Reals, axis: int, cut: float, side: float) -> float:
+    """The cost of searching the triangles below a cut (`side` +1) or above it (−1), from a sample of them.
+
+    That is their count times the area of the box round them, which the chance of a ray's hit goes with.
+    """
     least = (np.inf, np.inf, np.inf)
-    most = (-np.inf, -np.inf, -np.inf)
+    greatest = (-np.inf, -np.inf, -np.inf)
     count = 0
-    for member in members[:: 1 + len(members) // 256]:
+    for member in members[:: 1 + len(members) // _COST_SAMPLE_SIZE]:
         if (low[member, axis] + high[member, axis] < cut) == (side > 0):
-            a = triple(low[member])
-            b = triple(high[member])
-            least = (min(least[0], a[0]), min(least[1], a[1]), min(least[2], a[2]))
-            most = (max(most[0], b[0]), max(most[1], b[1]), max(most[2], b[2]))
+            x, y, z = triple(low[member])
+            least = (min(least[0], x), min(least[1], y), min(least[2], z))
+            x, y, z = triple(high[member])
+            greatest = (max(greatest[0], x), max(greatest[1], y), max(greatest[2], z))
             count += 1
-    x, y, z = minus(most, least)
-    return count * (x * y + y * z + z * x) if count else np.inf
+    dx, dy, dz = minus(greatest, least)
+    return count * (dx * dy + dy * dz + dz * dx) if count else np.inf

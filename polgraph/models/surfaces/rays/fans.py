@@ -20,11 +20,13 @@ from polgraph.antennas.beams import sphere
 from polgraph.models.draws import fraction, hashed
 from polgraph.models.surfaces.rays import bvh
 from polgraph.models.surfaces.rays.bvh import NO_PLANE, Hierarchy, first_plane, free_distance, new_stack
-from polgraph.models.surfaces.rays.ray_walk import MOST_HITS, RAY, Optics, Trails, landing_points, walk
+from polgraph.models.surfaces.rays.ray_walk import MAX_HITS, RAY, Optics, Trails, landing_points, walk
 from polgraph.models.surfaces.walls import Walls
 from polgraph.polarization.bases import basis
+from polgraph.scene import tolerances
 from polgraph.units import SPEED_OF_LIGHT
 
+# The settings below are all empirical.
 # A beam's width. Narrower ones would widen the Doppler spectrum, and wider ones blur the shadows.
 _BEAM_WAVELENGTHS = 6
 _NARROWEST_BEAM_METRES = 0.25
@@ -33,19 +35,21 @@ _WIDEST_BEAM_METRES = 1.0
 # each ray has only this share of the mean solid angle.
 _HORIZON_SPACING = 0.3
 # A flat wall hides up to half of the lines. In a tighter place, greater weights would be noisy.
-_MOST_BOOST = 2.0
+_MAX_BOOST = 2.0
 # Russian roulette starts at −30 dB.
 _ROULETTE_AMPLITUDE = 0.03
 # The share of an antenna's power that may still be under way when its rays are cut off.
-_LOST_SHARE = 0.01
+_MAX_LOST_SHARE = 0.01
+# A floor for a divisor that is zero where nothing is hidden.
+_MIN_HIDDEN_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
 class Fan:
     """The `trails` of the rays from one `position`.
 
-    Each ray has a `weight` and a relative `solid_angle`, which are both 1 on average, and the `key` of its
-    line.
+    Each of n rays has a `weight` (n,) and a relative `solid_angle` (n,), which are both 1 on average, and the
+    hash `key` (n,) of its line, from which its random numbers come.
     """
 
     position: Reals
@@ -65,37 +69,47 @@ class Fan:
     def complete_until(self) -> float:
         """The delay in seconds up to which the rays hold all the power: infinity, but in lossless rooms."""
         legs = self.trails.legs
-        last = legs[np.flatnonzero(legs["hits"] == MOST_HITS - 1)]
-        if (self.share(last) * last["amplitude"] ** 2).sum() < _LOST_SHARE:
+        cut_off = legs[np.flatnonzero(legs["hits"] == MAX_HITS - 1)]
+        lost_share = (self.share(cut_off) * cut_off["amplitude"] ** 2).sum()
+        if lost_share < _MAX_LOST_SHARE:
             return np.inf
-        return float(length(landing_points(last) - last["image"]).min()) / SPEED_OF_LIGHT
+        travelled = length(landing_points(cut_off) - cut_off["image"])
+        return float(travelled.min()) / SPEED_OF_LIGHT
 
 
-def fan_from(position: Reals, walls: Walls, optics: Optics, count: int) -> Fan:
-    """Follow `count` rays from an antenna."""
+def shoot_fan(position: Reals, walls: Walls, optics: Optics, count: int) -> Fan:
+    """Follow `count` rays from an antenna at `position` (3,)."""
     wavelength = SPEED_OF_LIGHT / walls.frequency
     width = np.clip(_BEAM_WAVELENGTHS * wavelength, _NARROWEST_BEAM_METRES, _WIDEST_BEAM_METRES)
-    direction, solid_angle, axes, shift = fan_directions(count)
-    place = dot(axes, position) / width + shift
+    lattice = fan_directions(count)
+    axes = lattice.axes
+
+    # The antenna's place (n, 2) in each direction's lattice, its nearest line, and the offset in metres.
+    place = dot(axes, position) / width + lattice.shift
     line = np.rint(place)
     offset = (line - place) * width
-    weight = aperture_weights(optics.tree, position, axes, offset, np.full(count, width), _MOST_BOOST)
+    weight = aperture_weights(optics.tree, position, axes, offset, np.full(count, width), _MAX_BOOST)
+    origins = position + offset[:, :1] * axes[:, 0] + offset[:, 1:] * axes[:, 1]
+    origins[_must_start_at_antenna(optics.tree, position, origins, lattice.direction, width)] = position
 
     rays = np.empty(count, RAY)
-    rays["origin"] = position + offset[:, :1] * axes[:, 0] + offset[:, 1:] * axes[:, 1]
-    rays["origin"][_miss_a_near_face(optics.tree, position, rays["origin"].copy(), direction, width)] = (
-        position
-    )
-    rays["direction"] = direction
+    rays["origin"] = origins
+    rays["direction"] = lattice.direction
     rays["node"] = position
+    # Multiples of an irrational number fill [0, 1) evenly, which stratifies the rays' choices.
     rays["uniform"] = np.arange(count) * 2**0.5 % 1
     rays["plane"] = NO_PLANE
-    key = hashed(np.arange(count), *line.astype(np.int64).T)
-    return Fan(position, walk(walls, optics, rays, _ROULETTE_AMPLITUDE), weight, solid_angle, key)
+    return Fan(
+        position=position,
+        trails=walk(walls, optics, rays, _ROULETTE_AMPLITUDE),
+        weight=weight,
+        solid_angle=lattice.solid_angle,
+        key=hashed(np.arange(count), *line.astype(np.int64).T),
+    )
 
 
 class FanDirections(NamedTuple):
-    """The rays of a fan.
+    """The directions of a fan's n rays, which are the same for every antenna.
 
     Each has a `direction` (n, 3), a `solid_angle` over the mean one, the `axes` across it (n, 2, 3), and the
     `shift` (n, 2) of its lattice along those.
@@ -110,46 +124,48 @@ class FanDirections(NamedTuple):
 @lru_cache(4)
 def fan_directions(count: int) -> FanDirections:
     """A Fibonacci lattice on the sphere, drawn together toward the horizon."""
-    x, y, even = sphere(count).T
-    z = even * (_HORIZON_SPACING + (1 - _HORIZON_SPACING) * even**2)
-    outward = np.sqrt((1 - z**2) / (1 - even**2))
-    direction = np.stack([outward * x, outward * y, z], axis=1)
+    # An even lattice is uniform in z. A cubic moves its z toward the horizon, and the cubic's slope is then
+    # each ray's solid angle over the mean.
+    x, y, even_z = sphere(count).T
+    z = even_z * (_HORIZON_SPACING + (1 - _HORIZON_SPACING) * even_z**2)
+    horizontal_scale = np.sqrt((1 - z**2) / (1 - even_z**2))
+    direction = np.stack([horizontal_scale * x, horizontal_scale * y, z], axis=1)
     return FanDirections(
         direction=direction,
-        solid_angle=_HORIZON_SPACING + 3 * (1 - _HORIZON_SPACING) * even**2,
+        solid_angle=_HORIZON_SPACING + 3 * (1 - _HORIZON_SPACING) * even_z**2,
         axes=basis(direction).mT.copy(),
         shift=fraction(hashed(np.arange(count)[:, None], np.arange(2))),
     )
 
 
-@kernel(triples, bvh)
-def _miss_a_near_face(
+@kernel(triples, bvh, tolerances)
+def _must_start_at_antenna(
     tree: Hierarchy, antenna: Reals, origins: Reals, directions: Reals, near: float
 ) -> Flags:
     """Whether each line and the antenna's own ray first meet different planes, one of them within `near`.
 
     Such a ray must start at the antenna, or it would pass beside the ground plane that shields it.
     """
-    differs = np.zeros(len(origins), dtype=np.bool_)
+    must_move = np.zeros(len(origins), dtype=np.bool_)
     stack = new_stack()
     for line in range(len(origins)):
         direction = triple(directions[line])
         origin = triple(origins[line])
-        own_distance = free_distance(tree, stack, triple(antenna), direction, near)
-        if min(own_distance, free_distance(tree, stack, origin, direction, near)) < near:
-            own_plane = first_plane(tree, stack, triple(antenna), direction)
-            differs[line] = own_plane != first_plane(tree, stack, origin, direction)
-    return differs
+        antenna_distance = free_distance(tree, stack, triple(antenna), direction, near)
+        if min(antenna_distance, free_distance(tree, stack, origin, direction, near)) < near:
+            antenna_plane = first_plane(tree, stack, triple(antenna), direction)
+            must_move[line] = antenna_plane != first_plane(tree, stack, origin, direction)
+    return must_move
 
 
-@kernel(triples, bvh)
+@kernel(triples, bvh, tolerances)
 def aperture_weights(
-    tree: Hierarchy, antenna: Reals, axes: Reals, offset: Reals, width: Reals, most_boost: float
+    tree: Hierarchy, antenna: Reals, axes: Reals, offset: Reals, width: Reals, max_boost: float
 ) -> Reals:
     """The weights of lines that pass an antenna at `offset` (n, 2) along their transverse `axes` (n, 2, 3).
 
     The weight is a parabola along each axis, over the `width` (n,), and its mean is 1. Where a surface cuts
-    that square, the lines in sight are boosted to make up for those behind it. What `most_boost` leaves of
+    that square, the lines in sight are boosted to make up for those behind it. What `max_boost` leaves of
     that falls to the hidden lines, and their `offset` is set to zero.
     """
     weights = np.ones(len(width))
@@ -163,12 +179,14 @@ def aperture_weights(
             place = offset[line, index] / half_width
             high = free_distance(tree, stack, point, scaled(axis, half_width), 1.0)
             low = -free_distance(tree, stack, point, scaled(axis, -half_width), 1.0)
-            in_sight = 0.75 * (high - low - (high**3 - low**3) / 3)
+            # The weight 1.5·(1 − place²) has the mean 1 over the width. This is its share in that range.
+            visible_share = 0.75 * (high - low - (high**3 - low**3) / 3)
             weights[line] *= 1.5 * max(1 - place**2, 0.0)
             if low < place < high:
-                weights[line] *= min(1 / in_sight, most_boost)
+                weights[line] *= min(1 / visible_share, max_boost)
             else:
-                weights[line] *= max(1 - most_boost * in_sight, 0.0) / max(1 - in_sight, 1e-9)
+                hidden_share = max(1 - visible_share, _MIN_HIDDEN_SHARE)
+                weights[line] *= max(1 - max_boost * visible_share, 0.0) / hidden_share
                 offset[line, index] = 0.0
             point = moved(point, axis, offset[line, index])
     return weights

@@ -1,1 +1,1 @@
-"""D: the paths that only mirrors and walls act on."""
+"""The paths of D, which never scatter: they are only mirrored by walls or pass through them."""

@@ -1,4 +1,8 @@
-"""Tracing specular paths exactly, from their mirror images, with the walls that they pass through."""
+"""Tracing specular paths exactly, from their mirror images, with the walls that they pass through.
+
+Each path is traced twice. The nudged one, between ends that are moved a little, decides which faces are met.
+The exact one, between the true ends, gives the points, directions and delay.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,25 +11,27 @@ import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, dot, length, unit
 from polgraph.graph.paths import MEETING, Paths, identities
-from polgraph.models.surfaces.planes import FLATNESS, Planes
-from polgraph.models.surfaces.rays.bvh import faces_between, hierarchy_of
-from polgraph.models.surfaces.specular.ray_families import END
-from polgraph.models.surfaces.specular.wall_passages import Passage, passage
+from polgraph.models.surfaces.planes import Planes
+from polgraph.models.surfaces.rays.bvh import NO_FACE, faces_between, hierarchy_of
+from polgraph.models.surfaces.specular.ray_families import END, count_reflections
+from polgraph.models.surfaces.specular.wall_passages import CrossedSlabs, slabs_along_rays
 from polgraph.models.surfaces.walls import Walls
-from polgraph.scene.ray_caster import Hits
 from polgraph.scene.slab import REFLECT
+from polgraph.scene.tolerances import GRAZING_METRES, NUDGE_METRES, NUDGE_SNAP_METRES, PLANE_DEPTH_METRES
 from polgraph.units import SPEED_OF_LIGHT
 
-_NUDGE = 1.5e-4
-_JUMBLE = np.sqrt([[2, 3, 5], [13, 7, 11], [19, 23, 17]]) * 1e3
+# A nudge is a sine of the position along each axis. Roots of primes, in radians per metre, make it unrelated
+# between any two points, and the phases keep it from vanishing at the origin.
+_NUDGE_WAVENUMBERS = np.sqrt([[2, 3, 5], [13, 7, 11], [19, 23, 17]]) * 1e3
+_NUDGE_PHASES = np.array([1, 2, 4])
+# Where to look for the face at a reflection point, along its plane's u and v, in half gaps of the ray caster.
 _SIDESTEPS = np.array([[0, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]])
-_GRAZING = 9e-4
 
 
 class Candidates(NamedTuple):
-    """Paths that may exist: to the end `target` by the planes `sequence` (n, width), padded with END.
+    """Paths that may exist: to the end `target` (n,) by the planes `sequence` (n, width), padded with END.
 
-    `amplitude` multiplies a path's Jones matrix.
+    `amplitude` (n,) multiplies a path's Jones matrix.
     """
 
     target: Indices
@@ -34,66 +40,96 @@ class Candidates(NamedTuple):
 
     def select(self, which: slice | Indices) -> "Candidates":
         """Some of the candidates."""
-        return Candidates(self.target[which], self.sequence[which], self.amplitude[which])
+        return Candidates(
+            target=self.target[which], sequence=self.sequence[which], amplitude=self.amplitude[which]
+        )
 
 
-def all_candidates(sets: Sequence[Candidates]) -> Candidates:
-    """Several sets as one."""
-    width = max(one.sequence.shape[1] for one in sets)
-    sequences = [
-        np.pad(one.sequence, ((0, 0), (0, width - one.sequence.shape[1])), constant_values=END)
-        for one in sets
-    ]
-    return Candidates(
-        target=np.concatenate([one.target for one in sets]),
-        sequence=np.concatenate(sequences),
-        amplitude=np.concatenate([one.amplitude for one in sets]),
-    )
-
-
-def nudged(points: Reals) -> Reals:
-    """Each point moved a little, in a direction of its own.
-
-    Which paths exist is decided between nudged ends. A path through the very corner of a room, which
-    symmetric positions often have, then falls to one side and counts once. The paths themselves are exact.
-    """
-    return points + _NUDGE * np.sin(dot(points[..., None, :], _JUMBLE) + np.array([1, 2, 4]))
-
-
-class _Unfolded(NamedTuple):
-    """Paths by their `points` (n, width + 2, 3), their legs' `directions` (n, width + 1, 3) and `distance`.
+class _Polylines(NamedTuple):
+    """Paths by their `points` (n, width + 2, 3), their legs' `directions` (n, width + 1, 3) and `length`.
 
     After its last reflection, a path repeats its end and its last direction.
     """
 
     points: Reals
     directions: Reals
-    distance: Reals
+    length: Reals
 
-    def select(self, which: Indices) -> "_Unfolded":
-        return _Unfolded(self.points[which], self.directions[which], self.distance[which])
+    def select(self, which: Indices) -> "_Polylines":
+        """Some of the paths."""
+        return _Polylines(
+            points=self.points[which], directions=self.directions[which], length=self.length[which]
+        )
+
+
+class _Legs(NamedTuple):
+    """The L straight legs of some paths, in order, each with the number of its `path` and that one's length.
+
+    A leg runs from `start_plane` to `end_face` in `end_plane`. At an antenna those are END and NO_FACE. The
+    points and vectors are (L, 3): the exact leg's `start`, `end` and unit `direction`, and the nudged one's
+    `nudged_start` and `nudged_span` from there to its end.
+    """
+
+    path: Indices
+    path_length: Reals
+    start_plane: Indices
+    end_plane: Indices
+    end_face: Indices
+    start: Reals
+    end: Reals
+    direction: Reals
+    nudged_start: Reals
+    nudged_span: Reals
+
+
+def join_candidates(sets: Sequence[Candidates]) -> Candidates:
+    """Several sets as one, with their sequences padded to the widest."""
+    width = max(candidates.sequence.shape[1] for candidates in sets)
+    sequences = [
+        np.pad(candidates.sequence, ((0, 0), (0, width - candidates.sequence.shape[1])), constant_values=END)
+        for candidates in sets
+    ]
+    return Candidates(
+        target=np.concatenate([candidates.target for candidates in sets]),
+        sequence=np.concatenate(sequences),
+        amplitude=np.concatenate([candidates.amplitude for candidates in sets]),
+    )
+
+
+def nudge(points: Reals) -> Reals:
+    """Each point (..., 3) moved a little, in a direction that depends on its position alone.
+
+    Which paths exist is decided between nudged ends. A path through the very corner of a room, which
+    symmetric positions often have, then falls to one side and counts once.
+    """
+    return points + NUDGE_METRES * np.sin(dot(points[..., None, :], _NUDGE_WAVENUMBERS) + _NUDGE_PHASES)
 
 
 def trace_exactly(walls: Walls, starts: Reals, source: int, ends: Reals, candidates: Candidates) -> Paths:
-    """Those of the candidates that are paths, from `starts[source]` to `ends`."""
+    """Those of the candidates that are paths, from `starts[source]` to `ends` (n, 3)."""
     planes = walls.planes
-    width = int((candidates.sequence != END).sum(axis=1).max(initial=0))
+    width = int(count_reflections(candidates.sequence).max(initial=0))
     sequence = candidates.sequence[:, :width]
-    probe = _unfold(planes, nudged(starts[source]), nudged(ends)[candidates.target], sequence)
-    exact = _unfold(planes, starts[source], ends[candidates.target], sequence)
+    nudged = _trace_images(planes, nudge(starts[source]), nudge(ends)[candidates.target], sequence)
+    exact = _trace_images(planes, starts[source], ends[candidates.target], sequence)
 
+    # A candidate is kept if it has a face to reflect it at each of its planes.
     path, step = np.nonzero(sequence != END)
     plane = sequence[path, step]
-    faces = np.full(sequence.shape, END)
+    faces = np.full(sequence.shape, NO_FACE)
     faces[path, step] = _reflecting_faces(
-        walls, probe.points[path, step + 1], probe.directions[path, step], plane
+        walls, nudged.points[path, step + 1], nudged.directions[path, step], plane
     )
     cosine = dot(exact.directions[path, step], planes.normal[plane])
-    reflects = (faces[path, step] >= 0) & _is_steep(cosine, exact.distance[path])
-    kept = np.flatnonzero(np.bincount(path[~reflects], minlength=len(sequence)) == 0)
+    reflects = (faces[path, step] != NO_FACE) & _is_not_grazing(cosine, exact.length[path])
+    failure_count = np.bincount(path[~reflects], minlength=len(sequence))
+    kept = np.flatnonzero(failure_count == 0)
 
     exact = exact.select(kept)
-    meetings, count, is_real = _meetings(walls, probe.select(kept), exact, sequence[kept], faces[kept])
+    legs = _split_into_legs(nudged.select(kept), exact, sequence[kept], faces[kept])
+    crossed = _crossed_slabs(walls, legs)
+    meetings, leg_of_meeting = _list_meetings(walls, legs, crossed)
+    meeting_count = np.bincount(legs.path[leg_of_meeting], minlength=len(kept))
     paths = Paths(
         starts=starts,
         ends=ends,
@@ -101,132 +137,159 @@ def trace_exactly(walls: Walls, starts: Reals, source: int, ends: Reals, candida
         meetings=meetings,
         source=np.full(len(kept), source),
         target=candidates.target[kept],
-        delay=exact.distance / SPEED_OF_LIGHT,
+        delay=exact.length / SPEED_OF_LIGHT,
         departure=exact.directions[:, 0],
         arrival=exact.directions[:, -1],
-        bounces=(sequence[kept] != END).sum(axis=1),
-        first=np.cumsum(count) - count,
-        count=count,
+        bounces=count_reflections(sequence[kept]),
+        first=np.cumsum(meeting_count) - meeting_count,
+        count=meeting_count,
         backward=np.zeros(len(kept), dtype=bool),
         sampled=np.zeros(len(kept), dtype=bool),
         factor=identities(len(kept)),
     )
+
+    is_real = np.ones(len(kept), dtype=bool)
+    is_real[legs.path[_legs_ending_at_joints(walls, legs, crossed)]] = False
     return paths.times(candidates.amplitude[kept]).select(is_real)
 
 
-def _meetings(
-    walls: Walls, probe: _Unfolded, exact: _Unfolded, sequence: Indices, faces: Indices
-) -> tuple[np.ndarray, Indices, Flags]:
-    """All that the paths meet, in order; how many meetings each path has; and whether it is real."""
-    planes = walls.planes
-    # The planes at the two ends of each leg, and the face at its far end. An antenna has none.
-    bounds = np.pad(sequence, ((0, 0), (1, 1)), constant_values=END)
-    faces = np.pad(faces, ((0, 0), (0, 1)), constant_values=END)
-    path, step = np.nonzero(np.arange(faces.shape[1]) <= (sequence != END).sum(axis=1)[:, None])
-    own_planes = np.stack([bounds[path, step], bounds[path, step + 1]], axis=1)
-    face = faces[path, step]
-
-    start = probe.points[path, step]
-    span = probe.points[path, step + 1] - start
-    direction = exact.directions[path, step]
-    found = _passage(walls, start, span, direction, own_planes, exact.distance[path])
-    crossings = np.zeros(len(found.ray), MEETING)
-    crossings["kind"] = found.kind
-    crossings["slab"], crossings["thickness"] = walls.slabs_of(found)
-    crossings["plane"] = planes.of[found.face]
-    crossings["point"] = _onto(planes, exact.points[path, step][found.ray], direction[found.ray], found)
-
-    reflected = np.flatnonzero(face != END)
-    reflections = np.zeros(len(reflected), MEETING)
-    reflections["kind"] = REFLECT
-    reflections["slab"] = walls.slab_of[face[reflected]]
-    reflections["thickness"] = walls.thickness[reflections["slab"]]
-    reflections["plane"] = own_planes[reflected, 1]
-    reflections["point"] = exact.points[path, step + 1][reflected]
-
-    leg = np.concatenate([found.ray, reflected])
-    meetings = np.concatenate([crossings, reflections], dtype=MEETING).take(np.argsort(leg, kind="stable"))
-    meetings["normal"] = planes.normal[meetings["plane"]]
-    is_real = np.ones(len(sequence), dtype=bool)
-    is_real[path[_joints(walls, found, face, length(span))]] = False
-    return meetings, np.bincount(path[leg], minlength=len(sequence)), is_real
-
-
-def _passage(
-    walls: Walls, start: Reals, span: Reals, direction: Reals, own: Indices, distance: Reals
-) -> Passage:
-    """The slabs on legs from `start` over `span` (n, 3), which begin and end on the planes `own` (n, 2)."""
-    planes = walls.planes
-    hits = faces_between(walls.geometry.derived(hierarchy_of), start, start + span, own[:, 0])
-    plane = planes.of[hits.face]
-    slope = dot(direction[hits.ray], planes.normal[plane])
-    crossed = (plane[:, None] != own[hits.ray]).all(axis=1) & _is_steep(slope, distance[hits.ray])
-    # Reflections lie on the fitted planes, so in a corner those decide too, and not a file's rounded faces.
-    crossed &= planes.height(start[hits.ray], plane) * planes.height((start + span)[hits.ray], plane) < 0
-    hits = Hits(*(values[crossed] for values in hits))
-    return passage(walls.geometry, hits, start, unit(span), length(span))
-
-
-def _onto(planes: Planes, starts: Reals, directions: Reals, found: Passage) -> Reals:
-    """Where exact legs meet the faces that were found on nudged ones."""
-    plane = planes.of[found.face]
-    points = starts + found.distance[:, None] * directions
-    height = planes.height(points, plane)
-    height[np.abs(height) > 4 * _NUDGE] = 0
-    return points - (height / dot(directions, planes.normal[plane]))[:, None] * directions
-
-
-def _joints(walls: Walls, found: Passage, face: Indices, reach: Reals) -> Indices:
-    """The legs that end inside a solid at a face of the same material. A joint in a wall reflects nothing."""
-    face = face[found.ray]
-    same = (face != END) & (found.material == walls.geometry.material[face])
-    return found.ray[same & (found.distance == reach[found.ray])]
-
-
-def _is_steep(cosine: Reals, distance: Reals) -> Flags:
-    """Whether a path truly meets a plane. One that lies in it neither reflects nor crosses."""
-    return np.abs(cosine) * distance > _GRAZING
-
-
-def _unfold(planes: Planes, start: Reals, ends: Reals, sequence: Indices) -> _Unfolded:
-    """The paths from `start` to each of `ends` (n, 3), by the image method."""
-    # END picks a last plane with no normal, which mirrors nothing.
+def _trace_images(planes: Planes, start: Reals, ends: Reals, sequence: Indices) -> _Polylines:
+    """The paths from `start` to each of `ends` (n, 3) by the image method, as if the planes had no edges."""
+    # These are on the axes (step, path). END picks an extra last plane with no normal, which mirrors nothing.
     normals = np.append(planes.normal, np.zeros((1, 3)), axis=0)[sequence.T]
     offsets = np.append(planes.offset, 0.0)[sequence.T]
     images = [np.broadcast_to(start, ends.shape)]
     for normal, offset in zip(normals, offsets, strict=True):
         images.append(images[-1] - 2 * (dot(images[-1], normal) - offset)[:, None] * normal)
-    # A leg in a corner has no length, so directions come from the images and not from the points.
+
+    # Go back from the end, toward each image in turn as far as the plane that made it.
     points = [ends]
     directions = [unit(ends - images[-1])]
-    for normal, offset, image in zip(normals[::-1], offsets[::-1], images[:0:-1], strict=True):
-        near = dot(points[-1], normal) - offset
-        far = dot(image, normal) - offset
-        share = near / np.where(near != far, near - far, np.inf)
+    for step in reversed(range(len(normals))):
+        normal = normals[step]
+        image = images[step + 1]
+        point_height = dot(points[-1], normal) - offsets[step]
+        image_height = dot(image, normal) - offsets[step]
+        share = point_height / np.where(point_height != image_height, point_height - image_height, np.inf)
         points.append(points[-1] + share[:, None] * (image - points[-1]))
+        # A leg in a corner has no length, so its direction is mirrored and not taken from its points.
         directions.append(directions[-1] - 2 * dot(directions[-1], normal)[:, None] * normal)
-    return _Unfolded(
+    return _Polylines(
         points=np.stack([images[0], *points[::-1]], axis=1),
         directions=np.stack(directions[::-1], axis=1),
-        distance=length(ends - images[-1]),
+        length=length(ends - images[-1]),
     )
 
 
 def _reflecting_faces(walls: Walls, points: Reals, directions: Reals, plane: Indices) -> Indices:
-    """The triangle at each reflection point, or −1 where the plane has none that faces the wave."""
-    height = 2 * FLATNESS + 2 * walls.crossings.gap
+    """The face at each reflection point (n, 3), or NO_FACE where its plane has none that mirrors the wave.
+
+    A short ray is shot through the plane at each point, from the side that the wave comes from.
+    """
+    crossings = walls.crossings
+    height = PLANE_DEPTH_METRES + 2 * crossings.gap
     normal = walls.planes.normal[plane]
-    into = normal * np.sign(dot(directions, normal))[:, None]
-    faces = np.full(len(plane), -1)
-    searching = np.ones(len(plane), dtype=bool)
-    above = points - height * into
-    # In a corner the point may be nearer to a triangle's edge than single precision can tell.
-    for sidestep in _SIDESTEPS * walls.crossings.gap / 2:
+    into_plane = normal * np.sign(dot(directions, normal))[:, None]
+    above = points - height * into_plane
+    reach = np.full(len(plane), 2 * height)
+
+    faces = np.full(len(plane), NO_FACE)
+    is_unsettled = np.ones(len(plane), dtype=bool)
+    # In a corner the point may be nearer to a triangle's edge than single precision can tell. So a ray that
+    # finds nothing is tried again a little to each side.
+    for sidestep in _SIDESTEPS * crossings.gap / 2:
         origins = above + sidestep @ walls.planes.frame[plane, :2]
-        for hits in walls.crossings.follow(origins, into, np.full(len(plane), 2 * height), searching):
-            own = walls.planes.of[hits.face] == plane[hits.ray]
-            own &= walls.crossings.leaving(into[hits.ray], hits.face) <= 0
-            face = hits.face[own]
-            faces[hits.ray[own]] = np.where(walls.smooth[face] > 0, face, -1)
-            searching[hits.ray[own]] = False
+        for hits in crossings.follow(origins, into_plane, reach, is_unsettled):
+            is_in_plane = walls.planes.of_face[hits.face] == plane[hits.ray]
+            faces_the_wave = crossings.leaving(into_plane[hits.ray], hits.face) <= 0
+            settled = hits.select(is_in_plane & faces_the_wave)
+            faces[settled.ray] = np.where(walls.specular_fraction[settled.face] > 0, settled.face, NO_FACE)
+            is_unsettled[settled.ray] = False
     return faces
+
+
+def _is_not_grazing(cosine: Reals, path_length: Reals) -> Flags:
+    """Whether a path truly meets a plane. One that lies in it neither reflects nor crosses."""
+    return np.abs(cosine) * path_length > GRAZING_METRES
+
+
+def _split_into_legs(nudged: _Polylines, exact: _Polylines, sequence: Indices, faces: Indices) -> _Legs:
+    """The legs of paths that reflect at the `faces` in the planes `sequence`, both (n, width)."""
+    plane_at_point = np.pad(sequence, ((0, 0), (1, 1)), constant_values=END)
+    face_at_leg_end = np.pad(faces, ((0, 0), (0, 1)), constant_values=NO_FACE)
+    path, step = np.nonzero(np.arange(sequence.shape[1] + 1) <= count_reflections(sequence)[:, None])
+    nudged_start = nudged.points[path, step]
+    return _Legs(
+        path=path,
+        path_length=exact.length[path],
+        start_plane=plane_at_point[path, step].astype(np.int64),
+        end_plane=plane_at_point[path, step + 1],
+        end_face=face_at_leg_end[path, step],
+        start=exact.points[path, step],
+        end=exact.points[path, step + 1],
+        direction=exact.directions[path, step],
+        nudged_start=nudged_start,
+        nudged_span=nudged.points[path, step + 1] - nudged_start,
+    )
+
+
+def _crossed_slabs(walls: Walls, legs: _Legs) -> CrossedSlabs:
+    """The slabs that the nudged legs pass through. The rays of the result are the legs."""
+    planes = walls.planes
+    start = legs.nudged_start
+    end = start + legs.nudged_span
+    hits = faces_between(walls.geometry.derived(hierarchy_of), start, end, legs.start_plane)
+    leg = hits.ray
+    plane = planes.of_face[hits.face]
+
+    is_other_plane = (plane != legs.start_plane[leg]) & (plane != legs.end_plane[leg])
+    cosine = dot(legs.direction[leg], planes.normal[plane])
+    # Reflections lie on the fitted planes, so in a corner those decide too, and not a file's rounded faces.
+    changes_side = planes.height(start[leg], plane) * planes.height(end[leg], plane) < 0
+    hits = hits.select(is_other_plane & _is_not_grazing(cosine, legs.path_length[leg]) & changes_side)
+    return slabs_along_rays(walls.geometry, hits, start, unit(legs.nudged_span), length(legs.nudged_span))
+
+
+def _list_meetings(walls: Walls, legs: _Legs, crossed: CrossedSlabs) -> tuple[np.ndarray, Indices]:
+    """The MEETING records of all crossings and reflections in order, and the leg of each, unsorted."""
+    planes = walls.planes
+    crossings = np.zeros(len(crossed.ray), MEETING)
+    crossings["kind"] = crossed.kind
+    crossings["slab"], crossings["thickness"] = walls.slab_and_thickness(crossed)
+    crossings["plane"] = planes.of_face[crossed.face]
+    crossings["point"] = _exact_crossing_points(planes, legs, crossed)
+
+    reflected_leg = np.flatnonzero(legs.end_face != NO_FACE)
+    reflections = np.zeros(len(reflected_leg), MEETING)
+    reflections["kind"] = REFLECT
+    reflections["slab"] = walls.slab_of[legs.end_face[reflected_leg]]
+    reflections["thickness"] = walls.thickness[reflections["slab"]]
+    reflections["plane"] = legs.end_plane[reflected_leg]
+    reflections["point"] = legs.end[reflected_leg]
+
+    # A stable sort leaves each leg's crossings in their order, and before the reflection that ends it.
+    leg = np.concatenate([crossed.ray, reflected_leg])
+    meetings = np.concatenate([crossings, reflections], dtype=MEETING).take(np.argsort(leg, kind="stable"))
+    meetings["normal"] = planes.normal[meetings["plane"]]
+    return meetings, leg
+
+
+def _exact_crossing_points(planes: Planes, legs: _Legs, crossed: CrossedSlabs) -> Reals:
+    """Where the exact legs meet the faces that were found on the nudged ones, shape (n, 3)."""
+    plane = planes.of_face[crossed.face]
+    direction = legs.direction[crossed.ray]
+    points = legs.start[crossed.ray] + crossed.distance[:, None] * direction
+    height = planes.height(points, plane)
+    # A point that is further off is the end of a leg inside a solid, and stays where it is.
+    height[np.abs(height) > NUDGE_SNAP_METRES] = 0
+    overshoot = height / dot(direction, planes.normal[plane])
+    return points - overshoot[:, None] * direction
+
+
+def _legs_ending_at_joints(walls: Walls, legs: _Legs, crossed: CrossedSlabs) -> Indices:
+    """The legs that end inside a solid at a face of the same material. A joint in a wall reflects nothing."""
+    end_face = legs.end_face[crossed.ray]
+    is_same_material = (end_face != NO_FACE) & (crossed.material == walls.geometry.material[end_face])
+    # A stretch that lasts to the end of a leg has that very length for its distance, so equality is exact.
+    lasts_to_end = crossed.distance == length(legs.nudged_span)[crossed.ray]
+    return crossed.ray[is_same_material & lasts_to_end]

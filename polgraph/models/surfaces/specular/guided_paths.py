@@ -10,42 +10,48 @@ import numpy as np
 
 from polgraph._util.arrays import Indices, Reals
 from polgraph.models.surfaces.specular import ray_families
-from polgraph.models.surfaces.specular.ray_families import END, LONGEST, Mirrors
+from polgraph.models.surfaces.specular.ray_families import END, MAX_REFLECTIONS, Mirrors
 
-# A path is extended while it has this share of the amplitude that the line of sight would have: −30 dB.
+# A path is extended while it has this share of the line of sight's amplitude: −30 dB. Empirical.
 _STRONG_AMPLITUDE = 0.03
 # Among metal that would never end, so no level is started once this many paths are found.
-_MOST_PATHS = 1000
+_MAX_PATHS = 1000
 
 
-class Guided(NamedTuple):
-    """The `keys` of all the families that were tried, and the `sequences` of those that may have a path."""
+class GuidedSearch(NamedTuple):
+    """The sorted `keys` of all families that were tried, and the `sequences` of those that may be paths."""
 
     keys: Indices
     sequences: Indices
 
 
-def guided_paths(mirrors: Mirrors, start: Reals, end: Reals) -> Guided:
-    """The search between two points. It finds the same from either end."""
-    strong = np.full((1, LONGEST), END, dtype=np.int32)
-    tried = [np.zeros(0, dtype=np.uint64)]
-    found = [strong[:0]]
-    for order in range(LONGEST):
-        if not len(strong) or sum(map(len, found)) > _MOST_PATHS:
+def guided_paths(mirrors: Mirrors, start: Reals, end: Reals) -> GuidedSearch:
+    """Search between two points (3,). It finds the same from either end."""
+    # The search starts from the line of sight, which has no planes.
+    strong = np.full((1, MAX_REFLECTIONS), END, dtype=np.int32)
+    keys_by_order = [np.zeros(0, dtype=np.uint64)]
+    paths_by_order = [np.zeros((0, MAX_REFLECTIONS), dtype=np.int32)]
+    for order in range(MAX_REFLECTIONS):
+        path_count = sum(len(paths) for paths in paths_by_order)
+        if not len(strong) or path_count > _MAX_PATHS:
             break
-        sequences = _extended(strong, order, mirrors.largest)
-        keys, distinct = np.unique(ray_families.family_keys(sequences, mirrors.normal), return_index=True)
-        sequences = sequences[distinct]
+        sequences = _extend(strong, order, mirrors.largest)
+        keys, first_of_family = np.unique(
+            ray_families.family_keys(sequences, mirrors.normal), return_index=True
+        )
+        sequences = sequences[first_of_family]
         amplitude = ray_families.put_in_order(sequences, mirrors, start, end)
-        tried.append(keys)
-        found.append(sequences[amplitude > 0])
+        keys_by_order.append(keys)
+        paths_by_order.append(sequences[amplitude > 0])
         strong = sequences[amplitude > _STRONG_AMPLITUDE]
-    return Guided(np.sort(np.concatenate(tried)), np.concatenate(found))
+    return GuidedSearch(keys=np.sort(np.concatenate(keys_by_order)), sequences=np.concatenate(paths_by_order))
 
 
-def _extended(sequences: Indices, order: int, planes: Indices) -> Indices:
+def _extend(sequences: Indices, order: int, planes: Indices) -> Indices:
     """Sequences of `order` planes, with each of `planes` put after them, and again before them."""
-    after = np.repeat(sequences, len(planes), axis=0)
-    before = np.roll(after, 1, axis=1)
-    after[:, order] = before[:, 0] = np.tile(planes, len(sequences))
-    return np.concatenate([after, before])
+    new_plane = np.tile(planes, len(sequences))
+    appended = np.repeat(sequences, len(planes), axis=0)
+    prepended = np.roll(appended, 1, axis=1)
+    appended[:, order] = new_plane
+    prepended[:, 0] = new_plane
+    return np.concatenate([appended, prepended])

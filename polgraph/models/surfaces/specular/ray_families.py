@@ -13,19 +13,17 @@ from polgraph._util.arrays import Indices, Reals
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import dot, minus, mirrored, moved, norm, triple
 from polgraph.models import draws
-from polgraph.models.surfaces.planes import FLATNESS
 from polgraph.models.surfaces.rays.ray_walk import Optics
 from polgraph.models.surfaces.walls import Walls
+from polgraph.scene import tolerances
 from polgraph.scene.slab import REFLECT
+from polgraph.scene.tolerances import FLATNESS_METRES, PERPENDICULAR_COSINE, SELF_HIT_SHARE
 
 # Sequences of planes are padded with this.
 END = -1
 # Rays with more reflections than this are not sorted into families.
-LONGEST = 20
-# The cosine under which two planes count as perpendicular. It allows for the rounding in mesh files.
-_PERPENDICULAR = 1e-3
-# The share of a path's length within which it does not meet the plane that it has just left.
-_OFF_THE_PLANE = 1e-12
+MAX_REFLECTIONS = 20
+# The guided search tries this many of the largest planes. Empirical.
 _LARGEST_PLANES = 32
 _scramble = inlined(draws.scramble)
 
@@ -48,32 +46,39 @@ class Mirrors(NamedTuple):
     def of(cls, walls: Walls, optics: Optics) -> "Mirrors":
         """The planes of some walls."""
         planes = walls.planes
-        # Faces that mirror come last, and the largest of them stays.
-        by_area = np.argsort(walls.geometry.areas * (walls.smooth > 0), kind="stable")
-        face = np.zeros(len(planes), dtype=np.int64)
-        face[planes.of[by_area]] = by_area
-        largest = np.argsort(-planes.area, kind="stable")
+        # Each plane's largest face that mirrors, if it has one: that is the last to be written.
+        smallest_first = np.argsort(walls.geometry.areas * (walls.specular_fraction > 0), kind="stable")
+        main_face = np.zeros(len(planes), dtype=np.int64)
+        main_face[planes.of_face[smallest_first]] = smallest_first
+        specular_fraction = walls.specular_fraction[main_face]
+        table_row = optics.faces["table_row"][main_face]
+        largest_first = np.argsort(-planes.area, kind="stable")
         return cls(
             frame=planes.frame,
             normal=planes.normal,
             offset=planes.offset,
-            low=planes.low - FLATNESS,
-            high=planes.high + FLATNESS,
-            reflected=optics.reflected[optics.faces["table"][face]] * np.sqrt(walls.smooth[face, None]),
-            largest=largest[walls.smooth[face[largest]] > 0][:_LARGEST_PLANES],
+            low=planes.low - FLATNESS_METRES,
+            high=planes.high + FLATNESS_METRES,
+            reflected=optics.reflected[table_row] * np.sqrt(specular_fraction[:, None]),
+            largest=largest_first[specular_fraction[largest_first] > 0][:_LARGEST_PLANES],
         )
+
+
+def count_reflections(sequences: Indices) -> Indices:
+    """The number of planes (n,) in each of the sequences (n, width)."""
+    return (sequences != END).sum(axis=1)
 
 
 @kernel()
 def mirror_sequences(meetings: np.ndarray, first: Indices, count: Indices) -> Indices:
-    """The planes (n, LONGEST) that reflect each ray in `count` meetings from `first` on, padded with END."""
-    sequences = np.full((len(first), LONGEST), END, dtype=np.int32)
+    """The planes (n, MAX_REFLECTIONS) that reflect each ray in its `count` meetings from `first` on."""
+    sequences = np.full((len(first), MAX_REFLECTIONS), END, dtype=np.int32)
     for ray in range(len(first)):
-        found = 0
+        step = 0
         for row in range(first[ray], first[ray] + count[ray]):
-            if meetings[row].kind == REFLECT and found < LONGEST:
-                sequences[ray, found] = meetings[row].plane
-                found += 1
+            if meetings[row].kind == REFLECT and step < MAX_REFLECTIONS:
+                sequences[ray, step] = meetings[row].plane
+                step += 1
     return sequences
 
 
@@ -82,77 +87,82 @@ def reversed_sequences(sequences: Indices) -> Indices:
     """Each sequence from its last plane to its first."""
     backward = np.full(sequences.shape, END, dtype=np.int32)
     for row in range(len(sequences)):
-        count = _count(sequences[row])
+        count = _sequence_length(sequences[row])
         for step in range(count):
             backward[row, step] = sequences[row, count - 1 - step]
     return backward
 
 
-@kernel(triples, draws)
+@kernel(triples, draws, tolerances)
 def family_keys(sequences: Indices, normals: Reals) -> Indices:
-    """A key for each sequence, the same throughout a family.
+    """A hash key for each sequence, the same throughout a family.
 
     A mirror's level is one more than that of the last earlier ones that it cannot swap with. Swaps change
     no level (Foata's normal form), so the key is a sum over the pairs of a plane and its level.
     """
     keys = np.zeros(len(sequences), dtype=np.uint64)
-    level = np.zeros(LONGEST, dtype=np.int64)
+    level = np.zeros(MAX_REFLECTIONS, dtype=np.int64)
     for row in range(len(sequences)):
         planes = sequences[row]
-        for step in range(_count(planes)):
+        for step in range(_sequence_length(planes)):
             level[step] = 1
             for earlier in range(step):
                 cosine = dot(triple(normals[planes[step]]), triple(normals[planes[earlier]]))
-                if abs(cosine) > _PERPENDICULAR:
+                if abs(cosine) > PERPENDICULAR_COSINE:
                     level[step] = max(level[step], level[earlier] + 1)
-            keys[row] += _scramble(np.uint64(planes[step] * (LONGEST + 1) + level[step]))
+            keys[row] += _scramble(np.uint64(planes[step] * (MAX_REFLECTIONS + 1) + level[step]))
     return keys
 
 
-@kernel(triples)
-def put_in_order(sequences: Indices, planes: Mirrors, start: Reals, end: Reals) -> Reals:
+@kernel(triples, tolerances)
+def put_in_order(sequences: Indices, mirrors: Mirrors, start: Reals, end: Reals) -> Reals:
     """Swap each family's planes into the order in which a path from `start` to `end` would meet them.
 
     Returns that path's rough amplitude over the line of sight's, as if nothing stood in its way. It is zero,
     and the order is any, if the path misses the rectangle round one of its planes.
     """
     amplitudes = np.zeros(len(sequences))
-    cosines = planes.reflected.shape[1]
+    cosine_steps = mirrors.reflected.shape[1]
     for row in range(len(sequences)):
         sequence = sequences[row]
-        count = _count(sequence)
+        count = _sequence_length(sequence)
         image = triple(end)
         for step in range(count - 1, -1, -1):
-            image = mirrored(image, triple(planes.normal[sequence[step]]), planes.offset[sequence[step]])
+            image = mirrored(image, triple(mirrors.normal[sequence[step]]), mirrors.offset[sequence[step]])
         point = triple(start)
+        # The spreading over the unfolded length, relative to that of the line of sight.
         amplitude = norm(minus(triple(end), point)) / norm(minus(image, point))
         for step in range(count):
             # The path heads for the image of its end, and meets the nearest plane that may come next.
             heading = minus(image, point)
             nearest = END
-            share = 1.0
+            nearest_share = 1.0
             for place in range(step, count):
-                normal = triple(planes.normal[sequence[place]])
-                reach = (planes.offset[sequence[place]] - dot(normal, point)) / dot(normal, heading)
-                if _OFF_THE_PLANE < reach < share and _may_come_first(sequence, step, place, planes.normal):
+                normal = triple(mirrors.normal[sequence[place]])
+                share = (mirrors.offset[sequence[place]] - dot(normal, point)) / dot(normal, heading)
+                is_nearer = SELF_HIT_SHARE < share < nearest_share
+                if is_nearer and _may_come_first(sequence, step, place, mirrors.normal):
                     nearest = place
-                    share = reach
+                    nearest_share = share
             if nearest == END:
                 break
+
+            # Move that plane forward to this step.
             plane = sequence[nearest]
             for place in range(nearest, step, -1):
                 sequence[place] = sequence[place - 1]
             sequence[step] = plane
-            point = moved(point, heading, share)
-            u = dot(point, triple(planes.frame[plane, 0]))
-            v = dot(point, triple(planes.frame[plane, 1]))
-            if not (planes.low[plane, 0] < u < planes.high[plane, 0]):
+
+            point = moved(point, heading, nearest_share)
+            u = dot(point, triple(mirrors.frame[plane, 0]))
+            v = dot(point, triple(mirrors.frame[plane, 1]))
+            if not (mirrors.low[plane, 0] < u < mirrors.high[plane, 0]):
                 break
-            if not (planes.low[plane, 1] < v < planes.high[plane, 1]):
+            if not (mirrors.low[plane, 1] < v < mirrors.high[plane, 1]):
                 break
-            image = mirrored(image, triple(planes.normal[plane]), planes.offset[plane])
-            cosine = abs(dot(heading, triple(planes.normal[plane]))) / norm(heading)
-            amplitude *= planes.reflected[plane, min(int(cosine * cosines), cosines - 1)]
+            image = mirrored(image, triple(mirrors.normal[plane]), mirrors.offset[plane])
+            cosine = abs(dot(heading, triple(mirrors.normal[plane]))) / norm(heading)
+            amplitude *= mirrors.reflected[plane, min(int(cosine * cosine_steps), cosine_steps - 1)]
             if step == count - 1:
                 amplitudes[row] = amplitude
     return amplitudes
@@ -163,13 +173,14 @@ def _may_come_first(sequence: Indices, step: int, place: int, normals: Reals) ->
     """Whether the plane at `place` is perpendicular to all those from `step` up to it."""
     normal = triple(normals[sequence[place]])
     for earlier in range(step, place):
-        if abs(dot(normal, triple(normals[sequence[earlier]]))) > _PERPENDICULAR:
+        if abs(dot(normal, triple(normals[sequence[earlier]]))) > PERPENDICULAR_COSINE:
             return False
     return True
 
 
 @inlined
-def _count(sequence: Indices) -> int:
+def _sequence_length(sequence: Indices) -> int:
+    """The number of planes before the padding."""
     count = 0
     while count < len(sequence) and sequence[count] != END:
         count += 1

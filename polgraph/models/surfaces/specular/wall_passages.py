@@ -1,8 +1,8 @@
-"""From the surfaces that rays meet to the slabs that they pass through.
+"""From the faces that rays hit to the slabs that they pass through.
 
-A sheet is one slab. An unbroken stretch inside solids of one material is one slab too, however many
-boxes it was modelled with: half of it where the ray goes in and half where it comes out, each as thick
-as the stretch is deep behind that face.
+A sheet is one slab. An unbroken stretch inside solids of one material is one slab too, however many boxes it
+was modelled with: half of it where the ray goes in and half where it comes out, each as thick as the stretch
+is deep behind that face.
 """
 
 from typing import NamedTuple
@@ -13,14 +13,26 @@ from polgraph._util.arrays import Flags, Indices, Reals, dot
 from polgraph.scene.geometry import Geometry
 from polgraph.scene.ray_caster import Hits
 from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET
+from polgraph.scene.tolerances import MIN_CROSSING_COSINE, TOUCHING_METRES
 
-_AIR = -1
-# Bodies nearer than this along a ray touch.
-_TOUCHING = 3e-4
+# The medium where there is no solid. It is less than the number of any material.
+AIR = -1
+
+# The events that one hit can give, in their order along the ray.
+_STARTS_IN_SOLID = 0  # At a ray's first hit, if a stretch began with the ray itself.
+_LEAVES_SOLID = 1
+_CROSSES_SHEET = 2
+_ENTERS_SOLID = 3
+_ENDS_IN_SOLID = 4  # At a ray's last hit, if a stretch lasts to the ray's end.
+_EVENT_COUNT = 5
 
 
-class Passage(NamedTuple):
-    """Slabs in order along each ray. Each is at a `face`, and `depth` is a solid's own thickness there."""
+class CrossedSlabs(NamedTuple):
+    """The sheets and the halves of solid slabs that rays cross, ray by ray and in order along each.
+
+    Each has its `ray`, its `kind` (CROSS_SHEET or CROSS_FACE), the `face` that it is at, its `material`, and
+    its `distance` along the ray. `depth` is a solid's thickness along that face's normal, and 0 for a sheet.
+    """
 
     ray: Indices
     kind: Indices
@@ -30,47 +42,78 @@ class Passage(NamedTuple):
     depth: Reals
 
 
-def passage(geometry: Geometry, hits: Hits, origins: Reals, directions: Reals, reach: Reals) -> Passage:
-    """The slabs along rays whose `hits` are in order, ray by ray. A ray may start or end inside a solid."""
-    normal, along = geometry.normals.take(hits.face, 0), directions.take(hits.ray, 0)
-    slope, material = dot(along, normal), geometry.material[hits.face]
-    leaving, count = np.sign(slope) * geometry.air_side[hits.face], len(hits.ray)
+def slabs_along_rays(
+    geometry: Geometry, hits: Hits, origins: Reals, directions: Reals, reach: Reals
+) -> CrossedSlabs:
+    """The slabs that rays (n, 3) cross within their `reach` (n,). A ray may start or end inside a solid.
+
+    `hits` must be sorted by ray, and in order along each.
+    """
+    normal = geometry.normals.take(hits.face, 0)
+    cosine = dot(directions.take(hits.ray, 0), normal)
+    material = geometry.material[hits.face]
+    # +1 where a ray leaves a solid, −1 where it enters one, and 0 at a sheet.
+    leaving = np.sign(cosine) * geometry.air_side[hits.face]
     if not leaving.any():
-        sheets = np.full(count, CROSS_SHEET), hits.face, material, hits.distance, np.zeros(count)
-        return Passage(hits.ray, *sheets)
-    # From the faces themselves, since a thickness sets a phase and flush faces share one distance.
+        return CrossedSlabs(
+            ray=hits.ray,
+            kind=np.full(len(hits.ray), CROSS_SHEET),
+            face=hits.face,
+            material=material,
+            distance=hits.distance,
+            depth=np.zeros(len(hits.ray)),
+        )
+
+    # Faces that lie flush are reported at one distance. A thickness sets a phase, so take each face's own.
     height = dot(geometry.triangles[hits.face, 0] - origins.take(hits.ray, 0), normal)
-    distance = np.divide(height, slope, out=hits.distance.copy(), where=np.abs(slope) > 1e-6)
-    first, last = np.diff(hits.ray, prepend=-1) != 0, np.diff(hits.ray, append=-1) != 0
-    before, after = _media(first, last, leaving, material, distance)
+    distance = np.divide(height, cosine, out=hits.distance.copy(), where=np.abs(cosine) > MIN_CROSSING_COSINE)
+    is_first = np.diff(hits.ray, prepend=-1) != 0
+    is_last = np.diff(hits.ray, append=-1) != 0
+    before, after = _media_around_hits(is_first, is_last, leaving, material, distance)
 
-    # Four slots for each hit: a stretch open from the ray's start, its end here, a sheet, a start here.
-    # The fifth ends a stretch at the ray's end.
-    buried = (before == material) & (after == material)
-    slots = first & (before != _AIR), (before != after) & (before != _AIR), (leaving == 0) & ~buried
-    hit, slot = np.nonzero(
-        np.stack([*slots, (before != after) & (after != _AIR), last & (after != _AIR)], axis=1)
+    # A sheet inside a solid of its own material adds nothing.
+    is_embedded = (before == material) & (after == material)
+    happens = np.empty((len(hits.ray), _EVENT_COUNT), dtype=bool)
+    happens[:, _STARTS_IN_SOLID] = is_first & (before != AIR)
+    happens[:, _LEAVES_SOLID] = (before != after) & (before != AIR)
+    happens[:, _CROSSES_SHEET] = (leaving == 0) & ~is_embedded
+    happens[:, _ENTERS_SOLID] = (before != after) & (after != AIR)
+    happens[:, _ENDS_IN_SOLID] = is_last & (after != AIR)
+    hit, event = np.nonzero(happens)
+
+    is_sheet = event == _CROSSES_SHEET
+    event_material = np.select([event < _CROSSES_SHEET, is_sheet], [before[hit], material[hit]], after[hit])
+    event_distance = np.select(
+        [event == _STARTS_IN_SOLID, event == _ENDS_IN_SOLID], [0.0, reach[hits.ray[hit]]], distance[hit]
     )
-    at = np.select([slot == 0, slot == 4], [0.0, reach[hits.ray[hit]]], distance[hit])
-    depth = np.zeros(len(hit))
-    depth[slot != 2] = np.repeat(np.diff(at[slot != 2].reshape(-1, 2)).clip(0), 2)
-    return Passage(
-        hits.ray[hit],
-        np.where(slot == 2, CROSS_SHEET, CROSS_FACE),
-        hits.face[hit],
-        np.select([slot < 2, slot == 2], [before[hit], material[hit]], after[hit]),
-        at,
-        depth * np.abs(slope[hit]),
+    # Without the sheets, the events come in pairs: the start of a stretch, and its end.
+    start_and_end = event_distance[~is_sheet].reshape(-1, 2)
+    stretch_length = np.zeros(len(hit))
+    stretch_length[~is_sheet] = np.repeat(np.diff(start_and_end).clip(0), 2)
+    return CrossedSlabs(
+        ray=hits.ray[hit],
+        kind=np.where(is_sheet, CROSS_SHEET, CROSS_FACE),
+        face=hits.face[hit],
+        material=event_material,
+        distance=event_distance,
+        depth=stretch_length * np.abs(cosine[hit]),
     )
 
 
-def _media(
-    first: Flags, last: Flags, leaving: Reals, material: Indices, distance: Reals
+def _media_around_hits(
+    is_first: Flags, is_last: Flags, leaving: Reals, material: Indices, distance: Reals
 ) -> tuple[Indices, Indices]:
-    """The material on the near and on the far side of each hit. Where bodies overlap, the later one wins."""
-    entered = np.where(leaving < 0, material, _AIR)
-    from_entry = np.where(first, _AIR, np.roll(entered, 1))
-    before = np.maximum(from_entry, np.where(leaving > 0, material, _AIR))
-    touching = (before == _AIR) & ~first & (np.diff(distance, prepend=0.0) < _TOUCHING)
-    before = before[np.maximum.accumulate(np.where(touching, 0, np.arange(len(before))))]
-    return before, np.where(last, entered, np.roll(before, -1))
+    """The medium before each hit and the medium after it: a material, or AIR."""
+    entered = np.where(leaving < 0, material, AIR)
+    left = np.where(leaving > 0, material, AIR)
+    entered_at_previous = np.where(is_first, AIR, np.roll(entered, 1))
+    # A ray is in what it last entered, or in what it leaves next. Where overlapping bodies make those differ,
+    # the material that came later in the scene wins.
+    before = np.maximum(entered_at_previous, left)
+
+    # A mere film of air between touching bodies is filled with the medium before it, so the stretch goes on.
+    is_film = (before == AIR) & ~is_first & (np.diff(distance, prepend=0.0) < TOUCHING_METRES)
+    latest_without_film = np.maximum.accumulate(np.where(is_film, 0, np.arange(len(before))))
+    before = before[latest_without_film]
+    after = np.where(is_last, entered, np.roll(before, -1))
+    return before, after

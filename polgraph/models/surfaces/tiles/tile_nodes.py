@@ -11,15 +11,16 @@ from polgraph.models.surfaces.rays.ray_walk import landing_points
 from polgraph.models.surfaces.tiles.sides import NO_SPOT, Sides
 
 NO_NODE = -1
-_FEWEST_SPOTS_IN_A_PART = 3
-# Further rays from one spot step through the directions by these irrational shares.
+# A group is not divided into parts with fewer spots than this. Empirical.
+_MIN_SPOTS_IN_A_PART = 3
+# Further rays from one spot step through the directions by these irrational shares of [0, 1).
 _FURTHER_RAY_STEPS = np.array([0.7548776662, 0.5698402910, 0.4142135624])
 
 
-class Spots(NamedTuple):
-    """Where rays start: a `point` on a `face` with its `normal`, on a `node`.
+class RayStarts(NamedTuple):
+    """Where n rays start: at a `point` (n, 3) on a `face` with its `normal` (n, 3), and on a `node`.
 
-    `uniform` (n, 3) holds stratified numbers for the ray's direction and its choices, and `key` names it.
+    `uniform` (n, 3) holds stratified numbers for a ray's direction and its choices, and `key` is its hash.
     """
 
     node: Indices
@@ -30,51 +31,59 @@ class Spots(NamedTuple):
     key: Indices
 
 
-class Tiles:
-    """N nodes, each with a `centre`, a `normal` and an `area`, and the `spots` of their rays.
+class TileNodes:
+    """The N nodes on some `sides`, lit or not.
 
-    `side` (N,) is the place among `sides` of the side that a node is part of, and `density` its rays for each
-    square metre. The parts of one group of spots have one `group`. `key` depends on a node's place alone, and
-    its random phases on that.
+    Attributes
+    ----------
+    centre, normal : (N, 3)
+        The mean over a node's spots. A node that is a whole side has that side's exact centre.
+    area : (N,)
+        In m².
+    side : (N,)
+        The place among `sides` of the side that a node is part of.
+    group : (N,)
+        The group of spots that it is, or is a part of.
+    key : (N,)
+        A hash that depends on its place alone, from which its random phases come.
+    ray_starts : RayStarts
+        Where the nodes' rays start.
+    ray_density : (N,)
+        Each node's rays for each m².
     """
 
     def __init__(self, sides: Sides, parts: Indices | None = None) -> None:
         """One node for each group of spots, or that many `parts` of it, each with as many rays as it had."""
         self.sides = sides
         spots_per_side = sides.leader.shape[1]
-        side, number = np.nonzero(sides.leader != NO_SPOT)
-        point = sides.point[side, number]
-        group = np.unique(side * spots_per_side + sides.leader[side, number], return_inverse=True)[1]
-        in_group = np.bincount(group)
-        parts = np.ones_like(in_group) if parts is None else parts
-        parts = np.minimum(parts, in_group // _FEWEST_SPOTS_IN_A_PART).clip(1)
-        node = (np.cumsum(parts) - parts)[group] + _rank_across(group, point) * parts[group] // in_group[
-            group
-        ]
+        # These are on the axis of the open spots.
+        side, spot = np.nonzero(sides.leader != NO_SPOT)
+        _, group = np.unique(side * spots_per_side + sides.leader[side, spot], return_inverse=True)
+
+        # A group is cut across its longest axis, into parts with equal numbers of spots.
+        group_size = np.bincount(group)
+        part_count = np.ones_like(group_size) if parts is None else parts
+        part_count = np.minimum(part_count, group_size // _MIN_SPOTS_IN_A_PART).clip(1)
+        part = (
+            _rank_along_longest_axis(group, sides.point[side, spot]) * part_count[group] // group_size[group]
+        )
+        first_node_of_group = np.cumsum(part_count) - part_count
+        node = first_node_of_group[group] + part
         # One more entry, so that NO_SPOT leads to NO_NODE.
         self._node_of_spot = np.full(sides.leader.size + 1, NO_NODE)
-        self._node_of_spot[side * spots_per_side + number] = node
+        self._node_of_spot[side * spots_per_side + spot] = node
+        self.ray_starts = _ray_starts(sides, side, spot, node, rays_per_spot=part_count[group])
 
-        spot, further = ranges(parts[group])
-        at = side[spot], number[spot]
-        self.spots = Spots(
-            node=node[spot],
-            point=point[spot],
-            normal=sides.normal[at],
-            face=sides.face[at],
-            uniform=(sides.uniform[at] + further[:, None] * _FURTHER_RAY_STEPS) % 1,
-            key=hashed(sides.key[at[0]], at[1], further),
-        )
-
-        self.group = np.repeat(np.arange(len(parts)), parts)
-        self.side = np.zeros(parts.sum(), dtype=np.int64)
+        self.group = np.repeat(np.arange(len(part_count)), part_count)
+        self.side = np.zeros(len(self.group), dtype=np.int64)
         self.side[node] = side
         share_of_side = np.bincount(node) / spots_per_side
         self.area = share_of_side * sides.area[self.side]
-        self.density = np.bincount(self.spots.node) / self.area
-        self.normal = unit(self.mean(self.spots.normal))
+        self.ray_density = np.bincount(self.ray_starts.node) / self.area
+        self.normal = unit(self.mean(self.ray_starts.normal))
+        is_whole_side = share_of_side == 1
         self.centre = np.where(
-            share_of_side[:, None] == 1, sides.centre[self.side], self.mean(self.spots.point)
+            is_whole_side[:, None], sides.centre[self.side], self.mean(self.ray_starts.point)
         )
         rank_in_side = np.arange(len(self.side)) - np.searchsorted(self.side, self.side)
         self.key = hashed(sides.key[self.side], rank_in_side)
@@ -83,11 +92,15 @@ class Tiles:
         return len(self.area)
 
     def mean(self, values: Reals) -> Reals:
-        """The mean over each node of values (spots, ...)."""
-        count = np.bincount(self.spots.node)
+        """The mean over each node of values (rays, ...) at its `ray_starts`."""
+        count = np.bincount(self.ray_starts.node)
         total = np.zeros((len(count), *values.shape[1:]))
-        np.add.at(total, self.spots.node, values)
+        np.add.at(total, self.ray_starts.node, values)
         return (total.T / count).T
+
+    def mean_over_faces(self, values: Reals) -> Reals:
+        """The mean over each node of a property (T,) of the geometry's faces."""
+        return self.mean(values[self.ray_starts.face])
 
     def landed_on(self, legs: np.ndarray) -> Indices:
         """The node that each leg of a ray ends on, or NO_NODE."""
@@ -102,7 +115,24 @@ class Tiles:
         return self._node_of_spot[self.sides.spot_at(face, points, outward, free)]
 
 
-def _rank_across(group: Indices, points: Reals) -> Indices:
+def _ray_starts(
+    sides: Sides, side: Indices, spot: Indices, node: Indices, rays_per_spot: Indices
+) -> RayStarts:
+    """The rays of some spots, each given by its `side`, its number `spot` on that, and its `node`."""
+    owner, ray_number = ranges(rays_per_spot)
+    side = side[owner]
+    spot = spot[owner]
+    return RayStarts(
+        node=node[owner],
+        point=sides.point[side, spot],
+        normal=sides.normal[side, spot],
+        face=sides.face[side, spot],
+        uniform=(sides.uniform[side, spot] + ray_number[:, None] * _FURTHER_RAY_STEPS) % 1,
+        key=hashed(sides.key[side], spot, ray_number),
+    )
+
+
+def _rank_along_longest_axis(group: Indices, points: Reals) -> Indices:
     """Each point's rank in its group, along the axis on which that group is longest."""
     low, high = bounds(points[:, None], group, group.max(initial=-1) + 1)
     axis = (high - low).argmax(axis=1)[group]
