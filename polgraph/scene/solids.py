@@ -79,6 +79,10 @@ def _measure(triangles: Reals, bodies: Bodies) -> _Measures:
     """The bounds, volume and area of each body."""
     body = bodies.of_face
     body_count = len(bodies.is_watertight)
+
+    def sum_by_body(values: Reals) -> Reals:
+        return np.bincount(body, values, body_count).astype(float)
+
     low, high = bounds(triangles, body, body_count)
     # Each triangle's normal times twice its area, with all of one body's wound alike.
     cross = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
@@ -86,15 +90,15 @@ def _measure(triangles: Reals, bodies: Bodies) -> _Measures:
 
     # The volume is a sum of signed tetrahedra. With their tips at the centre, a hole costs little.
     from_centre = triangles[:, 0] - (low + high)[body] / 2
-    signed_volume = np.bincount(body, dot(from_centre, cross) / 6, body_count)
+    signed_volume = sum_by_body(dot(from_centre, cross) / 6)
     # The area vectors of a closed surface add up to zero, so their sum measures the holes.
-    vector_area = np.stack([np.bincount(body, component / 2, body_count) for component in cross.T], axis=1)
+    vector_area = np.stack([sum_by_body(component / 2) for component in cross.T], axis=1)
     return _Measures(
         low=low,
         high=high,
         volume=np.abs(signed_volume),
         orientation=np.sign(signed_volume),
-        area=np.bincount(body, length(cross) / 2, body_count),
+        area=sum_by_body(length(cross) / 2),
         open_area=length(vector_area),
     )
 

@@ -52,7 +52,7 @@ class Planes:
         self.of_face, self.normal, self.offset = _grow_planes(
             geometry.triangles, geometry.normals, geometry.areas, key[by_key], by_key, largest_first
         )
-        self.area = np.bincount(self.of_face, geometry.areas, len(self))
+        self.area = np.bincount(self.of_face, geometry.areas, len(self)).astype(float)
         self.scene_axes = _scene_axes(self.normal, self.area)
         self.frame = _frames(self.normal, self.scene_axes)
         corners_in_frame = geometry.triangles @ self.frame[self.of_face].mT

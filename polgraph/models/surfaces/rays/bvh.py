@@ -45,7 +45,7 @@ _TRIANGLE = np.dtype(
 _MAX_LEAF_TRIANGLES = 4
 # A box is cut at one of the boundaries between this many bins along each axis.
 _BINS = 8
-# The cost of a cut is estimated from at greatest about this many triangles.
+# The cost of a cut is estimated from at most about this many triangles.
 _COST_SAMPLE_SIZE = 256
 # The depth of the tree bounds the stack that a search needs.
 _MAX_DEPTH = 100

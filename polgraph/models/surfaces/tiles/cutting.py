@@ -63,11 +63,10 @@ class _Grids(NamedTuple):
     def cell_number(self, face: Indices, cell: Indices) -> Indices:
         """The number of each `cell` (n, 3) in the grid of its `face` (n,)."""
         counts = self.cell_counts.take(face, 0)
-        return (
-            self.first_cell_number[face]
-            + (cell[:, 0] * counts[:, 1] + cell[:, 1]) * counts[:, 2]
-            + cell[:, 2]
-        )
+        # Row-major order, as in an array of the grid's shape.
+        number: Indices = self.first_cell_number[face] + cell[:, 2]
+        number += (cell[:, 0] * counts[:, 1] + cell[:, 1]) * counts[:, 2]
+        return number
 
 
 class _Fragments(NamedTuple):

@@ -34,10 +34,9 @@ NO_SPOT = -1
 # Empirical.
 _LOOKOUT_HEIGHT = 0.2
 # Little power gets into a narrow gap between near-lossless faces, as between two steel cabinets, but tiles
-# could not hold it without ringing for ever. Spots in such a slit count as covered. It is narrower than
-# this, and the product of its two faces' reflectances is greater than this. Empirical.
-_SLIT_METRES = 0.15
-_SLIT_ECHO = 0.6
+# could not hold it without ringing for ever. So spots in such a slit count as covered. Empirical.
+_MAX_SLIT_METRES = 0.15
+_MIN_SLIT_ECHO = 0.6  # The product of the two faces' reflectances.
 # A side's key comes from its place, on a lattice of this share of a tile's size, and from its normal.
 # The lattice is shifted by an arbitrary share of a cell, so that round coordinates lie inside cells.
 _KEY_CELL = 0.25
@@ -211,7 +210,9 @@ def _group_spots(
             opposite, free, rank = face_from_air(tree, stack, above, up, ENDLESS_METRES)
             if below != face[side, spot] or rank == LEAVES:
                 continue
-            is_in_slit = free < _SLIT_METRES and reflectance[below] * reflectance[opposite] > _SLIT_ECHO
+            is_in_slit = (
+                free < _MAX_SLIT_METRES and reflectance[below] * reflectance[opposite] > _MIN_SLIT_ECHO
+            )
             if is_in_slit:
                 continue
 
