@@ -28,6 +28,7 @@ PHOTONS = {
 
 
 def in_state(scene, state):
+    """The simulation of a scene file, "bare" or "cluttered"."""
     settings = STATES[state]
     return pg.load(scene, set={"model.clutter": settings["clutter"], "model.mixing.gamma": settings["gamma"]})
 
@@ -50,22 +51,34 @@ def rms(values):
 
 @pytest.mark.parametrize("state", STATES)
 def test_five_plain_buildings(state):
-    gains, spreads, levels = [], [], []
+    gain_errors = []
+    spread_errors = []
+    level_errors = []
     for building, until in PROFILE_END.items():
         profiles = local_means(in_state(BUILDINGS / f"{building}.toml", state), until, 0.25e-9)
-        for (receiver, figure), known in read_answers(building, state).items():
-            found = profile_figures(profiles[receiver], 0.25e-9)[figure]
+        for (receiver, figure), expected in read_answers(building, state).items():
+            actual = profile_figures(profiles[receiver], 0.25e-9)[figure]
             if figure == "delay_spread_ns":
-                spreads.append(100 * (found / known - 1))
+                spread_errors.append(100 * (actual / expected - 1))
+            elif figure in GAINS:
+                gain_errors.append(actual - expected)
             else:
-                (gains if figure in GAINS else levels).append(found - known)
-    for name, errors in {"gains, dB": gains, "delay spreads, %": spreads, "profiles, dB": levels}.items():
+                level_errors.append(actual - expected)
+
+    errors_by_name = {
+        "gains, dB": gain_errors,
+        "delay spreads, %": spread_errors,
+        "profiles, dB": level_errors,
+    }
+    for name, errors in errors_by_name.items():
         print(f"\n{state}, {name}: {rms(errors):.2f} rms, {np.abs(errors).max():.2f} at worst", end="")
-    assert rms(gains) < 0.5
-    assert np.abs(gains).max() < 2
-    assert rms(spreads) < 10
-    assert rms(levels) < 0.8
-    assert np.abs(levels).max() < 3
+    # The rays are the same in every run, so these are the figures in docs/validation.md with a little room.
+    assert rms(gain_errors) < 0.3
+    assert np.abs(gain_errors).max() < 1.2
+    assert rms(spread_errors) < 2
+    assert np.abs(spread_errors).max() < 5
+    assert rms(level_errors) < 0.3
+    assert np.abs(level_errors).max() < 1
 
 
 @pytest.mark.parametrize("state", STATES)
@@ -73,19 +86,25 @@ def test_five_plain_buildings(state):
 def test_the_shipped_scenes(name, state):
     simulation = in_state(name, state)
     scene = simulation.scene
+    bare_millions, cluttered_millions = PHOTONS[name]
+    millions = cluttered_millions if state == "cluttered" else bare_millions
     (traced,) = trace_photons(
         scene,
         simulation.band.centre,
         scene.transmitters["tx"].position,
         [scene.receivers["rx"].position],
         until=400e-9,
-        photons=round(1e6 * PHOTONS[name][state == "cluttered"]),
+        photons=round(1e6 * millions),
         **STATES[state],
     )
-    known = profile_figures(traced)
-    found = profile_figures(local_means(simulation, 400e-9, 1e-9)["rx"])
-    differences = [found[gain] - known[gain] for gain in GAINS]
-    spreads = found["delay_spread_ns"], known["delay_spread_ns"]
-    print(f"\n{name}, {state}: {np.round(differences, 1)} dB, {np.round(spreads, 1)} ns", end="")
-    assert np.abs(differences).max() < 1
-    assert spreads[0] == pytest.approx(spreads[1], rel=0.15)
+    expected = profile_figures(traced)
+    actual = profile_figures(local_means(simulation, 400e-9, 1e-9)["rx"])
+    differences = [actual[gain] - expected[gain] for gain in GAINS]
+    spread = actual["delay_spread_ns"]
+    traced_spread = expected["delay_spread_ns"]
+    print(
+        f"\n{name}, {state}: {np.round(differences, 1)} dB, {spread:.1f} and {traced_spread:.1f} ns", end=""
+    )
+    # The figures in docs/validation.md are within 0.4 dB and 7 %. The rest is room for the tracer's noise.
+    assert np.abs(differences).max() < 0.8
+    assert spread == pytest.approx(traced_spread, rel=0.15)

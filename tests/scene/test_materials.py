@@ -1,3 +1,5 @@
+"""Materials, and the slab's coefficients against closed forms."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,12 +10,15 @@ from polgraph.scene.materials import permittivity
 from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, slab_coefficients
 from tests.rooms import C, Lossy
 
-cosines, thicknesses = st.floats(0.01, 1), st.floats(0.001, 0.5)
+COSINES = st.floats(0.01, 1)
+THICKNESSES = st.floats(0.001, 0.5)
 
 
 def test_concrete_and_a_frequency_dependent_ground():
     assert pg.Material("concrete").relative_permittivity(1e9) == pytest.approx(5.24 - 0.8305j, abs=1e-4)
-    assert pg.Material("itu_Wet_Ground").relative_permittivity(5e9).real == pytest.approx(30 * 5**-0.4)
+    assert pg.Material("itu_Wet_Ground").relative_permittivity(5e9).real == pytest.approx(
+        30 * 5**-0.4, rel=1e-12
+    )
 
 
 def test_a_frequency_out_of_range_names_both_and_the_remedy():
@@ -24,18 +29,21 @@ def test_a_frequency_out_of_range_names_both_and_the_remedy():
 
 
 @pytest.mark.parametrize(
-    "arguments",
+    ("arguments", "message", "key"),
     [
-        {},
-        {"itu": "wood", "permittivity": 2},
-        {"conductivity": 1},
-        {"permittivity": 0.5},
-        {"itu": "wood", "scattering": 2},
+        ({}, "Give either itu, or permittivity", "itu"),
+        ({"itu": "wood", "permittivity": 2}, "Give either itu, or permittivity", "itu"),
+        ({"conductivity": 1}, "Give either itu, or permittivity", "conductivity"),
+        ({"permittivity": 0.5}, "permittivity is 0.5", "permittivity"),
+        ({"itu": "wood", "scattering": 2}, "scattering is 2", "scattering"),
+        ({"itu": "wood", "thickness": 0}, "thickness in metres is 0", "thickness"),
+        ({"itu": "wood", "clutter": 1}, "clutter is 1", "clutter"),
     ],
 )
-def test_bad_materials(arguments):
-    with pytest.raises(pg.PolgraphError, match=r"permittivity|scattering"):
+def test_a_bad_material_is_refused_with_the_key_at_fault(arguments, message, key):
+    with pytest.raises(pg.PolgraphError, match=message) as raised:
         pg.Material(**arguments)
+    assert raised.value.key == key
 
 
 def test_the_other_time_convention_is_caught():
@@ -43,25 +51,25 @@ def test_the_other_time_convention_is_caught():
         permittivity(Lossy(-1.0), np.array([1e9]))
 
 
-@given(st.floats(1, 30), cosines, thicknesses)
+@given(st.floats(1, 30), COSINES, THICKNESSES)
 def test_a_lossless_slab_keeps_all_power(epsilon, cosine, thickness):
-    reflected, passed = (
-        np.array(slab_coefficients(kind, epsilon + 0j, cosine, thickness, 3e9))
-        for kind in (REFLECT, CROSS_SHEET)
-    )
-    assert np.abs(reflected) ** 2 + np.abs(passed) ** 2 == pytest.approx([1, 1])
+    reflection = slab_coefficients(REFLECT, epsilon + 0j, cosine, thickness, 3e9)
+    transmission = slab_coefficients(CROSS_SHEET, epsilon + 0j, cosine, thickness, 3e9)
+    assert np.abs(reflection) ** 2 + np.abs(transmission) ** 2 == pytest.approx([1, 1], rel=1e-10)
 
 
-@given(st.floats(0, 3), cosines, thicknesses)
+@given(st.floats(0, 3), COSINES, THICKNESSES)
 def test_the_slab_agrees_with_a_transmission_line(loss, cosine, thickness):
     epsilon = 4 - 1j * loss
     w = np.sqrt(epsilon - 1 + cosine**2)
-    q, found = (
-        2 * np.pi * thickness * w * 1e9 / C,
-        slab_coefficients(CROSS_SHEET, epsilon, cosine, thickness, 1e9),
-    )
-    for ratio, passed in zip((w / cosine, w / (epsilon * cosine)), found, strict=True):
-        assert passed == pytest.approx(1 / (np.cos(q) + 0.5j * (ratio + 1 / ratio) * np.sin(q)))
-    assert np.array(slab_coefficients(CROSS_FACE, epsilon, cosine, thickness, 1e9)) ** 2 == pytest.approx(
-        np.array(found)
-    )
+    electrical_length = 2 * np.pi * thickness * w * 1e9 / C
+    # The line's wave impedance over that of air for TM, and the inverse for TE.
+    te_ratio = w / cosine
+    tm_ratio = w / (epsilon * cosine)
+    ratio = np.array([te_ratio, tm_ratio])
+    expected = 1 / (np.cos(electrical_length) + 0.5j * (ratio + 1 / ratio) * np.sin(electrical_length))
+
+    through_sheet = np.array(slab_coefficients(CROSS_SHEET, epsilon, cosine, thickness, 1e9))
+    through_face = np.array(slab_coefficients(CROSS_FACE, epsilon, cosine, thickness, 1e9))
+    assert through_sheet == pytest.approx(expected, rel=1e-10, abs=0)
+    assert through_face**2 == pytest.approx(expected, rel=1e-10, abs=0)

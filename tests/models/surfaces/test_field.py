@@ -5,12 +5,20 @@ import pytest
 
 import polgraph as pg
 from polgraph.solver.subband import TOLERANCE
-from tests.models.surfaces.buildings import correlation, corridor, furnished, steel_shelf
-from tests.models.surfaces.test_tiles import Horn
-from tests.rooms import BOTH, FEW, MAPPINGS, C, accurate, db, h, room, surfaces
+from tests.models.surfaces.buildings import (
+    Horn,
+    correlation,
+    corridor,
+    doppler_share_beyond_speed_db,
+    furnished,
+    steel_shelf,
+    up_to_rounding,
+)
+from tests.rooms import BOTH, FEW, MAPPINGS, C, accurate, h, room, surfaces
 
 
 def reciprocity_error(scene, **model):
+    """How far H is from its transpose once the terminals are swapped, relative to its largest entry."""
     ends = [
         ((5, 1, 2.3), ["3gpp-element", "isotropic-right"]),
         ((1, 2.6, 1), pg.array(pg.dipoles(30), 2, 0.1)),
@@ -45,7 +53,7 @@ def test_a_receiver_gets_the_same_alone_in_an_array_and_among_others():
     scene.remove("horn")
     scene.update("rx", position=place, antennas=pg.dipoles(20))
     alone = h(accurate(scene, FEW, tile_size=1.25, clutter=0.3))[..., 0, :]
-    assert together == pytest.approx(alone, rel=1e-9)
+    assert together == up_to_rounding(alone)
 
 
 def test_many_receivers_are_solved_in_groups_with_the_same_result(monkeypatch):
@@ -55,37 +63,37 @@ def test_many_receivers_are_solved_in_groups_with_the_same_result(monkeypatch):
     transfer = h(simulation, 2)
     power = simulation.profile("1 ns").power.values
     monkeypatch.setattr("polgraph.models.surfaces.sampler._GROUP_RAYS", 2000)
-    assert h(simulation, 2) == pytest.approx(transfer, rel=1e-9)
-    assert simulation.profile("1 ns").power.values == pytest.approx(power, rel=1e-9, abs=1e-25)
+    assert h(simulation, 2) == up_to_rounding(transfer)
+    assert simulation.profile("1 ns").power.values == pytest.approx(power, rel=1e-10, abs=1e-25)
 
 
 def test_the_field_is_linear_in_the_pattern():
     scene = room(pg.dipoles((0, 90, 30), "short-dipole"))
     upright, level, slanted = h(surfaces(scene, FEW, tile_size=1.7, clutter=0.3))[0].T
-    assert slanted == pytest.approx(upright * np.cos(np.pi / 6) + level * np.sin(np.pi / 6), rel=1e-9)
+    assert slanted == up_to_rounding(upright * np.cos(np.pi / 6) + level * np.sin(np.pi / 6))
 
 
 def test_an_array_sees_the_correlation_of_a_diffuse_field():
     """In a room that rings evenly from all sides, two points d apart have the correlation sin(kd)/(kd)."""
     wavelength = C / 2.5e9
-    antennas = [pg.Antenna("isotropic-theta", offset=(0, d * wavelength, 0)) for d in (0, 0.1, 0.25, 0.5)]
+    spacings = np.array([0, 0.1, 0.25, 0.5])  # In wavelengths.
+    antennas = [pg.Antenna("isotropic-theta", offset=(0, spacing * wavelength, 0)) for spacing in spacings]
     scene = room(BOTH, pg.Material("concrete", scattering=1), size=(4, 4, 4), tx=(1, 1, 3), rx=(2, 2, 2))
     scene.update("rx", antennas=antennas)
-    late = h(surfaces(scene, tile_size=1.0, rays=4000), 200, bounces=3)[:, 0].swapaxes(0, 1).reshape(4, -1)
-    found = (late @ late[0].conj()).real / np.vdot(late[0], late[0]).real
-    assert found == pytest.approx(np.sinc(2 * np.array([0, 0.1, 0.25, 0.5])), abs=0.1)
+    late = h(surfaces(scene, tile_size=1.0, rays=4000), runs=200, bounces=3)[:, 0]
+    samples = late.swapaxes(0, 1).reshape(len(antennas), -1)
+    with_first = (samples @ samples[0].conj()).real
+    assert with_first / with_first[0] == pytest.approx(np.sinc(2 * spacings), abs=0.1)
 
 
 def test_doppler_power_stays_under_the_speed_in_a_corridor():
     simulation = surfaces(corridor(), pg.Band(3.5e9), clutter=0.3, tile_size=1.0)
     route = simulation.route([(15, 1.1, 1.3), (17, 1.1, 1.3)], spacing=0.02)
-    spectrum = route.doppler_spectrum().sum(["rx", "tx"])
-    # The margin is that of the spectrum's own window.
-    beyond = spectrum.where(abs(spectrum.doppler) > 1.1 * 3.5e9 / C).sum()
-    assert db(beyond / spectrum.sum()) < -20
+    assert doppler_share_beyond_speed_db(route, 3.5e9) < -20
 
 
 def tail(scene):
+    """H of the paths with three bounces or more, at 28 GHz."""
     return h(surfaces(scene, pg.Band(27.8e9, 28.2e9, 7), clutter=0.3, tile_size=0.7), bounces=(3, None))
 
 

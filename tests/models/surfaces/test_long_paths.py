@@ -5,38 +5,40 @@ import pytest
 
 import polgraph as pg
 from polgraph.models.surfaces.specular import ray_families
-from tests.models.surfaces.buildings import corridor, divided
-from tests.rooms import BOTH, FEW, accurate, block, db, h, room, surfaces
+from tests.models.surfaces.buildings import corridor, divided, up_to_rounding
+from tests.rooms import BOTH, FEW, C, accurate, block, db, friis, h, room, surfaces
 
 SMOOTH = pg.Material("concrete", scattering=0)
 
 
-def by_way(simulation):
+def paths_by_route(simulation):
+    """The paths between the first ports, keyed by their points."""
     return {path.points.round(6).tobytes(): path for path in simulation.paths()["tx/0", "rx/0"]}
 
 
-def strength(path):
+def path_power(path):
+    """A path's power, but for a constant factor."""
     return np.linalg.norm(path.jones(2.5e9)) ** 2 / path.delay**2
 
 
 @pytest.mark.parametrize("length", [5, 24, 100])
 def test_every_strong_path_is_exact(length):
     scene = room(BOTH, SMOOTH, size=(length, 2, 2.8), tx=(1.5, 0.8, 2.2), rx=(0.8 * length, 1.2, 1.3))
-    found = by_way(accurate(scene, tile_size=2.0))
-    known = by_way(surfaces(scene, diffuse=False, specular_order=7))
-    strongest = max(map(strength, known.values()))
-    strong = {way: path for way, path in known.items() if strength(path) > 1e-3 * strongest}
+    actual = paths_by_route(accurate(scene, tile_size=2.0))
+    expected = paths_by_route(surfaces(scene, diffuse=False, specular_order=7))
+    strongest = max(map(path_power, expected.values()))
+    strong = {route: path for route, path in expected.items() if path_power(path) > 1e-3 * strongest}
     assert sum(path.bounces > 2 for path in strong.values()) >= 3
-    for way, path in strong.items():
-        assert not found[way].sampled
-        assert found[way].delay == pytest.approx(path.delay, rel=1e-12)
-        assert found[way].jones(2.7e9) == pytest.approx(path.jones(2.7e9), abs=1e-12)
+    for route, path in strong.items():
+        assert not actual[route].sampled
+        assert actual[route].delay == pytest.approx(path.delay, rel=1e-12)
+        assert actual[route].jones(2.7e9) == pytest.approx(path.jones(2.7e9), abs=1e-12)
 
 
 def test_h_of_a_smooth_corridor_is_that_of_the_image_method():
-    found = h(accurate(corridor(SMOOTH), FEW))
-    known = h(surfaces(corridor(SMOOTH), FEW, diffuse=False, specular_order=11))
-    assert db(np.linalg.norm(found - known) ** 2 / np.linalg.norm(known) ** 2) < -30
+    actual = h(accurate(corridor(SMOOTH), FEW))
+    expected = h(surfaces(corridor(SMOOTH), FEW, diffuse=False, specular_order=11))
+    assert db(np.linalg.norm(actual - expected) ** 2 / np.linalg.norm(expected) ** 2) < -30
 
 
 def test_exact_and_sampled_paths_together_have_the_power_of_all_images(monkeypatch):
@@ -48,24 +50,27 @@ def test_exact_and_sampled_paths_together_have_the_power_of_all_images(monkeypat
     for index, position in enumerate(np.random.default_rng(0).uniform((4, 0.5, 0.5), (7.5, 4.5, 2), (20, 3))):
         scene.add_receiver(f"r{index}", position, BOTH)
     few_rays = surfaces(scene, specular_order=0, rays=300)
-    paths = [path for paths in few_rays.paths().values() for path in paths if path.bounces == 3]
-    assert 0.2 < sum(strength(path) for path in paths if path.sampled) / sum(map(strength, paths)) < 0.95
+    paths = [path for link in few_rays.paths().values() for path in link if path.bounces == 3]
+    total_power = sum(path_power(path) for path in paths)
+    sampled_power = sum(path_power(path) for path in paths if path.sampled)
+    assert 0.2 < sampled_power / total_power < 0.95
+
     images = surfaces(scene, diffuse=False, specular_order=3).paths()
-    known = [path for paths in images.values() for path in paths if path.bounces == 3]
-    assert db(sum(map(strength, paths)) / sum(map(strength, known))) == pytest.approx(0, abs=0.7)
+    expected = [path for link in images.values() for path in link if path.bounces == 3]
+    expected_power = sum(path_power(path) for path in expected)
+    assert db(total_power / expected_power) == pytest.approx(0, abs=0.7)
 
 
 def test_the_paths_rebuild_d():
     simulation = surfaces(corridor(), FEW, tile_size=2.0)
     paths = simulation.paths()["tx/0", "rx/0"]
     assert any(path.sampled for path in paths)
-    f = FEW.frequencies[1]
+    frequency = FEW.frequencies[1]
     # A θ antenna sends and senses the θ part alone.
-    rebuilt = sum(
-        path.jones(f)[0, 0] * np.exp(-2j * np.pi * f * path.delay) / (4 * np.pi * f * path.delay)
-        for path in paths
+    rebuilt = sum(path.jones(frequency)[0, 0] * friis(path.delay * C, frequency) for path in paths)
+    assert simulation.graph().edges["tx/0", "rx/0"]["edge"].transfer(frequency).item() == up_to_rounding(
+        rebuilt
     )
-    assert simulation.graph().edges["tx/0", "rx/0"]["edge"].transfer(f).item() == pytest.approx(rebuilt)
 
 
 def test_only_perpendicular_mirrors_may_swap_within_a_family():
