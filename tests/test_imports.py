@@ -76,3 +76,42 @@ def test_importing_and_building_a_scene_load_neither_the_compiler_nor_vtk():
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
         == "[]\n"
     )
+
+
+def private_names_defined_in(tree):
+    """The names with an underscore that a module gives to its own functions, classes and attributes."""
+    names = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            names.add(node.id)
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            names.add(node.attr)
+    return {name for name in names if name.startswith("_") and not name.endswith("__")}
+
+
+def test_no_module_touches_the_private_members_of_another():
+    trees = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in MODULES.items()}
+    private = {module: private_names_defined_in(tree) for module, tree in trees.items()}
+    all_private = set().union(*private.values())
+    touched = []
+    for module, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("polgraph"):
+                touched += [(module, alias.name) for alias in node.names if alias.name in all_private]
+            elif isinstance(node, ast.Attribute) and node.attr in all_private - private[module]:
+                # A subclass may use what it inherits.
+                is_inherited = isinstance(node.value, ast.Name) and node.value.id == "self"
+                if not is_inherited:
+                    touched.append((module, node.attr))
+    assert touched == []
+
+
+def test_no_two_types_share_a_name():
+    modules_by_name = {}
+    for module, path in MODULES.items():
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+                modules_by_name.setdefault(node.name, []).append(module)
+    assert {name: modules for name, modules in modules_by_name.items() if len(modules) > 1} == {}
