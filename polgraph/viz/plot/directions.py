@@ -18,8 +18,8 @@ from polgraph.polarization.fisher import angle_distribution, mean_point
 from polgraph.polarization.stokes import sphere_points
 from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz import style
-from polgraph.viz.plot import common
-from polgraph.viz.subject import subject_of
+from polgraph.viz.plot import axes_setup
+from polgraph.viz.scene_and_graph import subject_of
 from polgraph.viz.view3d.poincare import some_states
 
 # The two axes of each cut: angles run from the first toward the second.
@@ -70,7 +70,7 @@ def arrivals_plot(flows: EdgePowers, rx: PortChoice, range_db: float = _RANGE_DB
     rows = ports.choose(flows.graph.receivers.names, rx, "rx")
     arrivals = {kind: _gathered(*flows.arrivals(kind, np.array(rows))) for kind in _ARRIVALS}
     top = np.concatenate([levels for _, levels in arrivals.values()]).max(initial=-np.inf)
-    top, ax = top if np.isfinite(top) else 0.0, common.axes(ax)
+    top, ax = top if np.isfinite(top) else 0.0, axes_setup.axes(ax)
     for kind, (k, levels) in arrivals.items():
         shown, (label, marker) = levels > top - range_db, _ARRIVALS[kind]
         theta, phi = np.degrees(polarization.angles(k[shown]))
@@ -86,10 +86,10 @@ def arrivals_plot(flows: EdgePowers, rx: PortChoice, range_db: float = _RANGE_DB
         )
         if shown.any():
             ax.plot([], [], marker, color=style.GREY, label=label)
-    common.colour_bar(ax, drawn, "Received power (dB)")
+    axes_setup.colour_bar(ax, drawn, "Received power (dB)")
     ax.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
     above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
-    return common.finish(ax, "Azimuth of arrival, from x (°)", "Elevation (°)", **above)
+    return axes_setup.finish(ax, "Azimuth of arrival, from x (°)", "Elevation (°)", **above)
 
 
 def lambert(states: Any, *, rx: PortChoice = None, tx: PortChoice = None, ax: Any = None) -> Any:
@@ -104,7 +104,7 @@ def lambert(states: Any, *, rx: PortChoice = None, tx: PortChoice = None, ax: An
         if others:
             raise PolgraphError(f"tx is {tx!r}, but the plot is of one port, such as {states.tx[port]!r}.")
         colour = style.link_colour(0, style.port_number(states.tx[port], port))
-        label = common.name(f"sent from {states.tx[port]}")
+        label = axes_setup.name(f"sent from {states.tx[port]}")
         states = states.select(tx=port).polarization_states(rx=rx).values
     kappa, vectors = (
         float(polarization.estimate_kappa(states)),
@@ -115,7 +115,7 @@ def lambert(states: Any, *, rx: PortChoice = None, tx: PortChoice = None, ax: An
             "There are fewer than two states with any power to plot. Use more runs or frequencies."
         )
     centre = np.append(1, mean_point(sphere_points(vectors)))
-    points, ax = polarization.lambert(some_states(vectors, _MOST_STATES), centre=centre), common.axes(ax)
+    points, ax = polarization.lambert(some_states(vectors, _MOST_STATES), centre=centre), axes_setup.axes(ax)
     ax.scatter(*points.T, 4, colour, alpha=0.5, linewidths=0, label=label, rasterized=True, zorder=2)
     ring = np.stack([np.cos(turn := np.linspace(0, 2 * np.pi, 121)), np.sin(turn)])
     # Out to the least of a few round angles that holds all the states, so that a tight cluster is seen too.
@@ -137,7 +137,7 @@ def lambert(states: Any, *, rx: PortChoice = None, tx: PortChoice = None, ax: An
     ax.set(aspect="equal", xlim=ends, ylim=ends, xticks=[], yticks=[], frame_on=False)
     ax.set_xlabel("Angle from the mean state on the Poincaré sphere (°)")
     title = f"Fisher κ = {kappa:.3g}\nXPD = {polarization.xpd_db(kappa):.1f} dB"
-    return common.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), title=title, markerscale=3)
+    return axes_setup.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), title=title, markerscale=3)
 
 
 def pattern_cut(
@@ -167,19 +167,21 @@ def pattern_cut(
         )
     )
     top = 5 * np.ceil(max(levels.max(), -300) / 5 + 0.1)
-    ax = common.axes(ax, "polar")
+    ax = axes_setup.axes(ax, "polar")
     for place, part in np.ndindex(len(elements), 2):
         if (gain := levels[:, place, part]).max() > top - range_db:
             label = f"element {place}, " * (len(elements) > 1) + f"{'θφ'[part]} part"
             colour = style.link_colour(0, place)
-            ax.plot(angle, np.maximum(gain, top - range_db), common.DASHES[part], color=colour, label=label)
+            ax.plot(
+                angle, np.maximum(gain, top - range_db), axes_setup.DASHES[part], color=colour, label=label
+            )
     if plane != "xy":
         ax.set(theta_zero_location="N", theta_direction=-1)
     ax.set(ylim=(top - range_db, top), yticks=np.arange(top, top - range_db, -10)[::-1])
     ax.yaxis.set_major_formatter(lambda level, _: f"{style.signed(level)} dBi")
     ax.tick_params(labelsize="small")
     ax.set_xlabel(f"Angle from {'xyz'[first]} toward {'xyz'[second]} (°)")
-    return common.legend(ax, loc="upper left", bbox_to_anchor=(1.08, 1))
+    return axes_setup.legend(ax, loc="upper left", bbox_to_anchor=(1.08, 1))
 
 
 def _radius(angle_deg: float) -> float:

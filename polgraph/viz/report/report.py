@@ -19,7 +19,7 @@ from polgraph.simulation.setting import Setting
 from polgraph.studies.comparison.compare import Comparison
 from polgraph.version import __version__
 from polgraph.viz.map_plane import is_map
-from polgraph.viz.plot.common import SIZE
+from polgraph.viz.plot.axes_setup import SIZE
 from polgraph.viz.plot.directions import arrivals_plot
 from polgraph.viz.report.sections import Plot, TextRows, contents_of
 from polgraph.viz.view3d.backends import web_page

@@ -18,11 +18,11 @@ from polgraph.scene.scene import geometry_of
 from polgraph.solver.edge_power import EdgePowers, leakage, tilted
 from polgraph.viz import style
 from polgraph.viz.map_plane import plane_of
-from polgraph.viz.subject import Subject
-from polgraph.viz.view3d import shapes
-from polgraph.viz.view3d.drawing import Drawing, Label, Layer, Panel, Scale, decibel_scale
-from polgraph.viz.view3d.layers import building, terminals
+from polgraph.viz.scene_and_graph import Subject
+from polgraph.viz.view3d import primitives
+from polgraph.viz.view3d.layers import building, terminal_layers
 from polgraph.viz.view3d.layers.edge_layers import EdgeLayers
+from polgraph.viz.view3d.picture import Drawing, Label, Layer, Panel, Scale, decibel_scale
 
 _MOST_EDGES = 20_000
 _MOST_GAINS = 8
@@ -120,7 +120,7 @@ class Stage:
         subject, options, layers = self._subject, self._options, dict(self._fixed)
         both = subject.ports if graph is None else (graph.transmitters, graph.receivers)
         ends: dict[str, Ports] = {
-            role: each for role, each in zip(terminals.ROLES, both, strict=True) if each
+            role: each for role, each in zip(terminal_layers.ROLES, both, strict=True) if each
         }
         if subject.tiling and flows and self._room:
             levels = building.tile_levels_db(subject.tiling, flows.scatterers)
@@ -129,16 +129,16 @@ class Stage:
         if graph is not None:
             layers |= self._edges.layers(flows, self.flows, self._on)
         if ends:
-            layers["terminals"] = terminals.terminal_layer(ends, self._symbols)
+            layers["terminals"] = terminal_layers.terminal_layer(ends, self._symbols)
             feeds = np.concatenate(
-                [terminals.hubs_of(each, self._symbols).positions for each in ends.values()]
+                [terminal_layers.hubs_of(each, self._symbols).positions for each in ends.values()]
             )
             layers["terminals"].meshes["terminal stands"] = self._stands(feeds, style.GREY)
         if ends and (options.patterns or graph or subject.band):
             colouring = options.patterns if isinstance(options.patterns, str) else "gain"
             middle = subject.frequencies[len(subject.frequencies) // 2]
             across = direction(np.pi / 2, np.radians(self._side()[0] + 90))
-            layers["patterns"] = terminals.pattern_layer(ends, self._symbols, middle, colouring, across)
+            layers["patterns"] = terminal_layers.pattern_layer(ends, self._symbols, middle, colouring, across)
         title = graph.mapping.replace("-", " ").capitalize() if graph and options.alternatives else ""
         return Panel(title, layers, _gain_rows(flows) if flows else ())
 
@@ -151,12 +151,12 @@ class Stage:
         radius = 0.011 * self._symbols * min(1, (_FEW_SCATTERERS / len(which)) ** (1 / 3))
         rows = 8 if len(which) < 500 else 3
         if graph is None:
-            keys, meshes = [], {"scatterers": shapes.balls(points, radius, style.PURPLE, rows)}
+            keys, meshes = [], {"scatterers": primitives.balls(points, radius, style.PURPLE, rows)}
         else:
             share = leakage(graph)[which]
             scale = Scale("Scatterers: cross-polar share", 0, 0.5 if share.max() < 0.51 else 1, style.LEAKAGE)
             values = {"leakage": share} | ({"power_db": decibels(flows.scatterers[which])} if flows else {})
-            balls = shapes.balls(points[which], radius, scale.paint(share), rows, **values)
+            balls = primitives.balls(points[which], radius, scale.paint(share), rows, **values)
             keys, meshes = [scale], {"scatterers": balls}
         if len(which) > _FEW_SCATTERERS:
             return {"scatterers": Layer(meshes, keys)}
@@ -168,14 +168,16 @@ class Stage:
     def _stands(self, points: Reals, colour: str) -> Any:
         """Lines down to the floor, which tell the eye where a point is."""
         feet = points * [1, 1, 0] + [0, 0, self._low[2]]
-        return shapes.lines(np.stack([points, feet], axis=1), colour, 0.7)
+        return primitives.lines(np.stack([points, feet], axis=1), colour, 0.7)
 
     def _axes(self) -> Layer:
         """Arrows of a round length along x, y and z, at the corner that is on the left at first."""
         step = max(m * 10.0**e for e in range(-4, 9) for m in (1, 2, 5) if m * 10.0**e <= self._size / 9)
         corner = self._low - 0.03 * self._size * np.array([1, 1, 0]) - [0, 0.6 * step * bool(self._room), 0]
         tips = corner + step * np.eye(3)
-        meshes = {"axes": shapes.arrows(np.tile(corner, (3, 1)), tips, 0.0012 * self._size, style.GREY, 0.12)}
+        meshes = {
+            "axes": primitives.arrows(np.tile(corner, (3, 1)), tips, 0.0012 * self._size, style.GREY, 0.12)
+        }
         if not self._room:
             meshes["grid"] = building.floor_grid(self._low, self._high, step)
         places = tips + 0.02 * self._size * np.array([[1, -1, 0], [-1, 1, 0], [0, 0, 1]])
@@ -199,7 +201,7 @@ class Stage:
         if not (tx and rx):
             return azimuth, elevation
         starts, ends = (
-            terminals.hubs_of(each, self._symbols).positions[:_FEW_TERMINALS] for each in (tx, rx)
+            terminal_layers.hubs_of(each, self._symbols).positions[:_FEW_TERMINALS] for each in (tx, rx)
         )
         return _across((starts[:, None] - ends).reshape(-1, 3), azimuth, elevation), elevation
 

@@ -10,8 +10,8 @@ from polgraph.band import Band
 from polgraph.channel.channel import Channel
 from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError
-from polgraph.viz.subject import subject_of
-from polgraph.viz.view3d.drawing import Drawing
+from polgraph.viz.scene_and_graph import subject_of
+from polgraph.viz.view3d.picture import Drawing
 from polgraph.viz.view3d.poincare import sphere_drawing
 from polgraph.viz.view3d.stage import Options, Stage
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from polgraph._util.arrays import Reals
 from polgraph.viz import style
-from polgraph.viz.view3d.drawing import Drawing, Scale, Swatches
+from polgraph.viz.view3d.picture import Drawing, Scale, Swatches
 
 # The legend is laid out in points, from the top down.
 _WIDTH, _LEFT, _RIGHT, _LINE, _FONT = 190, 6, 176, 13.5, 9.5

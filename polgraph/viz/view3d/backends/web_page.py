@@ -17,7 +17,7 @@ import numpy as np
 
 from polgraph._util import files
 from polgraph.errors import PolgraphError
-from polgraph.viz.view3d.drawing import GAINS, VIEW_ANGLE_DEG, Drawing, Panel, Scale, Shape, Swatches
+from polgraph.viz.view3d.picture import GAINS, VIEW_ANGLE_DEG, Drawing, Panel, Scale, Shape, Swatches
 
 
 def picture_path(path: files.PathLike, suffixes: Collection[str] = (".png", ".html")) -> Path:

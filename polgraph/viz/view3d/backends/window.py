@@ -16,7 +16,7 @@ from polgraph.errors import warn
 from polgraph.viz import style
 from polgraph.viz.view3d.backends import opengl, web_page
 from polgraph.viz.view3d.backends.legend import legend_image
-from polgraph.viz.view3d.drawing import GAINS, VIEW_ANGLE_DEG, Drawing, Label, Panel, Shape
+from polgraph.viz.view3d.picture import GAINS, VIEW_ANGLE_DEG, Drawing, Label, Panel, Shape
 from polgraph.viz.view3d.stage import Stage
 
 _LEGEND_WIDTH = 0.36  # of the window's height

@@ -11,9 +11,9 @@ from polgraph.scene.materials import material_name
 from polgraph.scene.scene import Scene, air_of, geometry_of
 from polgraph.viz import style
 from polgraph.viz.map_plane import Plane
-from polgraph.viz.subject import TileShapes
-from polgraph.viz.view3d import shapes
-from polgraph.viz.view3d.drawing import Layer, Scale, Shape, Swatches
+from polgraph.viz.scene_and_graph import TileShapes
+from polgraph.viz.view3d import primitives
+from polgraph.viz.view3d.picture import Layer, Scale, Shape, Swatches
 
 MOST_TRIANGLES = 200_000
 _SURVEYED = 20_000
@@ -77,9 +77,9 @@ class Room:
 
         def part(which: Flags) -> Shape:
             which = which & self.drawn
-            return shapes.facets(triangles[which], colours[which], 0.3, material=geometry.material[which])
+            return primitives.facets(triangles[which], colours[which], 0.3, material=geometry.material[which])
 
-        creases = shapes.sheets(self._creases(), style.rgb("#6c717a"))
+        creases = primitives.sheets(self._creases(), style.rgb("#6c717a"))
         meshes = {
             "room": replace(part(~self.clear & (self.side != 0)), one_sided=True),
             "room sheets": part(~self.clear & (self.side == 0)),
@@ -103,7 +103,7 @@ class Room:
         def part(which: Flags, opacity: float) -> Shape:
             nodes = node[which & indoors]
             level = levels_db[nodes]
-            mesh = shapes.facets(
+            mesh = primitives.facets(
                 triangles[which & indoors], scale.paint(level), 0, power_db=level, node=nodes
             )
             return replace(mesh, one_sided=True, opacity=opacity)
@@ -188,7 +188,7 @@ def coverage_layer(plane: Plane) -> Layer:
     values = plane.values[rows, columns]
     scale = Scale(f"{plane.label} at {plane.place}", *plane.span, style.VIRIDIS)
     return Layer(
-        {"coverage": shapes.sheets(corners, scale.paint(values)[:, None, None], value=values)}, [scale]
+        {"coverage": primitives.sheets(corners, scale.paint(values)[:, None, None], value=values)}, [scale]
     )
 
 
@@ -197,7 +197,7 @@ def floor_grid(low: Reals, high: Reals, step: float) -> Shape:
     x, y = (np.arange(np.floor(low[i] / step), np.ceil(high[i] / step) + 1) * step for i in (0, 1))
     along = [[(at, y[0], low[2]), (at, y[-1], low[2])] for at in x]
     across = [[(x[0], at, low[2]), (x[-1], at, low[2])] for at in y]
-    return shapes.lines(np.array(along + across), "#d0d4da")
+    return primitives.lines(np.array(along + across), "#d0d4da")
 
 
 def _on_planes_with(marked: Flags, normals: Reals, centres: Reals) -> Flags:

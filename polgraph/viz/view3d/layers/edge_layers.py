@@ -9,10 +9,10 @@ from polgraph._util.arrays import Indices, decibels
 from polgraph.graph.packed import PackedGraph
 from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz import style
-from polgraph.viz.view3d import shapes
-from polgraph.viz.view3d.drawing import Layer, Scale, Shape, Swatches, decibel_scale
+from polgraph.viz.view3d import primitives
 from polgraph.viz.view3d.layers import polarization_marks
-from polgraph.viz.view3d.layers.strands import strands_of, strongest
+from polgraph.viz.view3d.layers.edge_bundles import strands_of, strongest
+from polgraph.viz.view3d.picture import Layer, Scale, Shape, Swatches, decibel_scale
 
 KINDS = {
     "direct": ("direct", style.INK),
@@ -85,14 +85,14 @@ class EdgeLayers:
         strands, colour = self._strands[kind], KINDS[kind][1]
         legs = strands.legs(chosen)
         if flows is None:
-            return shapes.tubes(legs.starts, legs.ends, 6e-4 * self._size, colour)
+            return primitives.tubes(legs.starts, legs.ends, 6e-4 * self._size, colour)
         level = decibels(strands.power(flows)[chosen])[legs.strand]
         radius = (
             (2.2e-3 if kind in ("launch", "between") else 3.4e-3)
             * self._size
             * self._scales[kind].width(level)
         )
-        return shapes.tubes(legs.starts, legs.ends, radius, colour, power_db=level)
+        return primitives.tubes(legs.starts, legs.ends, radius, colour, power_db=level)
 
     def _keys(self, name: str, kinds: Sequence[str]) -> list[Swatches | Scale]:
         rows = {}

@@ -6,8 +6,8 @@ from polgraph._util.arrays import Complexes, Indices, Reals, dot, length, power,
 from polgraph.graph import edge_formulas
 from polgraph.polarization import basis, stokes
 from polgraph.viz import style
-from polgraph.viz.view3d import shapes
-from polgraph.viz.view3d.drawing import Layer, Scale, Swatches
+from polgraph.viz.view3d import primitives
+from polgraph.viz.view3d.picture import Layer, Scale, Swatches
 
 _TURN = np.exp(1j * np.linspace(0, 2 * np.pi, 25))
 _FRAME = {"θ, downward": "#a61c1c", "φ, level": "#1f3fbf"}
@@ -27,7 +27,7 @@ def ellipse_layer(centres: Reals, directions: Reals, fields: Complexes, radius: 
     field = field * np.exp(-0.5j * np.angle(dot(field, field)))[:, None]
     rim = centres[:, None] + radius * (field[:, None] * _TURN[:, None]).real
     steps = len(_TURN) - 1
-    rims = shapes.tubes(
+    rims = primitives.tubes(
         rim[:, :-1].reshape(-1, 3),
         rim[:, 1:].reshape(-1, 3),
         0.05 * radius,
@@ -35,8 +35,8 @@ def ellipse_layer(centres: Reals, directions: Reals, fields: Complexes, radius: 
         circular=np.repeat(circular, steps),
     )
     fan = np.stack([np.broadcast_to(centres[:, None], rim.shape), rim], axis=1)
-    discs = shapes.sheets(fan, 0.65 + 0.35 * scale.paint(circular)[:, None, None])
-    heads = shapes.arrows(centres, centres + 0.7 * radius * k, 0.05 * radius, style.GREY, head=0.6)
+    discs = primitives.sheets(fan, 0.65 + 0.35 * scale.paint(circular)[:, None, None])
+    heads = primitives.arrows(centres, centres + 0.7 * radius * k, 0.05 * radius, style.GREY, head=0.6)
     return Layer({"ellipses": rims, "ellipse discs": discs, "ellipse headings": heads}, [scale])
 
 
@@ -44,7 +44,7 @@ def frame_layer(centres: Reals, directions: Reals, radius: float) -> Layer:
     """θ̂ and φ̂ of the direction of travel, at each centre."""
     frame = 1.45 * radius * basis(directions)
     meshes = {
-        name: shapes.arrows(centres, centres + frame[..., column], 0.035 * radius, colour)
+        name: primitives.arrows(centres, centres + frame[..., column], 0.035 * radius, colour)
         for column, (name, colour) in enumerate(zip(("theta", "phi"), _FRAME.values(), strict=True))
     }
     return Layer(meshes, [Swatches("Unit vectors across the edge", _FRAME)])

@@ -10,7 +10,7 @@ from polgraph.graph.packed import PackedGraph
 from polgraph.graph.paths import DirectPaths, Paths, straight_paths
 from polgraph.models.draws import hashed
 from polgraph.solver.edge_power import EdgePowers
-from polgraph.viz.view3d.layers.terminals import hubs_of
+from polgraph.viz.view3d.layers.terminal_layers import hubs_of
 
 
 class Legs(NamedTuple):

@@ -11,8 +11,8 @@ from polgraph.channel.ports import terminals
 from polgraph.graph import edge_formulas
 from polgraph.graph.packed import Ports
 from polgraph.viz import style
-from polgraph.viz.view3d import shapes
-from polgraph.viz.view3d.drawing import Label, Layer, Scale, Shape, decibel_scale
+from polgraph.viz.view3d import primitives
+from polgraph.viz.view3d.picture import Label, Layer, Scale, Shape, decibel_scale
 
 ROLES = {"transmit": style.VERMILION, "receive": style.BLUE}
 _MOST_LABELS = 24
@@ -51,11 +51,11 @@ def terminal_layer(ends: dict[str, Ports], size: float) -> Layer:
         reach = size * (0.04 if len(ports.sites[0]) == len(hubs.positions) else 0.02)
         x, z = reach * ports.rotations[:, :, 0], reach * ports.rotations[:, :, 2]
         beams = np.array([not _is_dipole(each) for each in ports.patterns])
-        meshes[f"{role} elements"] = shapes.arrows(at - z, at + z, 0.085 * reach, colour, head=0.18)
-        meshes[f"{role} boresights"] = shapes.arrows(
+        meshes[f"{role} elements"] = primitives.arrows(at - z, at + z, 0.085 * reach, colour, head=0.18)
+        meshes[f"{role} boresights"] = primitives.arrows(
             at[beams], (at + 0.8 * x)[beams], 0.1 * reach, colour, 0.7
         )
-        meshes[f"{role} feeds"] = shapes.balls(ports.sites[0], 0.2 * reach, colour, rows=6)
+        meshes[f"{role} feeds"] = primitives.balls(ports.sites[0], 0.2 * reach, colour, rows=6)
         if len(hubs.names) <= _MOST_LABELS:
             above = hubs.positions + np.array([0, 0, 1.75 * reach])
             labels += [
@@ -72,7 +72,7 @@ def pattern_layer(ends: dict[str, Ports], size: float, frequency: float, colouri
 
     Those that share a site would hide each other, so they stand side by side along `row`.
     """
-    k, radius, centres, fields, labels = shapes.globe(18), 0.05 * size, [], [], []
+    k, radius, centres, fields, labels = primitives.globe(18), 0.05 * size, [], [], []
     for role, ports in ends.items():
         hubs, site = hubs_of(ports, size), ports.sites[1]
         for first in np.unique(hubs.of, return_index=True)[1][:_MOST_PATTERNS]:
@@ -93,7 +93,9 @@ def pattern_layer(ends: dict[str, Ports], size: float, frequency: float, colouri
         values = parts[..., 0] / np.maximum(gain, 1e-300)
         scale = Scale("Antenna polarization", 0, 1, style.SLANT, ("all φ", "half", "all θ"))
     normals = unit(np.cross(np.gradient(lobes, axis=1), np.gradient(lobes, axis=2)))
-    mesh = shapes.sheets(np.array(centres)[:, None, None] + lobes, shapes.lit(scale.paint(values), normals))
+    mesh = primitives.sheets(
+        np.array(centres)[:, None, None] + lobes, primitives.lit(scale.paint(values), normals)
+    )
     mesh.values["gain_db" if colouring == "gain" else "theta_share"] = values.ravel()
     return Layer({"patterns": mesh}, [scale], labels)
 

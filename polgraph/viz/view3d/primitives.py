@@ -9,7 +9,7 @@ import numpy as np
 from polgraph._util.arrays import Indices, Reals, length, unit
 from polgraph.polarization.bases import basis, direction
 from polgraph.viz import style
-from polgraph.viz.view3d.drawing import Shape
+from polgraph.viz.view3d.picture import Shape
 
 _LAMP = unit(np.array([0.45, -0.25, 0.85]))
 _AROUND = np.linspace(0, 2 * np.pi, 9)
