@@ -1,91 +1,124 @@
-"""One figure of a map, ready to be drawn flat or in the room."""
+"""One metric of a coverage map as a grid of cells, for a flat plot or for the 3D view."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard
 
 import numpy as np
 
 from polgraph._util import checks
 from polgraph._util.arrays import Reals
-from polgraph.channel.metrics import METRICS
 from polgraph.errors import PolgraphError
+from polgraph.simulation.provenance import is_xarray
+from polgraph.viz.labels import label_and_factor
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SINGLE_CELL_SIZE = 0.25  # In metres, for a map of one point. It is the default spacing of a map.
 
 
-class Plane(NamedTuple):
-    """`values` in the unit of `label`, on two `axes` with these cell `borders`, where `fixed` = `level`."""
+class MapPlane(NamedTuple):
+    """A metric on a plane that is normal to x, y or z."""
 
-    values: Reals
+    values: Reals  # (rows, columns), in the unit that `label` names. NaN where the map has no value.
     label: str
-    axes: tuple[str, ...]
-    borders: list[Reals]
-    fixed: str
-    level: float
+    row_axis: str  # "x", "y" or "z", as are the other two axes.
+    column_axis: str
+    normal_axis: str
+    row_borders: Reals  # (rows + 1,), in metres.
+    column_borders: Reals  # (columns + 1,), in metres.
+    offset: float  # The plane's coordinate on `normal_axis`, in metres.
 
     @property
-    def place(self) -> str:
-        """The plane in words."""
-        return f"{self.fixed} = {self.level:g} m"
+    def equation(self) -> str:
+        """The plane as text, such as "z = 1.2 m"."""
+        return f"{self.normal_axis} = {self.offset:g} m"
 
     @property
-    def span(self) -> tuple[float, float]:
-        """Whole numbers about the finite values."""
+    def colour_limits(self) -> tuple[float, float]:
+        """Two different whole numbers between which all the finite values lie."""
         finite = self.values[np.isfinite(self.values)]
-        low, high = (np.floor(finite.min()), np.ceil(finite.max())) if finite.size else (0, 1)
+        if not finite.size:
+            return 0.0, 1.0
+        low = np.floor(finite.min())
+        high = np.ceil(finite.max())
         return float(low), float(max(high, low + 1))
 
 
-def shown_as(name: str, unit: str) -> tuple[str, float]:
-    """The label of a figure, and the factor that brings it to the label's unit: times are in ns.
+def is_map(result: object) -> TypeGuard[xr.Dataset | xr.DataArray]:
+    """Whether this is the result of `Simulation.map`, or one of its variables."""
+    xyz = set("xyz")
+    return is_xarray(result) and xyz <= set(result.coords) and len(xyz & set(result.dims)) == 2
 
-    >>> shown_as("delay_spread", "s")
-    ('Delay spread (ns)', 1000000000.0)
+
+def map_plane_of(coverage: object, metric: str = "path_gain_db", transmitter: str | None = None) -> MapPlane:
+    """The plane of a map's `metric`, or of one of its variables given alone.
+
+    Without `transmitter`, each point takes the one with the highest path gain there.
     """
-    words = (
-        METRICS[name].label if name in METRICS else name.removesuffix("_db").replace("_", " ").capitalize()
-    )
-    unit, factor = ("ns", 1e9) if unit == "s" else (unit, 1.0)
-    return (words if unit in ("", "1") else f"{words} ({unit})"), factor
+    import xarray as xr  # Slow to load, and needed only where there is a map.
 
-
-def is_map(thing: Any) -> bool:
-    """Whether this is the result of `Simulation.map`, or a part of it."""
-    return set("xyz") <= set(getattr(thing, "coords", ())) and len(set("xyz") & set(thing.dims)) == 2
-
-
-def plane_of(coverage: Any, metric: str = "path_gain_db", transmitter: str | None = None) -> Plane:
-    """A figure of a map, or one of its variables. By default each point takes its best transmitter."""
     if not is_map(coverage):
         raise PolgraphError(
             f"The map is {type(coverage).__name__!r}, but must be what simulation.map() returns, or one of "
             "its variables."
         )
-    whole = hasattr(coverage, "data_vars")
-    figure = coverage[checks.choice(metric, "metric", coverage.data_vars)] if whole else coverage
-    if "transmitter" in figure.dims:
-        figure = _of_one(figure, coverage.get("path_gain_db") if whole else None, transmitter)
-    if extra := [str(name) for name in figure.dims if name not in ("x", "y", "z")]:
+    if isinstance(coverage, xr.Dataset):
+        variable = coverage[checks.choice(metric, "metric", map(str, coverage.data_vars))]
+        path_gain_db = coverage.get("path_gain_db")
+    else:
+        variable = coverage
+        path_gain_db = None
+    if "transmitter" in variable.dims:
+        variable = _select_transmitter(variable, transmitter, path_gain_db)
+    if other_axes := [str(axis) for axis in variable.dims if axis not in ("x", "y", "z")]:
         raise PolgraphError(
-            f"The map's {figure.name} still has the axis {extra[0]!r}. Choose one place on it with .sel."
+            f"The map's {variable.name} still has the axis {other_axes[0]!r}. "
+            "Choose one place on it with .sel."
         )
-    axes = tuple(name for name in "zyx" if name in figure.dims)
-    (fixed,) = set("xyz") - set(axes)
-    figure = figure.sortby(list(axes)).transpose(*axes)
-    label, factor = shown_as(str(figure.name or "value"), figure.attrs.get("units", ""))
-    centres = [figure[name].values for name in axes]
-    step = min((np.diff(each).min() for each in centres if len(each) > 1), default=0.25)
-    borders = [cell_borders(each, step) for each in centres]
-    return Plane(figure.values * factor, label, axes, borders, fixed, float(figure[fixed]))
+
+    # In this order, z runs up the plot of an upright plane, and y up that of a level one.
+    row_axis, column_axis = (axis for axis in "zyx" if axis in variable.dims)
+    (normal_axis,) = set("xyz") - {row_axis, column_axis}
+    variable = variable.sortby([row_axis, column_axis]).transpose(row_axis, column_axis)
+    row_centres = variable[row_axis].values
+    column_centres = variable[column_axis].values
+    spacings = [np.diff(centres).min() for centres in (row_centres, column_centres) if len(centres) > 1]
+    spacing = min(spacings, default=_SINGLE_CELL_SIZE)
+    label, factor = label_and_factor(str(variable.name or "value"), variable.attrs.get("units", ""))
+    return MapPlane(
+        values=variable.values * factor,
+        label=label,
+        row_axis=row_axis,
+        column_axis=column_axis,
+        normal_axis=normal_axis,
+        row_borders=cell_borders(row_centres, spacing),
+        column_borders=cell_borders(column_centres, spacing),
+        offset=float(variable[normal_axis]),
+    )
 
 
-def cell_borders(centres: Reals, step: float) -> Reals:
-    """The borders of cells about rising centres. The two outer cells reach `step`/2 outward."""
-    return np.concatenate([centres[:1] - step / 2, (centres[1:] + centres[:-1]) / 2, centres[-1:] + step / 2])
+def cell_borders(centres: Reals, spacing: float) -> Reals:
+    """The borders (n + 1,) of cells about rising `centres` (n,). The outer two reach `spacing`/2 outward."""
+    midpoints = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([centres[:1] - spacing / 2, midpoints, centres[-1:] + spacing / 2])
 
 
-def _of_one(figure: Any, gain_db: Any, transmitter: str | None) -> Any:
-    names = figure["transmitter"].values.tolist()
-    if transmitter is not None or len(names) == 1:
-        name = names[0] if transmitter is None else transmitter
-        return figure.sel(transmitter=name if name in names else checks.choice(name, "transmitter", names))
-    if gain_db is None:
-        return figure
-    return figure.isel(transmitter=gain_db.fillna(-np.inf).argmax("transmitter"))
+def _select_transmitter(
+    variable: xr.DataArray, transmitter: str | None, path_gain_db: xr.DataArray | None
+) -> xr.DataArray:
+    """The variable for the named transmitter, for the only one, or for the strongest at each point.
+
+    If none of these can be told, the variable keeps its transmitter axis.
+    """
+    names = variable["transmitter"].values.tolist()
+    if transmitter is not None:
+        # An exact match comes first, since two names may differ by their letter case alone.
+        name = transmitter if transmitter in names else checks.choice(transmitter, "transmitter", names)
+        return variable.sel(transmitter=name)
+    if len(names) == 1:
+        return variable.sel(transmitter=names[0])
+    if path_gain_db is None:
+        return variable
+    return variable.isel(transmitter=path_gain_db.fillna(-np.inf).argmax("transmitter"))

@@ -1,7 +1,8 @@
 """Plots with matplotlib. Each takes a result and, optionally, axes `ax`, and returns the axes."""
 
 from polgraph.viz.plot.channels import capacity, frequency_response, polarization_ratios, power_delay_profile
-from polgraph.viz.plot.directions import angular_power, lambert, pattern_cut
+from polgraph.viz.plot.directions import angular_power, pattern_cut
+from polgraph.viz.plot.lambert_plot import lambert
 from polgraph.viz.plot.studies import calibration, comparison, coverage, tilt_map
 
 __all__ = [

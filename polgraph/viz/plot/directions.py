@@ -1,6 +1,9 @@
-"""Plots over directions and over polarization states."""
+"""Plots over directions: the power that arrives from each, and an antenna's gain toward each."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -8,188 +11,246 @@ from polgraph import polarization, units
 from polgraph._util import checks
 from polgraph._util.arrays import Reals, decibels, power, unit
 from polgraph.antennas.elements import Antenna, as_antennas
-from polgraph.antennas.patterns import AnalyticPattern
+from polgraph.antennas.patterns import AnalyticPattern, Pattern
+from polgraph.band import Band
 from polgraph.channel import ports
-from polgraph.channel.channel import Channel
 from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError, UnstableGraphError
 from polgraph.graph import edge_formulas
-from polgraph.polarization.fisher import angle_distribution, mean_point
-from polgraph.polarization.stokes import sphere_points
 from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz import style
+from polgraph.viz.labels import format_number
 from polgraph.viz.plot import axes_setup
-from polgraph.viz.scene_and_graph import subject_of
-from polgraph.viz.view3d.poincare import some_states
+from polgraph.viz.scene_and_graph import scene_and_graph_of
 
-# The two axes of each cut: angles run from the first toward the second.
-_CUTS = {"xy": (0, 1), "xz": (2, 0), "yz": (2, 1)}
-_ARRIVALS = {"arrive": ("scattered", "o"), "rays": ("specular rays", "D"), "direct": ("direct", "s")}
-_MOST_STATES = 3000
-_RANGE_DB = 40.0
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from polgraph.graph.graph import Graph
+    from polgraph.simulation.simulation import Simulation
+
+
+class _ArrivalStyle(NamedTuple):
+    """How one kind of arrival is marked."""
+
+    label: str
+    marker: str
+    outline_width: float  # In points.
+
+
+# By the kinds of `EdgePowers.arrivals`. Later ones are drawn on top.
+_ARRIVAL_STYLES = {
+    "arrive": _ArrivalStyle("scattered", marker="o", outline_width=0.2),
+    "rays": _ArrivalStyle("specular rays", marker="D", outline_width=0.7),
+    "direct": _ArrivalStyle("direct", marker="s", outline_width=0.7),
+}
+_ARRIVAL_RANGE_DB = 40.0
+_MAX_LARGE_MARKS = 60  # With more of one kind, the weak ones are smaller. Empirical.
+_DIRECTION_DECIMALS = 9  # Unit vectors that agree this far differ by rounding alone.
+
+# The indices of each cut's two axes. Its angle runs from the first toward the second.
+_CUT_AXES = {"xy": (0, 1), "xz": (2, 0), "yz": (2, 1)}
+_CUT_STEP_DEG = 0.5
+_NULL_GAIN_DBI = -300  # Stands in for the peak of a cut that has no gain at all.
 
 
 def angular_power(
-    thing: Any,
+    thing: Simulation | Graph,
     *,
     rx: PortChoice = None,
     tx: PortChoice = None,
     seed: int | None = None,
     run: int | None = None,
-    band: Any = None,
-    range_db: float = _RANGE_DB,
-    ax: Any = None,
-) -> Any:
-    """The power in dB that the ports `rx` receive from each direction, in a Graph or one run of a Simulation.
+    band: Band | float | str | None = None,
+    range_db: float = _ARRIVAL_RANGE_DB,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the power that a receiver gets from each direction of arrival, in one graph.
 
-    Each edge and ray is a mark at the azimuth and elevation that it comes from, in the scene's frame.
-    The power is relative to that sent by the ports `tx`. `seed`, `run` and `band` are those of `pg.view`.
+    Each edge and ray is a mark at the direction that it comes from, in the scene's frame.
+
+    Parameters
+    ----------
+    thing : Simulation or Graph
+        The graph, or the simulation that draws it.
+    rx : str, int or list, optional
+        The receive ports whose powers are summed. The default is all, unless several receivers stand apart.
+    tx : str, int or list, optional
+        The transmit ports that share a unit of power; by default, all.
+    seed, run : int, optional
+        Which of a Simulation's graphs to take. Both are 0 by default.
+    band : Band, float or str, optional
+        A band, or one frequency in hertz or as "2.4 GHz", in place of the simulation's. Where there is
+        neither, the plot is at 1 GHz.
+    range_db : float, default 40
+        Arrivals more than this many dB below the strongest are left out.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Elevation against azimuth, in degrees. A mark's colour and size give its power, in dB of that sent.
+
+    Raises
+    ------
+    UnstableGraphError
+        If the graph's bounces do not die away.
     """
-    subject, range_db = subject_of(thing, band, seed, run), checks.positive(range_db, "range_db", 400)
-    if (graph := subject.graph) is None:
+    viewed = scene_and_graph_of(thing, band=band, seed=seed, run=run)
+    range_db = axes_setup.check_range_db(range_db)
+    graph = viewed.graph
+    if graph is None:
         raise PolgraphError("A Scene has no waves to plot. Give a pg.Simulation or a pg.Graph.")
-    if (
-        rx is None
-        and len(known := ports.terminals(graph.receivers.names)) > 1
-        and len(graph.receivers.sites[0]) > 1
-    ):
-        raise PolgraphError(f"There are several receivers. Choose one, such as rx={next(iter(known))!r}.")
+    receivers = list(ports.terminals(graph.receivers.names))
+    site_positions, _ = graph.receivers.sites
+    if rx is None and len(receivers) > 1 and len(site_positions) > 1:
+        raise PolgraphError(f"There are several receivers. Choose one, such as rx={receivers[0]!r}.")
+    tx_ports = np.array(ports.choose(graph.transmitters.names, tx, "tx"))
     try:
-        flows = EdgePowers(
-            graph, subject.frequencies, np.array(ports.choose(graph.transmitters.names, tx, "tx"))
-        )
+        powers = EdgePowers(graph, viewed.frequencies, tx_ports)
     except UnstableGraphError:
         raise UnstableGraphError(
             "The graph is unstable, so it has no power to plot. Lower its gains."
         ) from None
-    return arrivals_plot(flows, rx, range_db, ax)
+    return plot_arrivals(powers, rx, range_db, ax)
 
 
-def arrivals_plot(flows: EdgePowers, rx: PortChoice, range_db: float = _RANGE_DB, ax: Any = None) -> Any:
-    """`angular_power`, of a graph that is already solved."""
-    rows = ports.choose(flows.graph.receivers.names, rx, "rx")
-    arrivals = {kind: _gathered(*flows.arrivals(kind, np.array(rows))) for kind in _ARRIVALS}
-    top = np.concatenate([levels for _, levels in arrivals.values()]).max(initial=-np.inf)
-    top, ax = top if np.isfinite(top) else 0.0, axes_setup.axes(ax)
-    for kind, (k, levels) in arrivals.items():
-        shown, (label, marker) = levels > top - range_db, _ARRIVALS[kind]
-        theta, phi = np.degrees(polarization.angles(k[shown]))
-        sizes = (10 if shown.sum() > 60 else 36) + 150 * (1 + (levels[shown] - top) / range_db) ** 2
-        look = {
-            "marker": marker,
-            "edgecolors": style.INK,
-            "linewidths": 0.2 if kind == "arrive" else 0.7,
-            "clip_on": False,
-        }
-        drawn = ax.scatter(
-            phi, 90 - theta, sizes, levels[shown], cmap="viridis", vmin=top - range_db, vmax=top, **look
+def plot_arrivals(
+    powers: EdgePowers, rx: PortChoice, range_db: float = _ARRIVAL_RANGE_DB, ax: Axes | None = None
+) -> Axes:
+    """Make the plot of `angular_power` for a graph that is already solved."""
+    rx_ports = np.array(ports.choose(powers.graph.receivers.names, rx, "rx"))
+    arrivals = {kind: _sum_by_direction(*powers.arrivals(kind, rx_ports)) for kind in _ARRIVAL_STYLES}
+    top_db = np.concatenate([levels_db for _, levels_db in arrivals.values()]).max(initial=-np.inf)
+    if not np.isfinite(top_db):
+        top_db = 0.0
+    bottom_db = top_db - range_db
+
+    ax = axes_setup.given_or_new_axes(ax)
+    for kind, (directions, levels_db) in arrivals.items():
+        arrival_style = _ARRIVAL_STYLES[kind]
+        is_in_range = levels_db > bottom_db
+        shown_db = levels_db[is_in_range]
+        polar_angle_deg, azimuth_deg = np.degrees(polarization.angles(directions[is_in_range]))
+        # In square points. A mark's width grows about in proportion to its place in the range.
+        least_area = 36 if len(shown_db) <= _MAX_LARGE_MARKS else 10
+        areas = least_area + 150 * (1 + (shown_db - top_db) / range_db) ** 2
+        marks = ax.scatter(
+            azimuth_deg,
+            90 - polar_angle_deg,
+            s=areas,
+            c=shown_db,
+            cmap="viridis",
+            vmin=bottom_db,
+            vmax=top_db,
+            marker=arrival_style.marker,
+            edgecolors=style.INK,
+            linewidths=arrival_style.outline_width,
+            clip_on=False,
         )
-        if shown.any():
-            ax.plot([], [], marker, color=style.GREY, label=label)
-    axes_setup.colour_bar(ax, drawn, "Received power (dB)")
+        if len(shown_db):
+            # An empty curve gives the legend a mark of neutral colour and size.
+            ax.plot([], [], arrival_style.marker, color=style.GREY, label=arrival_style.label)
+    # All kinds have the same colour limits, so the last one's marks serve for the bar.
+    axes_setup.add_colour_bar(ax, marks, "Received power (dB)")
     ax.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
-    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
-    return axes_setup.finish(ax, "Azimuth of arrival, from x (°)", "Elevation (°)", **above)
-
-
-def lambert(states: Any, *, rx: PortChoice = None, tx: PortChoice = None, ax: Any = None) -> Any:
-    """Lambert's equal-area plot of polarization states about their mean, with the Fisher fit.
-
-    `states` is a Channel, with its two ports `rx` and one port `tx` (the first by default), or Stokes
-    vectors (..., 4). The circles hold 50 % and 95 % of the fitted distribution.
-    """
-    colour, label = style.BLUE, "states"
-    if isinstance(states, Channel):
-        port, *others = ports.choose(states.tx, 0 if tx is None else tx, "tx")
-        if others:
-            raise PolgraphError(f"tx is {tx!r}, but the plot is of one port, such as {states.tx[port]!r}.")
-        colour = style.link_colour(0, style.port_number(states.tx[port], port))
-        label = axes_setup.name(f"sent from {states.tx[port]}")
-        states = states.select(tx=port).polarization_states(rx=rx).values
-    kappa, vectors = (
-        float(polarization.estimate_kappa(states)),
-        np.asarray(states, dtype=float).reshape(-1, 4),
-    )
-    if np.isnan(kappa):
-        raise PolgraphError(
-            "There are fewer than two states with any power to plot. Use more runs or frequencies."
-        )
-    centre = np.append(1, mean_point(sphere_points(vectors)))
-    points, ax = polarization.lambert(some_states(vectors, _MOST_STATES), centre=centre), axes_setup.axes(ax)
-    ax.scatter(*points.T, 4, colour, alpha=0.5, linewidths=0, label=label, rasterized=True, zorder=2)
-    ring = np.stack([np.cos(turn := np.linspace(0, 2 * np.pi, 121)), np.sin(turn)])
-    # Out to the least of a few round angles that holds all the states, so that a tight cluster is seen too.
-    reach = np.hypot(*points.T).max()
-    rim_deg = next(angle for angle in (1, 4, 12, 24, 60, 120, 180) if _radius(angle) >= min(reach, 2))
-    for angle in rim_deg * np.array(
-        [1 / 6, 1 / 3, 1 / 2, 2 / 3, 1] if rim_deg == 180 else [1 / 4, 1 / 2, 3 / 4, 1]
-    ):
-        ax.plot(*_radius(angle) * ring, color="#c4c9d0", linewidth=0.7, zorder=1)
-        ax.text(0, -_radius(angle), f"{angle:g}°", size="x-small", color="#59616c", ha="center", va="bottom")
-    radii = np.append(0, np.geomspace(1e-9, 2, 4000))
-    held = angle_distribution(2 * np.arcsin(radii / 2), min(kappa, 1e18))
-    for share, dashes in ((0.5, "-"), (0.95, "--")):
-        rim = np.interp(share, held, radii) * ring
-        ax.plot(
-            *rim, dashes, color=style.INK, linewidth=1.1, label=f"{100 * share:.0f} % of the fit", zorder=3
-        )
-    ends = 1.02 * _radius(rim_deg) * np.array([-1, 1])
-    ax.set(aspect="equal", xlim=ends, ylim=ends, xticks=[], yticks=[], frame_on=False)
-    ax.set_xlabel("Angle from the mean state on the Poincaré sphere (°)")
-    title = f"Fisher κ = {kappa:.3g}\nXPD = {polarization.xpd_db(kappa):.1f} dB"
-    return axes_setup.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), title=title, markerscale=3)
+    axes_setup.label_axes(ax, "Azimuth of arrival, from x (°)", "Elevation (°)")
+    axes_setup.add_legend(ax, **axes_setup.LEGEND_ABOVE, ncols=3)
+    return ax
 
 
 def pattern_cut(
-    antenna: Any,
+    antenna: Antenna | Pattern | str | Sequence[Antenna | Pattern | str],
     frequency: float | str | None = None,
     *,
     plane: str = "xz",
     range_db: float = 30.0,
-    ax: Any = None,
-) -> Any:
-    """The gain in dBi of the θ and φ parts of a pattern around the `plane` "xz", "yz" or "xy", on polar axes.
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a cut through a radiation pattern: the gains of its θ and φ parts, all round one plane.
 
-    `antenna` is an Antenna, a pattern, a pattern's name, or a list of these. The built-in patterns need
-    no `frequency`. Upright cuts start at z, and the level one at x.
+    Parameters
+    ----------
+    antenna : Antenna, pattern, str, or a list of these
+        The elements to draw. A string is a pattern's name.
+    frequency : float or str, optional
+        In hertz, or as "2.4 GHz". The built-in patterns need none.
+    plane : {"xz", "yz", "xy"}, default "xz"
+        The plane of the cut. The angle starts at z in the two upright planes, and at x in the level one.
+    range_db : float, default 30
+        The span of the radial axis, in dB. A part that stays below it is left out.
+    ax : matplotlib.axes.Axes, optional
+        Polar axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Polar axes, with the gain in dBi as the radius.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import polgraph as pg
+    >>> ax = pg.plot.pattern_cut("short-dipole")
+    >>> [line.get_label() for line in ax.lines]
+    ['θ part']
+    >>> plt.close(ax.figure)
     """
-    elements: tuple[Antenna, ...] = as_antennas(antenna)
-    plane, range_db = checks.choice(plane, "plane", _CUTS), checks.positive(range_db, "range_db", 400)
-    if frequency is None and not all(isinstance(each.pattern, AnalyticPattern) for each in elements):
+    elements = as_antennas(antenna)
+    plane = checks.choice(plane, "plane", _CUT_AXES)
+    range_db = axes_setup.check_range_db(range_db)
+    if frequency is not None:
+        frequency_hz = units.hertz(frequency, "frequency")
+    elif all(isinstance(element.pattern, AnalyticPattern) for element in elements):
+        frequency_hz = edge_formulas.REFERENCE_FREQUENCY
+    else:
         raise PolgraphError('This pattern may vary with frequency. Give one, such as "2.4 GHz".')
-    at = edge_formulas.REFERENCE_FREQUENCY if frequency is None else units.hertz(frequency, "frequency")
-    # Half a step off the poles, where θ and φ have no meaning.
-    angle, (first, second) = np.radians(np.arange(0.25, 360.5, 0.5)), _CUTS[plane]
-    k = np.cos(angle)[:, None] * np.eye(3)[first] + np.sin(angle)[:, None] * np.eye(3)[second]
-    levels = decibels(
-        power(
-            edge_formulas.theta_phi_components(k, np.stack([each.field(k, at) for each in elements], axis=1))
-        )
-    )
-    top = 5 * np.ceil(max(levels.max(), -300) / 5 + 0.1)
-    ax = axes_setup.axes(ax, "polar")
-    for place, part in np.ndindex(len(elements), 2):
-        if (gain := levels[:, place, part]).max() > top - range_db:
-            label = f"element {place}, " * (len(elements) > 1) + f"{'θφ'[part]} part"
-            colour = style.link_colour(0, place)
-            ax.plot(
-                angle, np.maximum(gain, top - range_db), axes_setup.DASHES[part], color=colour, label=label
-            )
+
+    # The samples are half a step off the poles, where θ and φ have no meaning. The last closes the curve.
+    angles = np.radians(np.arange(_CUT_STEP_DEG / 2, 360 + _CUT_STEP_DEG, _CUT_STEP_DEG))
+    first_axis, second_axis = _CUT_AXES[plane]
+    xyz = np.eye(3)
+    directions = np.cos(angles)[:, None] * xyz[first_axis] + np.sin(angles)[:, None] * xyz[second_axis]
+    fields = np.stack([element.field(directions, frequency_hz) for element in elements], axis=1)
+    # (angle, element, θ or φ)
+    gains_dbi = decibels(power(edge_formulas.theta_phi_components(directions, fields)))
+    # The rim is the first multiple of 5 dB that is at least 0.5 dB above the peak.
+    top_dbi = 5 * np.ceil(max(gains_dbi.max(), _NULL_GAIN_DBI) / 5 + 0.1)
+    bottom_dbi = top_dbi - range_db
+
+    ax = axes_setup.given_or_new_axes(ax, projection="polar")
+    for element in range(len(elements)):
+        prefix = f"element {element}, " if len(elements) > 1 else ""
+        for part, part_name in enumerate("θφ"):
+            gain_dbi = gains_dbi[:, element, part]
+            if gain_dbi.max() > bottom_dbi:
+                ax.plot(
+                    angles,
+                    np.maximum(gain_dbi, bottom_dbi),
+                    axes_setup.LINE_STYLES[part],
+                    color=style.link_colour(0, element),
+                    label=f"{prefix}{part_name} part",
+                )
     if plane != "xy":
+        # z is up, and the angle runs clockwise from it.
         ax.set(theta_zero_location="N", theta_direction=-1)
-    ax.set(ylim=(top - range_db, top), yticks=np.arange(top, top - range_db, -10)[::-1])
-    ax.yaxis.set_major_formatter(lambda level, _: f"{style.signed(level)} dBi")
+    ax.set(ylim=(bottom_dbi, top_dbi), yticks=np.arange(top_dbi, bottom_dbi, -10)[::-1])
+    ax.yaxis.set_major_formatter(lambda level_dbi, _: f"{format_number(level_dbi)} dBi")
     ax.tick_params(labelsize="small")
-    ax.set_xlabel(f"Angle from {'xyz'[first]} toward {'xyz'[second]} (°)")
-    return axes_setup.legend(ax, loc="upper left", bbox_to_anchor=(1.08, 1))
+    ax.set_xlabel(f"Angle from {'xyz'[first_axis]} toward {'xyz'[second_axis]} (°)")
+    axes_setup.add_legend(ax, loc="upper left", bbox_to_anchor=(1.08, 1))
+    return ax
 
 
-def _radius(angle_deg: float) -> float:
-    return 2 * np.sin(np.radians(angle_deg / 2))
+def _sum_by_direction(directions: Reals, powers: Reals) -> tuple[Reals, Reals]:
+    """The distinct ones of the directions (n, 3), and the summed power from each in dB.
 
-
-def _gathered(directions: Reals, powers: Reals) -> tuple[Reals, Reals]:
-    """Each distinct direction with its level in dB, weakest first, so that the strongest lie on top."""
-    distinct, of = np.unique(directions.round(9) + 0.0, axis=0, return_inverse=True)
-    levels = decibels(np.bincount(of.ravel(), powers, len(distinct)))
-    return unit(distinct[np.argsort(levels)]), np.sort(levels)
+    The weakest come first, so that the strongest are drawn on top.
+    """
+    # Adding zero turns −0 into 0.
+    rounded = directions.round(_DIRECTION_DECIMALS) + 0.0
+    distinct, distinct_index = np.unique(rounded, axis=0, return_inverse=True)
+    levels_db = decibels(np.bincount(distinct_index.ravel(), powers, len(distinct)))
+    weakest_first = np.argsort(levels_db)
+    return unit(distinct[weakest_first]), levels_db[weakest_first]

@@ -1,4 +1,9 @@
-"""pg.report: a result on one web page that opens offline."""
+"""pg.report: a result on one web page that opens offline.
+
+This module lays out the page. `sections` says which tables and plots each kind of result gets.
+"""
+
+from __future__ import annotations
 
 import base64
 import io
@@ -6,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from warnings import catch_warnings
 
 from polgraph._util import checks, files
@@ -19,157 +24,230 @@ from polgraph.simulation.setting import Setting
 from polgraph.studies.comparison.compare import Comparison
 from polgraph.version import __version__
 from polgraph.viz.map_plane import is_map
-from polgraph.viz.plot.axes_setup import SIZE
-from polgraph.viz.plot.directions import arrivals_plot
-from polgraph.viz.report.sections import Plot, TextRows, contents_of
+from polgraph.viz.plot.axes_setup import FIGURE_SIZE
+from polgraph.viz.plot.directions import plot_arrivals
+from polgraph.viz.report.sections import CaptionedPlot, TextTable, sections_of
 from polgraph.viz.view3d.backends import web_page
 from polgraph.viz.view3d.stage import Options
 from polgraph.viz.view3d.view import draw
 
-_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "polgraph", "text.usetex": False}
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from polgraph.channel.profile import Profile
+    from polgraph.simulation.running_statistics import Statistics
+    from polgraph.simulation.simulation import Simulation
+    from polgraph.studies.tilt_sweep import TiltSweep
+
+_MAX_SNR_DB = 300
+_RASTER_DPI = 150  # For the parts of a plot that are images, such as a map's cells.
+_SVG_SETTINGS: dict[Any, Any] = {
+    "svg.fonttype": "none",  # Text stays text, which is smaller than its outlines.
+    "svg.hashsalt": "polgraph",  # The elements' ids are then the same each time, and so is the page.
+    "text.usetex": False,
+}
 
 
 def report(
-    result: Any,
+    result: Channel | Statistics | Profile | Comparison | TiltSweep | xr.Dataset,
     path: files.PathLike,
     *,
-    simulation: Setting | None = None,
+    simulation: Simulation | None = None,
     seed: int | None = None,
     warnings: Iterable[object] = (),
     snr_db: float = SNR_DB,
 ) -> None:
-    """Write one .html page with the 3D view, key figures and plots of a result, and how to repeat it.
+    """Write one web page with a result's 3D view, key figures and plots, and the code that repeats it.
 
-    `result` is a Channel, Statistics, a Profile, a Comparison, a tilt sweep or a map. `simulation` and
-    `seed` are needed where it does not know its own, as a measurement does not. `warnings` are shown at
-    the top. `snr_db` is that of a Channel's capacity. Writing the page needs no display and no OpenGL.
+    The page fetches nothing, so it opens offline. Writing it needs no display and no OpenGL.
+
+    Parameters
+    ----------
+    result : Channel, Statistics, Profile, Comparison, TiltSweep or xarray.Dataset
+        What to report on. A Dataset is the result of `Simulation.map`.
+    path : str or Path
+        The .html file to write.
+    simulation : Simulation, optional
+        The simulation to draw, for a result that does not know its own, such as a measurement.
+    seed : int, optional
+        The seed, for a result that does not record its own, such as a Profile.
+    warnings : iterable of str or of warnings, optional
+        Shown at the top of the page, before any that arise while it is made.
+    snr_db : float, default 10
+        The signal-to-noise ratio in dB for a Channel's capacity.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import polgraph as pg
+    >>> channel = pg.load("adeogun-2018").run(runs=2)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "report.html")
+    ...     pg.report(channel, path)
+    ...     "Key figures" in path.read_text("utf-8")
+    True
     """
     target = web_page.picture_path(path, (".html", ".htm"))
-    simulation, seed = _origin(result, simulation, seed)
-    with _doubts() as doubts:
-        contents = contents_of(result, simulation, checks.number(snr_db, "snr_db", -300, 300))
-        viewer, more = _view(result, simulation, seed)
-        figures = "".join(map(_figure, contents.plots + more))
-    given = (
-        [warnings]
-        if isinstance(warnings, str)
-        else [str(getattr(each, "message", each)) for each in warnings]
-    )
-    about = f"{simulation.model.kind.capitalize()} model, {contents.about}" if simulation else contents.about
-    body = [
-        f"<h1>{contents.title}</h1>",
-        f'<p class="note">{escape(about)}. Made by polgraph {__version__}.</p>',
-        *(f'<p class="warning">{escape(text)}</p>' for text in dict.fromkeys(given + doubts)),
-        viewer,
+    setting = _simulation_behind(result, simulation)
+    seed = _seed_behind(result, seed)
+    with _record_warnings() as new_warnings:
+        sections = sections_of(result, setting, checks.number(snr_db, "snr_db", -_MAX_SNR_DB, _MAX_SNR_DB))
+        view_html, view_plots = _view_and_its_plots(result, setting, seed)
+        figures_html = "".join(_figure_html(plot) for plot in sections.plots + view_plots)
+
+    subtitle = sections.subtitle
+    if setting is not None:
+        subtitle = f"{setting.model.kind.capitalize()} model, {subtitle}"
+    distinct_warnings = dict.fromkeys(_warning_texts(warnings) + new_warnings)
+    tables_with_rows = [table for table in sections.tables if len(table) > 1]
+    parts = [
+        f"<h1>{sections.title}</h1>",
+        f'<p class="note">{escape(subtitle)}. Made by polgraph {__version__}.</p>',
+        *(f'<p class="warning">{escape(text)}</p>' for text in distinct_warnings),
+        view_html,
         "<h2>Key figures</h2>",
-        *(_table(table) for table in contents.tables if len(table) > 1),
-        f'<p class="note">{escape(contents.remark)}</p>',
-        f'<h2>Plots</h2><div class="plots">{figures}</div>',
-        _repeat(result, simulation, contents.call, seed),
+        *(_table_html(table) for table in tables_with_rows),
+        f'<p class="note">{escape(sections.footnote)}</p>',
+        f'<h2>Plots</h2><div class="plots">{figures_html}</div>',
+        "" if setting is None else _how_to_repeat_html(result, setting, sections.open_call, seed),
     ]
-    web_page.write(
-        target, web_page.document(f"polgraph: {contents.title}", "<main>{}</main>".format("\n".join(body)))
-    )
+    body = "<main>" + "\n".join(parts) + "</main>"
+    web_page.write_page(target, web_page.page_html(f"polgraph: {sections.title}", body))
 
 
-def _origin(result: Any, simulation: Any, seed: Any) -> tuple[Setting | None, int | None]:
-    """The simulation and the seed: the result's own, which are sure to be right, or else those given."""
+def _simulation_behind(result: object, simulation: object) -> Setting | None:
+    """The result's own simulation, which is sure to be the right one, or else the user's."""
     if not isinstance(simulation, Setting | None):
         raise PolgraphError(f"simulation is {simulation!r:.80}, but must be a pg.Simulation.")
-    seed, own_seed = None if seed is None else checks.integer(seed, "seed"), getattr(result, "seed", None)
-    if own_seed is not None and seed not in (None, own_seed):
+    return simulation_of(result) or simulation
+
+
+def _seed_behind(result: object, seed: int | None) -> int | None:
+    """The result's own seed, or else the user's. Two that differ are refused."""
+    if seed is not None:
+        seed = checks.integer(seed, "seed")
+    recorded_seed = getattr(result, "seed", None)
+    if recorded_seed is None:
+        return seed
+    if seed is not None and seed != recorded_seed:
         raise PolgraphError(
-            f"seed is {seed}, but the result was made with the seed {own_seed}. Leave it out."
+            f"seed is {seed}, but the result was made with the seed {recorded_seed}. Leave it out."
         )
-    return simulation_of(result) or simulation, seed if own_seed is None else int(own_seed)
+    return int(recorded_seed)
 
 
 @contextmanager
-def _doubts() -> Iterator[list[str]]:
-    """Gather polgraph's warnings for the page. The list is filled on leaving."""
+def _record_warnings() -> Iterator[list[str]]:
+    """Silence the warnings inside, and collect the texts of polgraph's own. The list is filled on leaving."""
     texts: list[str] = []
     with catch_warnings(record=True, action="always") as caught:
         yield texts
-    texts += [str(each.message) for each in caught if issubclass(each.category, PolgraphWarning)]
+    texts.extend(str(warning.message) for warning in caught if issubclass(warning.category, PolgraphWarning))
 
 
-def _view(result: Any, simulation: Setting | None, seed: int | None) -> tuple[str, list[Plot]]:
-    """The 3D view, and the plots that come of the same solved graph."""
+def _warning_texts(warnings: Iterable[object]) -> list[str]:
+    """The texts of the user's warnings: one string, or strings, exceptions or records of `catch_warnings`."""
+    if isinstance(warnings, str):
+        return [warnings]
+    return [str(getattr(warning, "message", warning)) for warning in warnings]
+
+
+def _view_and_its_plots(
+    result: object, setting: Setting | None, seed: int | None
+) -> tuple[str, list[CaptionedPlot]]:
+    """The HTML of the 3D view, and the plots that come from the same solved graph.
+
+    Without a simulation, a channel with two receive ports gets its Poincaré sphere instead. If the view
+    fails, there is a warning, and the rest of the report is still written.
+    """
+    has_polarization_states = isinstance(result, Channel) and len(result.rx) == 2
+    if setting is None and not has_polarization_states:
+        return '<p class="note">There is no 3D view, since no simulation was given.</p>', []
     try:
-        if simulation is None:
-            if not (isinstance(result, Channel) and len(result.rx) == 2):
-                return '<p class="note">There is no 3D view, since no simulation was given.</p>', []
-            drawing, stage = draw(result, Options())
+        if setting is None:
+            picture, builder = draw(result, Options())
         else:
-            run = int(result.run[0]) if isinstance(result, Channel) else 0
-            drawing, stage = draw(
-                simulation, Options(coverage=result if is_map(result) else None), seed=seed, run=run
-            )
+            options = Options(coverage=result if is_map(result) else None)
+            first_run = int(result.run[0]) if isinstance(result, Channel) else 0
+            picture, builder = draw(setting, options, seed=seed, run=first_run)
     except PolgraphError as error:
         warn(f"The 3D view could not be made. {error}")
         return "", []
+
     plots = []
-    if simulation and stage and stage.flows and isinstance(result, Channel):
-        receiver = next(iter(simulation.scene.receivers))
+    if isinstance(result, Channel) and setting and builder and builder.powers:
+        receiver = next(iter(setting.scene.receivers))
         caption = f"The directions from which {receiver} receives its power, in the run of the 3D view."
-        plots.append(Plot(caption, partial(arrivals_plot, stage.flows[0], receiver)))
-    return web_page.viewer(drawing, drawing.shown), plots
+        plots.append(CaptionedPlot(caption, partial(plot_arrivals, builder.powers[0], receiver)))
+    return web_page.viewer_html(picture, picture.shown), plots
 
 
-def _figure(plot: Plot) -> str:
+def _figure_html(plot: CaptionedPlot) -> str:
+    """A plot as an embedded SVG image with its caption, or the reason why it could not be drawn."""
     import matplotlib
     from matplotlib.figure import Figure
 
-    drawn = io.BytesIO()
-    with matplotlib.rc_context(_SVG):
-        figure = Figure(SIZE, layout="constrained")
+    svg = io.BytesIO()
+    with matplotlib.rc_context(_SVG_SETTINGS):
+        # A Figure made without pyplot needs no display, and is not added to the user's open figures.
+        figure = Figure(FIGURE_SIZE, layout="constrained")
         try:
             plot.draw(ax=figure.add_subplot())
         except PolgraphError as error:
             return f"<figure><figcaption>{escape(f'{plot.caption} Not drawn: {error}')}</figcaption></figure>"
-        figure.savefig(drawn, format="svg", dpi=150, metadata={"Date": None})
-    source, caption = base64.b64encode(drawn.getvalue()).decode(), escape(plot.caption)
-    image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{source}">'
+        figure.savefig(svg, format="svg", dpi=_RASTER_DPI, metadata={"Date": None})
+    encoded = base64.b64encode(svg.getvalue()).decode()
+    caption = escape(plot.caption)
+    image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{encoded}">'
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
-def _table(rows: TextRows) -> str:
-    tags = ["th", *["td"] * (len(rows) - 1)]
-    lines = (
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in zip(tags, rows, strict=True)
-    )
-    return '<div class="figures"><table>{}</table></div>'.format(
-        "".join(f"<tr>{line}</tr>" for line in lines)
-    )
+def _table_html(table: TextTable) -> str:
+    """A table whose first row is its headings."""
+
+    def row_html(cells: Iterable[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    headings, *rows = table
+    body = row_html(headings, "th") + "".join(row_html(row, "td") for row in rows)
+    return f'<div class="figures"><table>{body}</table></div>'
 
 
-def _repeat(result: Any, simulation: Setting | None, call: str, seed: int | None) -> str:
-    if simulation is None:
-        return ""
-    if isinstance(result, Comparison):
-        names = {name: f"variant-{place}.toml" for place, name in enumerate(result.variants, 1)}
-        scenes = {names[name]: each for name, each in result.simulations.items()}
-        load = (
-            "variants = {\n"
-            + "".join(f"    {name!r}: pg.load({file!r}),\n" for name, file in names.items())
-            + "}"
-        )
-    else:
-        scenes, load = {"scene.toml": simulation}, "simulation = pg.load('scene.toml')"
+def _how_to_repeat_html(result: object, setting: Setting, open_call: str, seed: int | None) -> str:
+    """The seed, the Python code and the scene files that give the result again."""
+    settings_by_file, load_code = _scene_files_and_load_code(result, setting)
+    call = open_call
     if isinstance(result, Channel) and result.bounces:
         call += f", bounces={result.bounces}"
-    code = f"import polgraph as pg\n\n{load}\nresult = {call}{'' if seed is None else f', seed={seed}'})"
-    parts = [
-        f"<details{' open' * (len(scenes) == 1)}><summary>{file}</summary>"
-        f'<pre class="scene">{escape(_scene(each))}</pre></details>'
-        for file, each in scenes.items()
-    ]
-    known = "The result does not record its seed." if seed is None else f"The seed is {seed}."
-    return f'<h2>To repeat it</h2><p>{known}</p><pre class="code">{escape(code)}</pre>{"".join(parts)}'
+    if seed is not None:
+        call += f", seed={seed}"
+    code = f"import polgraph as pg\n\n{load_code}\nresult = {call})"
+
+    details_tag = "<details open>" if len(settings_by_file) == 1 else "<details>"
+    scene_files = "".join(
+        f"{details_tag}<summary>{file_name}</summary>"
+        f'<pre class="scene">{escape(_scene_file_text(file_setting))}</pre></details>'
+        for file_name, file_setting in settings_by_file.items()
+    )
+    seed_note = "The result does not record its seed." if seed is None else f"The seed is {seed}."
+    return f'<h2>To repeat it</h2><p>{seed_note}</p><pre class="code">{escape(code)}</pre>{scene_files}'
 
 
-def _scene(simulation: Setting) -> str:
+def _scene_files_and_load_code(result: object, setting: Setting) -> tuple[dict[str, Setting], str]:
+    """The simulations by the names of their scene files, and the Python code that loads those files."""
+    if not isinstance(result, Comparison):
+        return {"scene.toml": setting}, "simulation = pg.load('scene.toml')"
+    file_of = {variant: f"variant-{number}.toml" for number, variant in enumerate(result.variants, start=1)}
+    entries = "".join(f"    {variant!r}: pg.load({file_name!r}),\n" for variant, file_name in file_of.items())
+    settings_by_file: dict[str, Setting] = {
+        file_of[variant]: simulation for variant, simulation in result.simulations.items()
+    }
+    return settings_by_file, "variants = {\n" + entries + "}"
+
+
+def _scene_file_text(setting: Setting) -> str:
+    """A simulation as a scene file, or a comment that says why it cannot be one."""
     try:
-        return scene_text(simulation)
+        return scene_text(setting)
     except PolgraphError as error:
-        return f"# {error}\n# {simulation!r}"
+        return f"# {error}\n# {setting!r}"

@@ -1,26 +1,38 @@
-"""pg.view: a scene, its graph or a channel's states in 3D."""
+"""pg.view: a scene, its graph or a channel's polarization states in 3D."""
 
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from polgraph._util import checks
 from polgraph.band import Band
 from polgraph.channel.channel import Channel
 from polgraph.channel.ports import PortChoice
 from polgraph.errors import PolgraphError
-from polgraph.viz.scene_and_graph import subject_of
-from polgraph.viz.view3d.picture import Drawing
-from polgraph.viz.view3d.poincare import sphere_drawing
-from polgraph.viz.view3d.stage import Options, Stage
+from polgraph.viz.scene_and_graph import scene_and_graph_of
+from polgraph.viz.view3d.picture import Picture
+from polgraph.viz.view3d.picture_builder import PictureBuilder
+from polgraph.viz.view3d.poincare import poincare_picture
+from polgraph.viz.view3d.stage import Options
 
 if TYPE_CHECKING:
+    import xarray as xr
+
+    from polgraph.graph.graph import Graph
+    from polgraph.scene.scene import Scene
+    from polgraph.simulation.simulation import Simulation
     from polgraph.viz.view3d.backends.window import View
+
+# Widths and heights in pixels.
+_WINDOW_SIZE = (1440, 900)
+_TWO_PANEL_WINDOW_SIZE = (1900, 900)
+_MIN_WINDOW_SIDE = 200
+_MAX_WINDOW_SIDE = 6000
 
 
 def view(
-    thing: Any,
+    thing: Simulation | Graph | Scene | Channel,
     *,
     seed: int | None = None,
     run: int | None = None,
@@ -33,63 +45,127 @@ def view(
     patterns: bool | str = False,
     ellipses: bool = False,
     frames: bool = False,
-    coverage: Any = None,
+    coverage: xr.Dataset | xr.DataArray | None = None,
     alternatives: bool = False,
     window_size: tuple[int, int] | None = None,
     off_screen: bool = False,
 ) -> View:
-    """A pyvista Plotter of a Simulation, a Graph or a Scene, or of a Channel's states on the Poincaré sphere.
+    """Draw a scene and its propagation graph in 3D, or a channel's states on the Poincaré sphere.
 
-    Call `.show()` on it for a window or a notebook, or `.save(path)` for a .png or an .html file.
+    The view is of one solved graph, not of the ensemble's mean. The transmit ports share a unit of power,
+    and every level is in dB of that unit. An unstable graph is drawn with a warning, and without powers.
 
-    seed, run: which graph of a Simulation; both are 0 unless given.
-    band: a Band or one frequency, instead of the simulation's. With neither, it is 1 GHz.
-    tx: the transmit ports that share the power (default: all). Ellipses show the field of the first.
-    rx: for a Channel, the two receive ports that are read as θ and φ.
-    edges, rays: how many of the strongest to draw. 0 or False turns them off.
-    tiles: whether the surfaces show the power on them, or else their materials.
-    patterns: True or "gain", or "polarization", to draw the antennas' patterns in those colours.
-    ellipses, frames: draw the polarization ellipse, and the unit vectors θ̂ and φ̂, on edges and rays.
-    coverage: the result of `Simulation.map`, or one of its variables, to draw on its plane.
-    alternatives: draw Alternative 1 and Alternative 2 side by side, with linked cameras.
-    window_size: (width, height) in pixels, also of a PNG. Text and lines grow with the height.
-    off_screen: never open a window.
+    Parameters
+    ----------
+    thing : Simulation, Graph, Scene or Channel
+        What to draw. A Scene shows only the building and the antennas. A Channel shows its received
+        polarization states, and takes no options but `tx`, `rx`, `window_size` and `off_screen`.
+    seed, run : int, optional
+        Which of a Simulation's graphs to draw. Both are 0 by default.
+    band : Band, float or str, optional
+        A band, or one frequency in hertz or as "2.4 GHz", in place of the simulation's. Where there is
+        neither, the view is at 1 GHz.
+    tx : str, int or list, optional
+        The transmit ports that share the power; by default, all. Ellipses show the field of the first.
+    rx : str, int or list, optional
+        For a Channel only: the two receive ports that are read as θ and φ.
+    edges, rays : int, optional
+        How many of the strongest edges, and of the strongest specular rays, to draw. 0 or False turns
+        them off.
+    tiles : bool, optional
+        Whether the surfaces show the power on them, in dB per m², or else their materials. By default
+        they show the power, unless there is a `coverage` map.
+    patterns : bool or {"gain", "polarization"}, default False
+        Draw the antennas' patterns, coloured by this quantity. True means "gain".
+    ellipses : bool, default False
+        Draw the polarization ellipse on edges and rays.
+    frames : bool, default False
+        Draw the unit vectors θ̂ and φ̂ on edges and rays.
+    coverage : xarray.Dataset or xarray.DataArray, optional
+        The result of `Simulation.map`, or one of its variables, to draw on its plane.
+    alternatives : bool, default False
+        Draw Alternative 1 and Alternative 2 side by side, with linked cameras.
+    window_size : (int, int), optional
+        The width and the height in pixels, also of a PNG. Text and lines grow with the height.
+    off_screen : bool, default False
+        Never open a window.
+
+    Returns
+    -------
+    pyvista.Plotter
+        Call its `show()` for a window or a notebook's cell, or `save(path)` for a .png or an .html file.
+        Each mesh is a named actor, and carries the numbers that it shows as point data.
+
+    Examples
+    --------
+    >>> import polgraph as pg
+    >>> pg.view(pg.Scene.room((5, 5, 2.5)), off_screen=True)
+    <View of axes, room: call .show() or .save(path)>
     """
+    # Imported here because VTK is slow to load, and reports and saved pages do without it.
     from polgraph.viz.view3d.backends.window import View
 
-    options = Options(tx, edges, rays, tiles, patterns, ellipses, frames, coverage, alternatives)
-    size = _size((1900 if alternatives else 1440, 900) if window_size is None else window_size)
-    drawing, stage = draw(thing, options, seed=seed, run=run, band=band, rx=rx)
-    return View(drawing, stage, size, checks.flag(off_screen, "off_screen"))
+    options = Options(
+        tx=tx,
+        edges=edges,
+        rays=rays,
+        tiles=tiles,
+        patterns=patterns,
+        ellipses=ellipses,
+        frames=frames,
+        coverage=coverage,
+        alternatives=alternatives,
+    )
+    if window_size is None:
+        window_size = _TWO_PANEL_WINDOW_SIZE if alternatives else _WINDOW_SIZE
+    window_size = _check_window_size(window_size)
+    picture, builder = draw(thing, options, seed=seed, run=run, band=band, rx=rx)
+    return View(picture, builder, window_size, off_screen=checks.flag(off_screen, "off_screen"))
 
 
 def draw(
-    thing: Any, options: Options, *, rx: PortChoice = None, **choice: Any
-) -> tuple[Drawing, Stage | None]:
-    """The drawing of a view, made without VTK, and the stage that can draw it again at other tilts."""
+    thing: object,
+    options: Options,
+    *,
+    seed: int | None = None,
+    run: int | None = None,
+    band: Band | float | str | None = None,
+    rx: PortChoice = None,
+) -> tuple[Picture, PictureBuilder | None]:
+    """The picture of a view, made without VTK, and the builder that can draw it again at other tilts.
+
+    The arguments are those of `view`. A Channel has no antennas to tilt, and so no builder.
+    """
     if isinstance(thing, Channel):
-        given = [name for name, value in choice.items() if value is not None]
-        given += [
-            each.name for each in fields(options)[1:] if getattr(options, each.name) is not each.default
-        ]
-        if given:
-            raise PolgraphError(
-                f"{given[0]} has no meaning on a Channel's Poincaré sphere. "
-                "Leave it out, or view the Simulation."
-            )
-        return sphere_drawing(thing, rx, options.tx), None
+        _refuse_graph_arguments(options, seed=seed, run=run, band=band)
+        return poincare_picture(thing, rx=rx, tx=options.tx), None
     if rx is not None:
         raise PolgraphError(
             "rx chooses the ports of a Channel's Poincaré sphere. Leave it out, or view a Channel."
         )
-    stage = Stage(subject_of(thing, **choice), options)
-    return stage.draw(), stage
+    builder = PictureBuilder(scene_and_graph_of(thing, band=band, seed=seed, run=run), options)
+    return builder.build(), builder
 
 
-def _size(value: Any) -> tuple[int, int]:
+def _refuse_graph_arguments(options: Options, **arguments: object) -> None:
+    """Refuse, for a Channel, any of `arguments` that is not None, and any option but `tx` that is set."""
+    names = [name for name, value in arguments.items() if value is not None]
+    for option in fields(options):
+        if option.name != "tx" and getattr(options, option.name) is not option.default:
+            names.append(option.name)
+    if names:
+        raise PolgraphError(
+            f"{names[0]} has no meaning on a Channel's Poincaré sphere. Leave it out, or view the Simulation."
+        )
+
+
+def _check_window_size(value: object) -> tuple[int, int]:
+    """A width and a height in pixels."""
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise PolgraphError(
             f"window_size is {value!r}, but must be a width and a height, such as (1440, 900)."
         )
-    width, height = (checks.integer(side, "a side of window_size", 200, 6000) for side in value)
+    width, height = (
+        checks.integer(side, "a side of window_size", _MIN_WINDOW_SIDE, _MAX_WINDOW_SIDE) for side in value
+    )
     return width, height

@@ -1,1 +1,1 @@
-"""Showing a Drawing: in a pyvista window or image, or on a web page."""
+"""Showing a Picture: in a pyvista window or image, or on a web page."""

@@ -1,4 +1,7 @@
-"""Whether VTK can draw here. Without OpenGL it ends the process, so another process tries first."""
+"""Whether VTK can draw on this machine.
+
+Without OpenGL, VTK ends the process where it might raise an error. So a child process tries first.
+"""
 
 import functools
 import os
@@ -7,7 +10,7 @@ import sys
 
 from polgraph.errors import PolgraphError
 
-_TRIAL = """
+_PROBE_SCRIPT = """
 import vtkmodules.vtkRenderingOpenGL2
 from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
 window = vtkRenderWindow()
@@ -16,18 +19,27 @@ window.AddRenderer(vtkRenderer())
 window.Render()
 print(window.GetClassName() if window.SupportsOpenGL() else "")
 """
-_ON_SCREEN = ("vtkXOpenGL", "vtkWin32", "vtkCocoa")
+_PROBE_TIMEOUT = 120  # In seconds. Empirical.
+# How VTK's window classes for X11, Windows and macOS begin. Its others, for EGL and OSMesa, have no screen.
+_ON_SCREEN_CLASSES = ("vtkXOpenGL", "vtkWin32", "vtkCocoa")
+
 NO_DISPLAY = "There is no display to open a window on."
 
 
 @functools.cache
 def _window_class() -> str:
+    """The name of the class of render window that VTK chooses here, or "" if it cannot render."""
+    # -P keeps the working folder off the module path, so that no file there is imported in VTK's place.
+    command = [sys.executable, "-P", "-c", _PROBE_SCRIPT]
     try:
-        trial = subprocess.run([sys.executable, "-P", "-c", _TRIAL], capture_output=True, timeout=120)
+        probe = subprocess.run(command, capture_output=True, timeout=_PROBE_TIMEOUT)
     except (OSError, subprocess.TimeoutExpired):
         return ""
-    words = trial.stdout.decode(errors="replace").split()
-    return words[-1] if trial.returncode == 0 and words and words[-1].startswith("vtk") else ""
+    # Graphics drivers may print too, so only the last word counts.
+    words = probe.stdout.decode(errors="replace").split()
+    if probe.returncode == 0 and words and words[-1].startswith("vtk"):
+        return words[-1]
+    return ""
 
 
 def has_opengl() -> bool:
@@ -39,7 +51,7 @@ def has_display() -> bool:
     """Whether a window can be opened."""
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         return False
-    return _window_class().startswith(_ON_SCREEN)
+    return _window_class().startswith(_ON_SCREEN_CLASSES)
 
 
 def require_opengl() -> None:

@@ -1,25 +1,50 @@
-"""The building: its surfaces by material, the power on its tiles, and a map on its plane."""
+"""The building: its surfaces coloured by material, and its tiles coloured by the power on them.
 
+The rooms must be seen from outside. So an outer wall is drawn only toward the rooms (back-face culling),
+which makes the near walls and the ceiling vanish wherever the camera goes. Partitions, which have rooms on
+both sides, are see-through instead.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, decibels, dot, unit
+from polgraph.scene.air import Air
 from polgraph.scene.materials import material_name
 from polgraph.scene.scene import Scene, air_of, geometry_of
+from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz import style
-from polgraph.viz.map_plane import Plane
-from polgraph.viz.scene_and_graph import TileShapes
+from polgraph.viz.scene_and_graph import NO_TILE, ScattererTiles
 from polgraph.viz.view3d import primitives
-from polgraph.viz.view3d.picture import Layer, Scale, Shape, Swatches
+from polgraph.viz.view3d.legend_entries import Scale, Swatches, decibel_scale
+from polgraph.viz.view3d.picture import ColouredMesh, Layer
 
-MOST_TRIANGLES = 200_000
-_SURVEYED = 20_000
-_WALL_THICKNESS = 0.6
-_SEE_THROUGH = 0.3
-_LOOKS = {
+# The numbers down to the colours are all empirical.
+MAX_TRIANGLES = 200_000  # Only the largest faces are drawn.
+_MAX_PROBED_FACES = 20_000  # Only the largest faces are probed with rays to find where the rooms are.
+_PROBE_OFFSET = 0.005  # In metres: how far off a face the air is probed.
+_MAX_PARTITION_THICKNESS = 0.6  # In metres: how far behind a solid's face the next room is looked for.
+
+# A face is part of a wall or a floor, and not of furniture, if it has any one of these.
+_WALL_MIN_HEIGHT = 2.2  # In metres.
+_WALL_MIN_HEIGHT_FRACTION = 0.75  # Of the building's height.
+_WALL_MIN_AREA = 4  # In square metres.
+
+_DIVIDED_MIN_PARTITION_FRACTION = 0.12  # Of the area of all faces.
+_CREASE_MAX_COSINE = 0.85  # Faces that meet at more than about 32° make a crease.
+# How far tiles float off their faces, as a fraction of the scene's diagonal. Surfaces at one depth would
+# flicker (z-fighting).
+_LIFT = 4e-4
+_TILE_SCALE_PERCENTILES = (4, 99)
+_TILE_SCALE_MAX_SPAN_DB = 60
+_PARTITION_OPACITY = 0.3
+_PARTITION_TILE_OPACITY = 0.6
+
+_CREASE_COLOUR = "#6c717a"
+_MATERIAL_COLOURS = {
     "concrete": "#ededea",
     "brick": "#d9a08b",
     "plasterboard": "#f6f0e0",
@@ -34,179 +59,250 @@ _LOOKS = {
     "vinyl_tile": "#bfd0c0",
     "carpet_tile": "#aeb4cc",
 }
-_SPARE_LOOKS = ("#c9d8a8", "#d9bcd4", "#a8cfc9", "#e8c5a0", "#b9b2a4", "#c3c9ee")
+_OTHER_MATERIAL_COLOURS = ("#c9d8a8", "#d9bcd4", "#a8cfc9", "#e8c5a0", "#b9b2a4", "#c3c9ee")
+
+# A direction to which no usual wall is parallel. It chooses between a plane's two normals.
+_SKEW_DIRECTION = (0.83, 0.47, 0.29)
 
 
-class Room:
-    """A scene's triangles, sorted by how they are kept out of the way.
+class Building:
+    """A scene's faces, classified by how they must be drawn so as not to hide the rooms.
 
-    A face with the rooms on one `side` only (±1 along its normal) is drawn toward that side, so near
-    walls and the ceiling vanish wherever the camera goes. Walls between rooms are `clear`.
+    Attributes
+    ----------
+    visible_side : (faces,) integers
+        +1 if a face is seen only from the side of its normal, −1 if only from the other, 0 if from both.
+    is_partition : (faces,) flags
+        The faces of walls and floors between rooms, which are see-through.
+    is_drawn : (faces,) flags
+        False for the outer skin of a closed building, and for the smallest faces of a huge mesh.
     """
 
-    def __init__(self, scene: Scene, size: float) -> None:
-        self._geometry, self._lift = geometry_of(scene), 4e-4 * size
-        geometry = self._geometry
-        largest = np.argsort(-geometry.areas, kind="stable")
-        self.side = geometry.air_side.astype(int)
-        self.clear, self.drawn = np.zeros((2, len(largest)), dtype=bool)
-        self.drawn[largest[:MOST_TRIANGLES]] = True
-        self._surveyed = largest[:_SURVEYED]
-        self._survey(scene, self._surveyed)
+    def __init__(self, scene: Scene, diagonal: float) -> None:
+        geometry = geometry_of(scene)
+        self._geometry = geometry
+        self._lift = _LIFT * diagonal
+        largest_first = np.argsort(-geometry.areas, kind="stable")
+        self._probed_faces = largest_first[:_MAX_PROBED_FACES]
+
+        # What holds without probing: a solid is seen from its outside, and a sheet from both sides.
+        self.visible_side = geometry.air_side.astype(int)
+        self.is_partition = np.zeros(len(largest_first), dtype=bool)
+        self.is_drawn = np.zeros(len(largest_first), dtype=bool)
+        self.is_drawn[largest_first[:MAX_TRIANGLES]] = True
+        self._classify(self._probed_faces, air_of(scene))
 
     @property
     def corners(self) -> Reals:
-        """The corners (n, 3) of the largest faces, which a camera must hold."""
-        return self._geometry.triangles[self._surveyed].reshape(-1, 3)
+        """The corners (n, 3) of the largest faces, which the camera must hold."""
+        return self._geometry.triangles[self._probed_faces].reshape(-1, 3)
 
     @property
     def is_divided(self) -> bool:
-        """Whether it has so many inner walls, or such narrow wings, that it is best seen from high above."""
+        """Whether it has so many partitions, or such narrow wings, that it is best seen from high above."""
         geometry = self._geometry
-        areas, level = geometry.areas, geometry.areas @ np.abs(geometry.normals[:, 2])
-        narrow = 0 < level < np.prod((geometry.high - geometry.low)[:2])
-        return bool(narrow or areas[self.clear].sum() > 0.12 * areas.sum())
+        # A floor and a ceiling together project onto twice the footprint. If they make up less than the
+        # bounding rectangle, the building fills less than half of that.
+        projected_area = geometry.areas @ np.abs(geometry.normals[:, 2])
+        bounding_rectangle_area = np.prod((geometry.high - geometry.low)[:2])
+        has_narrow_wings = 0 < projected_area < bounding_rectangle_area
+        partition_area = geometry.areas[self.is_partition].sum()
+        has_many_partitions = partition_area > _DIVIDED_MIN_PARTITION_FRACTION * geometry.areas.sum()
+        return bool(has_narrow_wings or has_many_partitions)
 
-    def layer(self) -> Layer:
-        """The surfaces in the colours of their materials, and their creases."""
-        geometry, spare = self._geometry, cycle(_SPARE_LOOKS)
-        names = [material_name(each) for each in geometry.materials]
-        looks = {name: _LOOKS.get(name) or next(spare) for name in dict.fromkeys(names)}
-        colours = np.array([style.rgb(looks[name]) for name in names])[geometry.material]
-        triangles = _facing(geometry.triangles, self.side < 0)
+    def material_layer(self) -> Layer:
+        """The faces in the colours of their materials, with their creases outlined."""
+        geometry = self._geometry
+        names = [material_name(material) for material in geometry.materials]
+        other_colours = cycle(_OTHER_MATERIAL_COLOURS)
+        colour_of = {
+            name: _MATERIAL_COLOURS.get(name) or next(other_colours) for name in dict.fromkeys(names)
+        }
+        face_colours = np.array([style.rgb(colour_of[name]) for name in names])[geometry.material]
+        triangles = _reverse_winding(geometry.triangles, self.visible_side < 0)
 
-        def part(which: Flags) -> Shape:
-            which = which & self.drawn
-            return primitives.facets(triangles[which], colours[which], 0.3, material=geometry.material[which])
+        def mesh_of(is_selected: Flags) -> ColouredMesh:
+            faces = is_selected & self.is_drawn
+            return primitives.flat_triangles(
+                triangles[faces], face_colours[faces], contrast=0.3, material=geometry.material[faces]
+            )
 
-        creases = primitives.sheets(self._creases(), style.rgb("#6c717a"))
+        is_opaque = ~self.is_partition
+        is_one_sided = self.visible_side != 0
+        creases = primitives.quad_grids(self._crease_strips(), style.rgb(_CREASE_COLOUR))
         meshes = {
-            "room": replace(part(~self.clear & (self.side != 0)), one_sided=True),
-            "room sheets": part(~self.clear & (self.side == 0)),
-            "room partitions": replace(part(self.clear), opacity=_SEE_THROUGH),
+            "room": replace(mesh_of(is_opaque & is_one_sided), one_sided=True),
+            "room sheets": mesh_of(is_opaque & ~is_one_sided),
+            "room partitions": replace(mesh_of(self.is_partition), opacity=_PARTITION_OPACITY),
             "room creases": replace(creases, one_sided=True),
         }
-        return Layer(meshes, [Swatches("Materials", looks)], covered_by="tiles")
+        return Layer(meshes, legend=[Swatches("Materials", colour_of)], covered_by="tiles")
 
-    def tiles(self, tiling: TileShapes, levels_db: Reals, scale: Scale) -> Layer:
-        """Each lit side, just off its surface, coloured by its level in `levels_db` (one a scatterer)."""
-        known = np.flatnonzero(tiling.side >= 0)
-        scatterer = np.full(len(tiling.tiles), -1)
-        scatterer[tiling.side[known]] = known
-        facets = tiling.tiles.facets()
-        triangles, normal, face, side = (values[scatterer[facets.node] >= 0] for values in facets)
-        node = scatterer[side]
-        winding = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-        triangles = _facing(triangles, dot(winding, normal) < 0) + self._lift * normal[:, None]
-        indoors = self.drawn[face] & (dot(normal, self._geometry.normals[face]) * self.side[face] >= 0)
+    def tile_layer(self, scatterer_tiles: ScattererTiles, powers: EdgePowers, scale: Scale) -> Layer:
+        """The graph's tiles, just off their faces, coloured by the power density on them."""
+        tiles, tile_of_scatterer = scatterer_tiles
+        tile_scatterers = np.flatnonzero(tile_of_scatterer != NO_TILE)
+        # The user may have taken tiles out of the graph. Those keep the scatterer −1, and are not drawn.
+        scatterer_of_tile = np.full(len(tiles), -1)
+        scatterer_of_tile[tile_of_scatterer[tile_scatterers]] = tile_scatterers
 
-        def part(which: Flags, opacity: float) -> Shape:
-            nodes = node[which & indoors]
-            level = levels_db[nodes]
-            mesh = primitives.facets(
-                triangles[which & indoors], scale.paint(level), 0, power_db=level, node=nodes
+        facets = tiles.facets()
+        is_in_graph = scatterer_of_tile[facets.node] >= 0
+        triangles = facets.triangles[is_in_graph]
+        normals = facets.normal[is_in_graph]
+        faces = facets.face[is_in_graph]
+        scatterers = scatterer_of_tile[facets.node[is_in_graph]]
+
+        faces_away = dot(primitives.winding_normals(triangles), normals) < 0
+        triangles = _reverse_winding(triangles, faces_away) + self._lift * normals[:, None]
+        # A tile on the outside of an outer wall would hide the rooms.
+        is_on_visible_side = dot(normals, self._geometry.normals[faces]) * self.visible_side[faces] >= 0
+        is_drawn = self.is_drawn[faces] & is_on_visible_side
+        density_db = _power_density_db(scatterer_tiles, powers)
+
+        def mesh_of(is_selected: Flags, opacity: float) -> ColouredMesh:
+            selected = is_selected & is_drawn
+            levels_db = density_db[scatterers[selected]]
+            # Unshaded, so that the colours can be read off the scale.
+            mesh = primitives.flat_triangles(
+                triangles[selected],
+                scale.colours_of(levels_db),
+                contrast=0,
+                power_db=levels_db,
+                node=scatterers[selected],
             )
             return replace(mesh, one_sided=True, opacity=opacity)
 
-        meshes = {"tiles": part(~self.clear[face], 1), "tiles on partitions": part(self.clear[face], 0.6)}
-        return Layer(meshes, [scale])
+        is_on_partition = self.is_partition[faces]
+        meshes = {
+            "tiles": mesh_of(~is_on_partition, opacity=1),
+            "tiles on partitions": mesh_of(is_on_partition, opacity=_PARTITION_TILE_OPACITY),
+        }
+        return Layer(meshes, legend=[scale])
 
-    def _survey(self, scene: Scene, faces: Indices) -> None:
-        geometry, air = self._geometry, air_of(scene)
-        triangles, normals, solid = geometry.triangles[faces], geometry.normals[faces], self.side[faces]
-        centres = triangles.mean(axis=1)
+    def _classify(self, faces: Indices, air: Air) -> None:
+        """Probe the air on both sides of these faces, and set the three attributes for them."""
+        normals = self._geometry.normals[faces]
+        centres = self._geometry.triangles[faces].mean(axis=1)
+        air_side = self.visible_side[faces]
+        is_sheet = air_side == 0
 
-        def indoors(steps: Any) -> Flags:
-            points = centres + np.reshape(steps, (-1, 1)) * normals
+        def is_in_building(offsets: float | Reals) -> Flags:
+            """Whether the point so many metres along each face's normal is in a room or in a solid."""
+            points = centres + np.reshape(offsets, (-1, 1)) * normals
             return air.contains(points) | air.surroundings(points).buried
 
-        front, back = indoors(0.005), indoors(-0.005)
-        # Files cut walls into triangles at will, so a wall is told by its whole plane.
-        heights = np.ptp(triangles[..., 2], axis=1)
-        wall = _on_planes_with(
-            (heights > min(0.75 * (geometry.high - geometry.low)[2], 2.2)) | (geometry.areas[faces] > 4),
-            normals,
-            centres,
-        )
-        # A solid's face may be partly covered, so it is tried toward each corner too.
-        body, roomy = np.flatnonzero(solid), solid == 0
-        spots = np.concatenate(
-            [centres[body, None], 0.3 * centres[body, None] + 0.7 * triangles[body]], axis=1
-        )
-        spots += 0.005 * (solid[body, None] * normals[body])[:, None]
-        roomy[body] = air.contains(spots.reshape(-1, 3)).reshape(-1, 4).any(axis=1)
-        self.side[faces] = np.where(solid == 0, front.astype(int) - back, solid)
-        self.clear[faces] = wall & np.where(solid == 0, front == back, indoors(-_WALL_THICKNESS * solid))
-        # Only a closed building has an outside to leave out.
-        self.drawn[faces] &= roomy | (not air.closed)
+        inside_in_front = is_in_building(_PROBE_OFFSET)
+        inside_behind = is_in_building(-_PROBE_OFFSET)
+        inside_beyond_solid = is_in_building(-_MAX_PARTITION_THICKNESS * air_side)
 
-    def _creases(self) -> Reals:
-        """Narrow strips (n, 2, 2, 3) along the edges at which a surface bends or ends.
+        # A sheet with the building on one side only is an outer wall, and is seen from that side.
+        inner_side_of_sheet = inside_in_front.astype(int) - inside_behind
+        self.visible_side[faces] = np.where(is_sheet, inner_side_of_sheet, air_side)
+        is_alike_on_both_sides = np.where(is_sheet, inside_in_front == inside_behind, inside_beyond_solid)
+        self.is_partition[faces] = self._is_wall(faces, centres) & is_alike_on_both_sides
 
-        Unlike lines, they vanish with the wall that they lie on.
+        # Only a closed building has an outer skin to leave out.
+        if air.closed:
+            solid_faces = faces[~is_sheet]
+            self.is_drawn[solid_faces] &= self._borders_a_room(solid_faces, air)
+
+    def _is_wall(self, faces: Indices, centres: Reals) -> Flags:
+        """Whether each of these faces, with their centres (n, 3), is part of a wall or a floor."""
+        geometry = self._geometry
+        building_height = (geometry.high - geometry.low)[2]
+        min_height = min(_WALL_MIN_HEIGHT_FRACTION * building_height, _WALL_MIN_HEIGHT)
+        is_tall = np.ptp(geometry.triangles[faces, :, 2], axis=1) > min_height
+        is_large = geometry.areas[faces] > _WALL_MIN_AREA
+        # Mesh files cut walls into triangles of any size, so one such face makes its whole plane a wall.
+        return _is_coplanar_with_any(is_tall | is_large, geometry.normals[faces], centres)
+
+    def _borders_a_room(self, solid_faces: Indices, air: Air) -> Flags:
+        """Whether each of these faces of solids has a room's air in front of it."""
+        geometry = self._geometry
+        triangles = geometry.triangles[solid_faces]
+        centres = triangles.mean(axis=1)[:, None]
+        # Another solid may cover the centre, so a point toward each corner is probed too.
+        probes = np.concatenate([centres, 0.3 * centres + 0.7 * triangles], axis=1)  # (n, 4, 3)
+        outward = geometry.air_side[solid_faces, None] * geometry.normals[solid_faces]
+        probes += _PROBE_OFFSET * outward[:, None]
+        is_in_room = air.contains(probes.reshape(-1, 3)).reshape(-1, 4)
+        return np.count_nonzero(is_in_room, axis=1) > 0
+
+    def _crease_strips(self) -> Reals:
+        """Narrow strips (n, 2, 2, 3) along the edges at which a surface bends, ends or changes material.
+
+        Strips are used because they are culled with the wall that they lie on, which lines would not be.
         """
-        geometry, faces = self._geometry, self._surveyed[self.drawn[self._surveyed]]
-        sides = [np.where(self.side[faces] < 0, -1, 1), -np.ones((self.side[faces] == 0).sum(), dtype=int)]
-        faces, side = np.concatenate([faces, faces[self.side[faces] == 0]]), np.concatenate(sides)
-        starts = _facing(geometry.triangles[faces], side < 0)
-        ends, face = np.roll(starts, -1, axis=1).reshape(-1, 3), np.repeat(faces, 3)
-        starts, normal = starts.reshape(-1, 3), geometry.normals[face] * np.repeat(side, 3)[:, None]
-        inward, gap = unit(np.cross(normal, ends - starts)), 10 * geometry.caster.gap
-        runs_on = np.zeros(len(face), dtype=bool)
-        for share in (0.1, 0.5, 0.9):
-            beyond = starts + share * (ends - starts) + gap * (normal - 2 * inward)
-            hits = geometry.caster.first(beyond, -normal, 3 * gap)
-            flat = np.abs(dot(geometry.normals[hits.face], normal[hits.ray])) > 0.85
-            runs_on[hits.ray[flat & (geometry.material[hits.face] == geometry.material[face[hits.ray]])]] = (
-                True
-            )
-        rim = np.stack([starts, ends], axis=1) + 2 * self._lift * normal[:, None]
-        strips = np.stack([rim, rim + 3 * self._lift * inward[:, None]], axis=2)
-        return strips[~runs_on]
+        geometry = self._geometry
+        faces = self._probed_faces[self.is_drawn[self._probed_faces]]
+        sides = np.where(self.visible_side[faces] < 0, -1, 1)
+        # A face that is seen from both sides is listed again for its back.
+        two_sided_faces = faces[self.visible_side[faces] == 0]
+        faces = np.concatenate([faces, two_sided_faces])
+        sides = np.concatenate([sides, np.full(len(two_sided_faces), -1)])
+
+        # From here on there is a row for each edge of each face.
+        triangles = _reverse_winding(geometry.triangles[faces], sides < 0)
+        starts = triangles.reshape(-1, 3)
+        ends = np.roll(triangles, -1, axis=1).reshape(-1, 3)
+        edge_faces = np.repeat(faces, 3)
+        normals = geometry.normals[edge_faces] * np.repeat(sides, 3)[:, None]
+        into_face = unit(np.cross(normals, ends - starts))
+
+        # The surface continues past an edge if a short ray, cast down just beyond the edge, meets a nearly
+        # parallel face of the same material. Rays need no shared vertices, which many mesh files lack.
+        clearance = 10 * geometry.caster.gap
+        continues = np.zeros(len(edge_faces), dtype=bool)
+        for fraction in (0.1, 0.5, 0.9):
+            origins = starts + fraction * (ends - starts) + clearance * (normals - 2 * into_face)
+            hits = geometry.caster.first(origins, -normals, 3 * clearance)
+            is_parallel = np.abs(dot(geometry.normals[hits.face], normals[hits.ray])) > _CREASE_MAX_COSINE
+            is_same_material = geometry.material[hits.face] == geometry.material[edge_faces[hits.ray]]
+            continues[hits.ray[is_parallel & is_same_material]] = True
+
+        # Lifted twice as far as the tiles, so as to lie on top of them.
+        outer_borders = np.stack([starts, ends], axis=1) + 2 * self._lift * normals[:, None]
+        inner_borders = outer_borders + 3 * self._lift * into_face[:, None]
+        return np.stack([outer_borders, inner_borders], axis=2)[~continues]
 
 
-def tile_levels_db(tiling: TileShapes, power: Reals) -> Reals:
-    """The power that falls on each scatterer, per square metre; NaN where it is no tile."""
-    known = np.flatnonzero(tiling.side >= 0)
-    # The parts of a divided tile are shown as one.
-    group = tiling.tiles.group[tiling.side[known]]
-    density = np.full(len(power), np.nan)
-    density[known] = (
-        np.bincount(group, power[known])[group]
-        / np.bincount(group, tiling.tiles.area[tiling.side[known]])[group]
+def tile_power_scale(scatterer_tiles: ScattererTiles, panel_powers: Sequence[EdgePowers]) -> Scale:
+    """One colour scale for the tiles of all panels.
+
+    It spans percentiles, so that the few tiles beside an antenna or in a deep shadow do not stretch it.
+    """
+    levels_db = np.concatenate([_power_density_db(scatterer_tiles, powers) for powers in panel_powers])
+    finite = levels_db[np.isfinite(levels_db)]
+    limits_db = np.percentile(finite, _TILE_SCALE_PERCENTILES) if finite.size else finite
+    return decibel_scale(
+        "Power on tiles (dB per m²)", limits_db, _TILE_SCALE_MAX_SPAN_DB, ramp=style.TILE_POWER_RAMP
     )
+
+
+def _power_density_db(scatterer_tiles: ScattererTiles, powers: EdgePowers) -> Reals:
+    """The power that falls on each scatterer in dB per square metre, or NaN where it is no tile."""
+    tiles, tile_of_scatterer = scatterer_tiles
+    is_tile = tile_of_scatterer != NO_TILE
+    tile = tile_of_scatterer[is_tile]
+    # The parts of a divided tile form a group, and are shown as one.
+    group = tiles.group[tile]
+    group_power = np.bincount(group, powers.scatterers[is_tile])
+    group_area = np.bincount(group, tiles.area[tile])
+    density = np.full(len(powers.scatterers), np.nan)
+    density[is_tile] = group_power[group] / group_area[group]
     return decibels(density)
 
 
-def coverage_layer(plane: Plane) -> Layer:
-    """A map's cells, where they have a value."""
-    rows, columns = np.nonzero(~np.isnan(plane.values))
-    corners = np.empty((len(rows), 2, 2, 3))
-    corners[..., "xyz".index(plane.axes[0])] = plane.borders[0][rows[:, None] + np.arange(2)][:, :, None]
-    corners[..., "xyz".index(plane.axes[1])] = plane.borders[1][columns[:, None] + np.arange(2)][:, None]
-    corners[..., "xyz".index(plane.fixed)] = plane.level
-    values = plane.values[rows, columns]
-    scale = Scale(f"{plane.label} at {plane.place}", *plane.span, style.VIRIDIS)
-    return Layer(
-        {"coverage": primitives.sheets(corners, scale.paint(values)[:, None, None], value=values)}, [scale]
-    )
+def _is_coplanar_with_any(is_marked: Flags, normals: Reals, centres: Reals) -> Flags:
+    """Whether each face lies in the plane of a marked face. Planes are compared to two decimals."""
+    normals = normals * np.where(normals @ _SKEW_DIRECTION < 0, -1, 1)[:, None]
+    # Adding zero turns −0 into 0.
+    plane_equations = np.column_stack([normals, dot(normals, centres)]).round(2) + 0.0
+    plane_of_face = np.unique(plane_equations, axis=0, return_inverse=True)[1].ravel()
+    return np.isin(plane_of_face, plane_of_face[is_marked])
 
 
-def floor_grid(low: Reals, high: Reals, step: float) -> Shape:
-    """Squares of the side `step` under a graph that has no room."""
-    x, y = (np.arange(np.floor(low[i] / step), np.ceil(high[i] / step) + 1) * step for i in (0, 1))
-    along = [[(at, y[0], low[2]), (at, y[-1], low[2])] for at in x]
-    across = [[(x[0], at, low[2]), (x[-1], at, low[2])] for at in y]
-    return primitives.lines(np.array(along + across), "#d0d4da")
-
-
-def _on_planes_with(marked: Flags, normals: Reals, centres: Reals) -> Flags:
-    """Whether each face lies in one plane with a marked one."""
-    normals = normals * np.where(normals @ [0.83, 0.47, 0.29] < 0, -1, 1)[:, None]
-    planes = np.column_stack([normals, dot(normals, centres)]).round(2) + 0.0
-    plane = np.unique(planes, axis=0, return_inverse=True)[1].ravel()
-    return np.isin(plane, plane[marked])
-
-
-def _facing(triangles: Reals, flipped: Flags) -> Reals:
-    return np.where(flipped[:, None, None], triangles[:, ::-1], triangles)
+def _reverse_winding(triangles: Reals, is_reversed: Flags) -> Reals:
+    """The triangles (n, 3, 3), with the flagged ones turned to face the other way."""
+    return np.where(is_reversed[:, None, None], triangles[:, ::-1], triangles)

@@ -1,4 +1,6 @@
-"""Polarization along edges and rays: ellipses, and the θ̂/φ̂ frames they are measured in."""
+"""Polarization along edges and rays: ellipses, and the frames of θ̂ and φ̂ in which they are measured."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,58 +9,97 @@ from polgraph.graph import edge_formulas
 from polgraph.polarization import basis, stokes
 from polgraph.viz import style
 from polgraph.viz.view3d import primitives
-from polgraph.viz.view3d.picture import Layer, Scale, Swatches
+from polgraph.viz.view3d.legend_entries import Scale, Swatches
+from polgraph.viz.view3d.picture import Layer
 
-_TURN = np.exp(1j * np.linspace(0, 2 * np.pi, 25))
-_FRAME = {"θ, downward": "#a61c1c", "φ, level": "#1f3fbf"}
+_ELLIPSE_SIDES = 24
+_ONE_PERIOD = np.exp(1j * np.linspace(0, 2 * np.pi, _ELLIPSE_SIDES + 1))  # exp(jωt)
+_THETA_COLOUR = "#a61c1c"
+_PHI_COLOUR = "#1f3fbf"
+
+# These are all empirical.
+_NULL_AMPLITUDE = 1e-12  # Relative to the strongest field. A weaker one is rounding, and has no ellipse.
+_MAX_MARKS = 40
+_MIN_SEGMENT_LENGTH = 4  # In radii of a mark.
+_MIN_MARK_DISTANCE = 2.2  # In radii of a mark.
+_CANDIDATE_FRACTIONS = np.array([0.5, 0.35, 0.65])  # Where on its segment a mark may stand, best first.
 
 
-def ellipse_layer(centres: Reals, directions: Reals, fields: Complexes, radius: float, title: str) -> Layer:
-    """The curve Re(E·exp(jωt)) about each centre, all at one size and coloured by their handedness.
+class MarkSites(NamedTuple):
+    """The points on edges and rays at which the polarization is shown."""
 
-    A small arrow gives the direction of travel.
+    segment: Indices  # (n,): the straight segment that each is on.
+    centres: Reals  # (n, 3)
+    directions: Reals  # (n, 3): the wave's direction of travel.
+
+
+def choose_mark_sites(starts: Reals, ends: Reals, radius: float) -> MarkSites:
+    """Sites on the segments from `starts` to `ends` (n, 3) at which marks of this radius do not overlap.
+
+    The choice is greedy, so the segments that matter most must come first.
     """
-    size = np.sqrt(power(fields).sum(axis=1))
-    live = size > 1e-12 * size.max(initial=0)
-    centres, k, field = centres[live], directions[live], fields[live] / size[live, None]
-    scale = Scale(title, -1, 1, style.HANDEDNESS, ("left-hand", "linear", "right-hand"))
-    circular = stokes(edge_formulas.theta_phi_components(k, field[:, None])[:, 0])[:, 3]
-    # With the phase at which the field is greatest first, a linear wave is drawn to its very tips.
-    field = field * np.exp(-0.5j * np.angle(dot(field, field)))[:, None]
-    rim = centres[:, None] + radius * (field[:, None] * _TURN[:, None]).real
-    steps = len(_TURN) - 1
-    rims = primitives.tubes(
-        rim[:, :-1].reshape(-1, 3),
-        rim[:, 1:].reshape(-1, 3),
-        0.05 * radius,
-        np.repeat(scale.paint(circular), steps, axis=0),
-        circular=np.repeat(circular, steps),
+    chosen: list[int] = []
+    centres = np.zeros((0, 3))
+    for segment in np.flatnonzero(length(ends - starts) > _MIN_SEGMENT_LENGTH * radius):
+        if len(chosen) == _MAX_MARKS:
+            break
+        candidates = starts[segment] + _CANDIDATE_FRACTIONS[:, None] * (ends[segment] - starts[segment])
+        is_free = (length(candidates[:, None] - centres) > _MIN_MARK_DISTANCE * radius).all(axis=1)
+        if is_free.any():
+            chosen.append(int(segment))
+            centres = np.vstack([centres, candidates[is_free][0]])
+    segments = np.array(chosen, dtype=int)
+    return MarkSites(segment=segments, centres=centres, directions=unit(ends[segments] - starts[segments]))
+
+
+def ellipse_layer(sites: MarkSites, fields: Complexes, radius: float, title: str) -> Layer:
+    """The polarization ellipse Re(E·exp(jωt)) of the field E (n, 3) at each site.
+
+    All are drawn at one size, and coloured by their handedness. A small arrow gives the direction of travel.
+    """
+    amplitudes = np.sqrt(power(fields).sum(axis=1))
+    has_field = amplitudes > _NULL_AMPLITUDE * amplitudes.max(initial=0)
+    centres = sites.centres[has_field]
+    directions = sites.directions[has_field]
+    unit_fields = fields[has_field] / amplitudes[has_field, None]
+
+    jones_vectors = edge_formulas.theta_phi_components(directions, unit_fields[:, None])[:, 0]
+    circularity = stokes(jones_vectors)[:, 3]  # S₃/S₀, since the power is 1.
+    scale = Scale(
+        title, low=-1, high=1, ramp=style.HANDEDNESS_RAMP, tick_words=("left-hand", "linear", "right-hand")
     )
-    fan = np.stack([np.broadcast_to(centres[:, None], rim.shape), rim], axis=1)
-    discs = primitives.sheets(fan, 0.65 + 0.35 * scale.paint(circular)[:, None, None])
-    heads = primitives.arrows(centres, centres + 0.7 * radius * k, 0.05 * radius, style.GREY, head=0.6)
-    return Layer({"ellipses": rims, "ellipse discs": discs, "ellipse headings": heads}, [scale])
+    colours = scale.colours_of(circularity)
+
+    # With the phase that makes E·E real and positive, Re E is the major semi-axis. The outline then starts
+    # there, so a linear wave is drawn to its very tips.
+    unit_fields = unit_fields * np.exp(-0.5j * np.angle(dot(unit_fields, unit_fields)))[:, None]
+    outlines = centres[:, None] + radius * (unit_fields[:, None] * _ONE_PERIOD[:, None]).real
+    line_radius = 0.05 * radius
+    rims = primitives.tubes(
+        outlines[:, :-1].reshape(-1, 3),
+        outlines[:, 1:].reshape(-1, 3),
+        line_radius,
+        np.repeat(colours, _ELLIPSE_SIDES, axis=0),
+        circular=np.repeat(circularity, _ELLIPSE_SIDES),
+    )
+    # A disc is a grid of two rows: the centre repeated, and the outline.
+    disc_grids = np.stack([np.broadcast_to(centres[:, None], outlines.shape), outlines], axis=1)
+    pale_colours = 0.65 + 0.35 * colours[:, None, None]
+    discs = primitives.quad_grids(disc_grids, pale_colours)
+    arrows = primitives.arrows(
+        centres, centres + 0.7 * radius * directions, line_radius, style.GREY, head=0.6
+    )
+    return Layer({"ellipses": rims, "ellipse discs": discs, "ellipse headings": arrows}, legend=[scale])
 
 
-def frame_layer(centres: Reals, directions: Reals, radius: float) -> Layer:
-    """θ̂ and φ̂ of the direction of travel, at each centre."""
-    frame = 1.45 * radius * basis(directions)
+def frame_layer(sites: MarkSites, radius: float) -> Layer:
+    """The unit vectors θ̂ and φ̂ of the direction of travel, as arrows at each site."""
+    centres = sites.centres
+    frames = 1.45 * radius * basis(sites.directions)  # (n, 3, θ or φ)
+    shaft_radius = 0.035 * radius
     meshes = {
-        name: primitives.arrows(centres, centres + frame[..., column], 0.035 * radius, colour)
-        for column, (name, colour) in enumerate(zip(("theta", "phi"), _FRAME.values(), strict=True))
+        "theta": primitives.arrows(centres, centres + frames[..., 0], shaft_radius, _THETA_COLOUR),
+        "phi": primitives.arrows(centres, centres + frames[..., 1], shaft_radius, _PHI_COLOUR),
     }
-    return Layer(meshes, [Swatches("Unit vectors across the edge", _FRAME)])
-
-
-def clear_places(starts: Reals, ends: Reals, radius: float, most: int) -> tuple[Indices, Reals, Reals]:
-    """Some legs, with a point on each and its direction, where ellipses keep clear of each other."""
-    legs: list[int] = []
-    points = np.zeros((0, 3))
-    for leg in np.flatnonzero(length(ends - starts) > 4 * radius):
-        tries = starts[leg] + np.array([0.5, 0.35, 0.65])[:, None] * (ends[leg] - starts[leg])
-        free = tries[(length(tries[:, None] - points) > 2.2 * radius).all(axis=1)]
-        if len(free) and len(legs) < most:
-            legs.append(int(leg))
-            points = np.vstack([points, free[0]])
-    chosen = np.array(legs, dtype=int)
-    return chosen, points, unit(ends[chosen] - starts[chosen])
+    colours = {"θ, downward": _THETA_COLOUR, "φ, level": _PHI_COLOUR}
+    return Layer(meshes, legend=[Swatches("Unit vectors across the edge", colours)])

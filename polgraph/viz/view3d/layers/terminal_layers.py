@@ -1,104 +1,192 @@
-"""Terminals: their names, their elements and the elements' patterns."""
+"""Terminals: their names, their antenna elements and the elements' radiation patterns.
+
+Both layers take `ports_by_role`, which has the key "transmit", the key "receive", or both.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from polgraph._util.arrays import Indices, Reals, decibels, length, power, unit
-from polgraph.antennas.patterns import AnalyticPattern
+from polgraph.antennas.patterns import AnalyticPattern, Pattern
 from polgraph.antennas.rotations import turned_field
 from polgraph.channel.ports import terminals
 from polgraph.graph import edge_formulas
 from polgraph.graph.packed import Ports
 from polgraph.viz import style
 from polgraph.viz.view3d import primitives
-from polgraph.viz.view3d.picture import Label, Layer, Scale, Shape, decibel_scale
+from polgraph.viz.view3d.legend_entries import Scale, decibel_scale
+from polgraph.viz.view3d.picture import ColouredMesh, Label, Layer
 
-ROLES = {"transmit": style.VERMILION, "receive": style.BLUE}
-_MOST_LABELS = 24
-_MOST_PATTERNS = 8
+_ROLE_COLOURS = {"transmit": style.VERMILION, "receive": style.BLUE}
+_TINY_GAIN = 1e-300  # Stands in for a gain of zero in a denominator.
+
+# The rest are empirical. The first four are fractions of the symbol scale.
+_MAX_HUB_EXTENT = 0.1
+_ELEMENT_HALF_LENGTH = 0.04
+_ARRAY_ELEMENT_HALF_LENGTH = 0.02
+_PATTERN_RADIUS = 0.05
+_MAX_NAMES_PER_HUB = 4
+_MAX_LABELLED_HUBS = 24
+_MAX_NUMBERED_PORTS = 4
+_MAX_HUBS_WITH_PATTERNS = 8
+_MAX_PATTERNS_PER_HUB = 4
+_GAIN_SCALE_MAX_SPAN_DB = 12
 
 
 class Hubs(NamedTuple):
-    """The points at which edges are gathered, their names, and the hub `of` each port."""
+    """The points at which the edges of several ports are drawn as one.
 
-    positions: Reals
+    The elements of an array are centimetres apart, so their edges would lie on top of each other.
+    """
+
+    positions: Reals  # (hubs, 3)
     names: list[str]
-    of: Indices
+    hub_of_port: Indices  # (ports,)
 
 
-def hubs_of(ports: Ports, size: float) -> Hubs:
-    """One hub for each terminal that is small in a scene of this size, or else one for each of its sites."""
-    at, names = ports.positions.copy(), list(ports.names)
-    for name, members in terminals(ports.names).items():
-        if length(np.ptp(at[members], axis=0)) < 0.1 * size:
-            at[members] = at[members].mean(axis=0)
-            for member in members:
-                names[member] = name
-    positions, of = np.unique(at, axis=0, return_inverse=True)
-    gathered: list[dict[str, None]] = [{} for _ in positions]
-    for name, hub in zip(names, of.ravel(), strict=True):
-        gathered[hub][name] = None
-    return Hubs(positions, [", ".join(list(each)[:4]) for each in gathered], of.ravel())
+def hubs_of(ports: Ports, symbol_scale: float) -> Hubs:
+    """One hub at the centre of each compact terminal, and one at each element of a widely spread one."""
+    port_positions = ports.positions.copy()
+    port_labels = list(ports.names)
+    for terminal, members in terminals(ports.names).items():
+        extent = length(np.ptp(port_positions[members], axis=0))
+        if extent < _MAX_HUB_EXTENT * symbol_scale:
+            port_positions[members] = port_positions[members].mean(axis=0)
+            for port in members:
+                port_labels[port] = terminal
+
+    positions, hub_of_port = np.unique(port_positions, axis=0, return_inverse=True)
+    hub_of_port = hub_of_port.ravel()
+    labels_at_hub: list[list[str]] = [[] for _ in positions]
+    for label, hub in zip(port_labels, hub_of_port, strict=True):
+        labels_at_hub[hub].append(label)
+    distinct_labels = [list(dict.fromkeys(labels)) for labels in labels_at_hub]
+    names = [", ".join(labels[:_MAX_NAMES_PER_HUB]) for labels in distinct_labels]
+    return Hubs(positions=positions, names=names, hub_of_port=hub_of_port)
 
 
-def terminal_layer(ends: dict[str, Ports], size: float) -> Layer:
-    """Each element as an arrow along its own z axis: a dipole's wire. Others have a cone along their x."""
-    meshes: dict[str, Shape] = {}
+def terminal_layer(ports_by_role: dict[str, Ports], symbol_scale: float, floor_height: float) -> Layer:
+    """The antenna elements, with their terminals' names and plumb lines."""
+    meshes: dict[str, ColouredMesh] = {}
     labels: list[Label] = []
-    for role, ports in ends.items():
-        hubs, colour, at = hubs_of(ports, size), ROLES[role], ports.positions
-        reach = size * (0.04 if len(ports.sites[0]) == len(hubs.positions) else 0.02)
-        x, z = reach * ports.rotations[:, :, 0], reach * ports.rotations[:, :, 2]
-        beams = np.array([not _is_dipole(each) for each in ports.patterns])
-        meshes[f"{role} elements"] = primitives.arrows(at - z, at + z, 0.085 * reach, colour, head=0.18)
-        meshes[f"{role} boresights"] = primitives.arrows(
-            at[beams], (at + 0.8 * x)[beams], 0.1 * reach, colour, 0.7
-        )
-        meshes[f"{role} feeds"] = primitives.balls(ports.sites[0], 0.2 * reach, colour, rows=6)
-        if len(hubs.names) <= _MOST_LABELS:
-            above = hubs.positions + np.array([0, 0, 1.75 * reach])
-            labels += [
-                Label(name, point, colour, True) for name, point in zip(hubs.names, above, strict=True)
-            ]
-        if len(ports.sites[0]) < len(ports) <= 4:
-            numbers = (str(style.port_number(name, place)) for place, name in enumerate(ports.names))
-            labels += [Label(text, tip, colour) for text, tip in zip(numbers, at + 1.33 * z, strict=True)]
+    hub_positions = []
+    for role, ports in ports_by_role.items():
+        hubs = hubs_of(ports, symbol_scale)
+        site_positions, _ = ports.sites
+        has_arrays = len(site_positions) != len(hubs.positions)
+        half_length = symbol_scale * (_ARRAY_ELEMENT_HALF_LENGTH if has_arrays else _ELEMENT_HALF_LENGTH)
+        meshes |= _element_meshes(role, ports, half_length)
+        labels += _terminal_labels(ports, hubs, half_length, _ROLE_COLOURS[role])
+        hub_positions.append(hubs.positions)
+    meshes["terminal stands"] = primitives.plumb_lines(
+        np.concatenate(hub_positions), floor_height, style.GREY
+    )
     return Layer(meshes, labels=labels)
 
 
-def pattern_layer(ends: dict[str, Ports], size: float, frequency: float, colouring: str, row: Reals) -> Layer:
-    """The patterns at one site of each terminal. The radius is the field's amplitude.
+def pattern_layer(
+    ports_by_role: dict[str, Ports], symbol_scale: float, frequency: float, colouring: str, rightward: Reals
+) -> Layer:
+    """The radiation patterns at one site of each hub, coloured by "gain" or by "polarization".
 
-    Those that share a site would hide each other, so they stand side by side along `row`.
+    The radius is the field's amplitude, on one scale for all. Patterns that share a site would hide each
+    other, so they stand side by side along the unit vector `rightward` (3,).
     """
-    k, radius, centres, fields, labels = primitives.globe(18), 0.05 * size, [], [], []
-    for role, ports in ends.items():
-        hubs, site = hubs_of(ports, size), ports.sites[1]
-        for first in np.unique(hubs.of, return_index=True)[1][:_MOST_PATTERNS]:
-            together = np.flatnonzero(site == site[first])[:4]
-            for place, port in enumerate(together):
-                centres.append(ports.positions[port] + (2 * place + 1 - len(together)) * 1.3 * radius * row)
+    directions = primitives.sphere_grid(18)
+    radius = _PATTERN_RADIUS * symbol_scale
+    centres = []
+    fields = []
+    labels = []
+    for role, ports in ports_by_role.items():
+        for site_ports in _ports_with_patterns(ports, symbol_scale):
+            for index, port in enumerate(site_ports):
+                # −1 and 1 for two ports; −2, 0 and 2 for three.
+                slot = 2 * index + 1 - len(site_ports)
+                centre = ports.positions[port] + slot * 1.3 * radius * rightward
+                centres.append(centre)
                 fields.append(
-                    turned_field(ports.patterns[port], ports.rotations[port], k, np.array([frequency]))
+                    turned_field(
+                        ports.patterns[port], ports.rotations[port], directions, np.array([frequency])
+                    )
                 )
-                labels.append(Label(ports.names[port], centres[-1] - [0, 0, 1.35 * radius], ROLES[role]))
-    parts = power(edge_formulas.theta_phi_components(k, np.array(fields))[..., 0, :])
-    gain = parts.sum(axis=-1)
-    lobes = radius * np.sqrt(gain / max(gain.max(), 1e-300))[..., None] * k
+                labels.append(Label(ports.names[port], centre - [0, 0, 1.35 * radius], _ROLE_COLOURS[role]))
+
+    # (pattern, polar angle, azimuth, θ or φ), at the only frequency.
+    partial_gains = power(edge_formulas.theta_phi_components(directions, np.array(fields))[..., 0, :])
+    gain = partial_gains.sum(axis=-1)
     if colouring == "gain":
+        quantity = "gain_db"
         values = decibels(gain)
-        scale = decibel_scale("Antenna gain (dBi)", values, 12, style.VIRIDIS)
+        scale = decibel_scale("Antenna gain (dBi)", values, _GAIN_SCALE_MAX_SPAN_DB, ramp=style.VIRIDIS)
     else:
-        values = parts[..., 0] / np.maximum(gain, 1e-300)
-        scale = Scale("Antenna polarization", 0, 1, style.SLANT, ("all φ", "half", "all θ"))
+        quantity = "theta_share"
+        values = partial_gains[..., 0] / np.maximum(gain, _TINY_GAIN)
+        scale = Scale(
+            "Antenna polarization",
+            low=0,
+            high=1,
+            ramp=style.THETA_SHARE_RAMP,
+            tick_words=("all φ", "half", "all θ"),
+        )
+
+    lobes = radius * np.sqrt(gain / max(gain.max(), _TINY_GAIN))[..., None] * directions
     normals = unit(np.cross(np.gradient(lobes, axis=1), np.gradient(lobes, axis=2)))
-    mesh = primitives.sheets(
-        np.array(centres)[:, None, None] + lobes, primitives.lit(scale.paint(values), normals)
-    )
-    mesh.values["gain_db" if colouring == "gain" else "theta_share"] = values.ravel()
-    return Layer({"patterns": mesh}, [scale], labels)
+    colours = primitives.shade(scale.colours_of(values), normals)
+    mesh = primitives.quad_grids(np.array(centres)[:, None, None] + lobes, colours)
+    mesh.point_data[quantity] = values.ravel()
+    return Layer({"patterns": mesh}, legend=[scale], labels=labels)
 
 
-def _is_dipole(pattern: object) -> bool:
+def _element_meshes(role: str, ports: Ports, half_length: float) -> dict[str, ColouredMesh]:
+    """Each element as an arrow along its own z axis, which is a dipole's wire, through a ball at its feed.
+
+    Any other pattern also gets a cone along its own x axis, which is its boresight.
+    """
+    colour = _ROLE_COLOURS[role]
+    feeds = ports.positions
+    site_positions, _ = ports.sites
+    along_x = half_length * ports.rotations[:, :, 0]
+    along_z = half_length * ports.rotations[:, :, 2]
+    has_boresight = np.array([not _is_dipole(pattern) for pattern in ports.patterns])
+    cone_tips = feeds + 0.8 * along_x
+    return {
+        f"{role} elements": primitives.arrows(
+            feeds - along_z, feeds + along_z, 0.085 * half_length, colour, head=0.18
+        ),
+        f"{role} boresights": primitives.arrows(
+            feeds[has_boresight], cone_tips[has_boresight], 0.1 * half_length, colour, head=0.7
+        ),
+        f"{role} feeds": primitives.balls(site_positions, 0.2 * half_length, colour, rows=6),
+    }
+
+
+def _terminal_labels(ports: Ports, hubs: Hubs, half_length: float, colour: str) -> list[Label]:
+    """The hubs' names, and the ports' numbers where a few elements share a site."""
+    labels = []
+    if len(hubs.names) <= _MAX_LABELLED_HUBS:
+        above_hubs = hubs.positions + np.array([0, 0, 1.75 * half_length])
+        for name, position in zip(hubs.names, above_hubs, strict=True):
+            labels.append(Label(name, position, colour, boxed=True))
+    site_positions, _ = ports.sites
+    if len(site_positions) < len(ports) <= _MAX_NUMBERED_PORTS:
+        along_z = half_length * ports.rotations[:, :, 2]
+        beyond_tips = ports.positions + 1.33 * along_z
+        for index, name in enumerate(ports.names):
+            labels.append(Label(str(style.port_number(name, index)), beyond_tips[index], colour))
+    return labels
+
+
+def _ports_with_patterns(ports: Ports, symbol_scale: float) -> list[Indices]:
+    """For each hub, the ports whose patterns are drawn: those at the site of its first port."""
+    _, site_of_port = ports.sites
+    _, first_ports = np.unique(hubs_of(ports, symbol_scale).hub_of_port, return_index=True)
+    return [
+        np.flatnonzero(site_of_port == site_of_port[first_port])[:_MAX_PATTERNS_PER_HUB]
+        for first_port in first_ports[:_MAX_HUBS_WITH_PATTERNS]
+    ]
+
+
+def _is_dipole(pattern: Pattern) -> bool:
+    """Whether it is one of the built-in dipoles, which have no boresight."""
     return isinstance(pattern, AnalyticPattern) and pattern.name.endswith("dipole")
