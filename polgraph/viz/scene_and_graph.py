@@ -177,14 +177,16 @@ def _from_graph(graph: nx.DiGraph, band: Band | None) -> SceneAndGraph:
 
 
 def _match_tiles(scatterers: list[Scatterer], setting: Setting) -> ScattererTiles | None:
-    """Find each scatterer among the model's tiles, or return None if none is a tile.
+    """Find each scatterer among the model's tiles, or return None if the graph or the model has no tiles.
 
     The user may have added, removed or renamed nodes, so a tile is known by its centre and its normal.
     """
     if not any(isinstance(scatterer, Tile) for scatterer in scatterers):
         return None
     tiles = sampler_of(setting).tiles
-    assert tiles is not None
+    if tiles is None:
+        # The user has copied a tile into the graph of a model that has none.
+        return None
     centres_and_normals = np.hstack([tiles.centre, tiles.normal])
     tile_at = {tuple(row): tile for tile, row in enumerate(centres_and_normals)}
     tile_of_scatterer = [

@@ -116,6 +116,16 @@ def test_a_simulation_and_its_graph_look_the_same():
         assert_allclose(of_graph[name].point_data["power_db"], expected.point_data["power_db"], rtol=1e-10)
 
 
+def test_a_tile_copied_into_a_random_graph_is_drawn_as_a_point_scatterer():
+    with_tiles = rooms.surfaces(rooms.room(), tile_size=2.5).graph()
+    tile = with_tiles.nodes[next(iter(with_tiles.scatterers))]["node"]
+    graph = rooms.random(scatterers=2).graph()
+    graph.add_node("copied", node=tile)
+    layers = picture_of(graph).layers
+    assert [label.text for label in layers["scatterers"].labels] == ["s0", "s1", "copied"]
+    assert "tiles" not in layers
+
+
 def test_only_the_strongest_edges_are_drawn_and_the_legend_says_so():
     simulation = rooms.random(scatterers=12, visibility=1.0)
     all_levels_db = tube_levels_db(meshes_of(picture_of(simulation, edges=1000))["between"])
