@@ -10,7 +10,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from polgraph.cli import _parsed, output
+from polgraph.cli import output, parse_command
 
 pytestmark = pytest.mark.slow
 
@@ -53,7 +53,7 @@ def test_python_blocks(page):
 def test_command(line):
     """Those on shipped scenes run, made small. Those on a user's files or cluster must at least parse."""
     arguments = shlex.split(line, comments=True)[1:]
-    call = _parsed(arguments)
+    call = parse_command(arguments)
     scene, options = call.args[0] if call.args else "adeogun-2018", call.keywords
     if not (ROOT / "scenes" / f"{scene}.toml").exists() or "scheduler" in options:
         return
@@ -63,7 +63,7 @@ def test_command(line):
         smaller |= {"set": [*options.get("set", []), *coarse]} | (
             {"spacing": 1} if "spacing" in options else {}
         )
-    with output.session():
+    with output.warnings_and_progress():
         call(**smaller)
     assert all(Path(options[key]).exists() for key in ("out", "report") if key in options)
 

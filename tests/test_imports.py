@@ -94,7 +94,8 @@ def private_names_defined_in(tree):
 def test_no_module_touches_the_private_members_of_another():
     trees = {module: ast.parse(path.read_text(encoding="utf-8")) for module, path in MODULES.items()}
     private = {module: private_names_defined_in(tree) for module, tree in trees.items()}
-    all_private = set().union(*private.values())
+    # A named tuple's own methods have an underscore, and are public.
+    all_private = set().union(*private.values()) - {"_fields", "_replace", "_asdict"}
     touched = []
     for module, tree in trees.items():
         for node in ast.walk(tree):

@@ -90,7 +90,7 @@ class Model:
             self.wall(material, start, end, height, openings)
 
     def mesh(self) -> Mesh:
-        mesh = self._assembly.joined()
+        mesh = self._assembly.to_mesh()
         vertices, place = np.unique(mesh.vertices.round(9) + 0.0, axis=0, return_inverse=True)
         return replace(mesh, vertices=vertices, faces=place.ravel()[mesh.faces])
 

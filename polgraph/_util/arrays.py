@@ -30,7 +30,7 @@ def unit(vectors: Reals) -> Reals:
     return vectors / np.where(lengths > 0, lengths, 1.0)
 
 
-def bounds(points: Reals, group: Indices, count: int) -> tuple[Reals, Reals]:
+def bounding_boxes(points: Reals, group: Indices, count: int) -> tuple[Reals, Reals]:
     """The axis-aligned bounding boxes of `count` groups of polygons: lower and upper corners (count, 3).
 
     `points` is (polygons, corners, 3), and `group` (polygons,) gives the group of each polygon.
@@ -63,10 +63,10 @@ def decibels(ratio: Any) -> Any:
         return 10 * np.log10(ratio)
 
 
-def ranges(counts: Indices) -> tuple[Indices, Indices]:
+def nested_indices(counts: Indices) -> tuple[Indices, Indices]:
     """The pairs (i, j) of the loop `for i in range(len(counts)): for j in range(counts[i])`, as two arrays.
 
-    >>> outer, inner = ranges(np.array([2, 0, 3]))
+    >>> outer, inner = nested_indices(np.array([2, 0, 3]))
     >>> outer.tolist(), inner.tolist()
     ([0, 0, 2, 2, 2], [0, 1, 0, 1, 2])
     """

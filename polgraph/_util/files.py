@@ -26,7 +26,7 @@ def as_path(value: object, what: str = "The file") -> Path:
     return Path(os.path.expanduser(value))
 
 
-def existing(path: PathLike, what: str = "The file", limit: int = limits.DATA_FILE_BYTES) -> Path:
+def existing_file(path: PathLike, what: str = "The file", limit: int = limits.DATA_FILE_BYTES) -> Path:
     """The path, checked to be that of a regular file of at most `limit` bytes."""
     path = as_path(path, what)
     if not os.path.exists(path):
@@ -45,12 +45,12 @@ def existing(path: PathLike, what: str = "The file", limit: int = limits.DATA_FI
 def read_bytes(path: PathLike, what: str = "The file", limit: int = limits.DATA_FILE_BYTES) -> bytes:
     """The content of a regular file of at most `limit` bytes."""
     try:
-        return existing(path, what, limit).read_bytes()
+        return existing_file(path, what, limit).read_bytes()
     except OSError as error:
         raise PolgraphError(f"{what} {str(path)!r} cannot be read: {error.strerror}.") from None
 
 
-def writable(path: PathLike) -> Path:
+def writable_path(path: PathLike) -> Path:
     """The path, checked to be one that can be written. Call it before long work, so that none is lost."""
     path = as_path(path)
     if not os.path.isdir(path.parent):
@@ -66,7 +66,7 @@ def writable(path: PathLike) -> Path:
 def atomic(path: PathLike) -> Iterator[Path]:
     """Give a temporary path to write to, which replaces `path` if the block ends without an error."""
     # Resolving a symbolic link replaces the file that it points to, and keeps the link.
-    target = writable(path).resolve()
+    target = writable_path(path).resolve()
     # A rename is atomic only within one file system, so the draft lies beside its target.
     # It has the same suffix, since some libraries choose the file type by that.
     draft = target.with_name(f".{uuid.uuid4().hex[:12]}.partial{Path(path).suffix}")

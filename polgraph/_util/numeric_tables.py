@@ -99,15 +99,15 @@ class NumericTable:
     names: tuple[str, ...]  # (columns,); each is "" where the table has no header
     titles: tuple[str, ...]  # the lines above the header
     lines: Indices  # (rows,); the number of each row's line in the file
-    _values: Reals  # (rows, columns)
-    _faults: dict[int, str]  # by column, why it is not numbers; this matters only if the column is used
+    values: Reals  # (rows, columns)
+    faults: dict[int, str]  # by column, why it is not numbers; this matters only if the column is used
 
     def column(self, index: int, *, decibels: bool = False) -> Reals:
         """One column (rows,) as finite numbers. A level in decibels may also be −inf."""
-        values = self._values[:, index]
+        values = self.values[:, index]
         label = f"column {self.names[index] or index + 1!r:.60}"
-        if index in self._faults:
-            raise PolgraphError(f"In {label}, {self._faults[index]}")
+        if index in self.faults:
+            raise PolgraphError(f"In {label}, {self.faults[index]}")
         is_valid = np.isfinite(values)
         if decibels:
             is_valid |= np.isneginf(values)
@@ -190,7 +190,7 @@ def read_rows(rows: Sequence[Line], names: Sequence[str]) -> NumericTable:
     return _parse_rows(rows, tuple(names), delimiter, titles=())
 
 
-def numbers(line: Line, count: int | None = None) -> list[float]:
+def parse_numbers(line: Line, count: int | None = None) -> list[float]:
     """The finite numbers on a line that holds nothing else; exactly `count` of them, if that is given."""
 
     def are_the_numbers(cells: list[str]) -> bool:
@@ -381,7 +381,7 @@ def _parse_rows(
     values = _parse_tidy_rows(rows, delimiter, len(names))
     if values is None:
         values, faults = _parse_cell_by_cell(rows, delimiter, len(names))
-    return NumericTable(names=names, titles=titles, lines=line_numbers, _values=values, _faults=faults)
+    return NumericTable(names=names, titles=titles, lines=line_numbers, values=values, faults=faults)
 
 
 def _parse_tidy_rows(rows: Sequence[Line], delimiter: _Delimiter, width: int) -> Reals | None:

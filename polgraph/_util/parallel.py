@@ -79,7 +79,7 @@ def threads(count: int | None) -> Iterator[None]:
 
 
 @contextmanager
-def reporting(reporter: Reporter | None) -> Iterator[None]:
+def progress_reporter(reporter: Reporter | None) -> Iterator[None]:
     """Have the work inside the block call `reporter(label, done, total)` as it goes on."""
     previous = _settings.reporter
     _settings.reporter = reporter
@@ -89,7 +89,7 @@ def reporting(reporter: Reporter | None) -> Iterator[None]:
         _settings.reporter = previous
 
 
-def report(label: str, done: int, total: int) -> None:
+def report_progress(label: str, done: int, total: int) -> None:
     """Tell the reporter, if there is one, how far some work is. Work with no label is not reported."""
     if label and _settings.reporter:
         _settings.reporter(label, done, total)
@@ -132,7 +132,7 @@ def _with_progress(results: Iterator[Result], total: int, label: str) -> Iterato
     for done, result in enumerate(results, 1):
         stop_if_cancelled()
         if total > 1:
-            report(label, done, total)
+            report_progress(label, done, total)
         yield result
 
 

@@ -59,7 +59,7 @@ def read_text(path: files.PathLike, what: str = "The file", limit: int = limits.
     return decode(files.read_bytes(path, what, limit), f"{what} {str(path)!r}")
 
 
-def relative_path(text: str, folder: files.PathLike) -> Path:
+def resolve_path(text: str, folder: files.PathLike) -> Path:
     """The path that `text` names when it is written in a file in `folder`. The path need not exist.
 
     The file may come from Windows, so backslashes separate folders too, and the letter case may differ

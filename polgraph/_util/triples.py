@@ -59,7 +59,7 @@ def norm(a: Triple) -> float:
 
 
 @inlined
-def moved(point: Triple, direction: Triple, distance: float) -> Triple:
+def point_along(point: Triple, direction: Triple, distance: float) -> Triple:
     """The point at a distance along a ray: point + distance·direction."""
     return (
         point[0] + distance * direction[0],
@@ -69,10 +69,10 @@ def moved(point: Triple, direction: Triple, distance: float) -> Triple:
 
 
 @inlined
-def mirrored(point: Triple, normal: Triple, offset: float) -> Triple:
+def mirror_image(point: Triple, normal: Triple, offset: float) -> Triple:
     """The mirror image of a point in the plane normal·x = offset, where `normal` has length 1.
 
     With an offset of 0 this reflects a direction.
     """
     distance_to_plane = offset - dot(point, normal)
-    return moved(point, normal, 2 * distance_to_plane)
+    return point_along(point, normal, 2 * distance_to_plane)

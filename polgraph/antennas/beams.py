@@ -7,7 +7,7 @@ import numpy as np
 from polgraph._util.arrays import Complexes, Reals, length, power
 from polgraph.antennas.elements import Antenna
 from polgraph.antennas.patterns import AnalyticPattern, Pattern
-from polgraph.antennas.rotations import turned_field
+from polgraph.antennas.rotations import rotated_field
 from polgraph.antennas.sampled import SampledPattern
 from polgraph.errors import warn
 from polgraph.polarization.bases import direction
@@ -24,16 +24,16 @@ _MIN_BEAM_LENGTH = 0.3
 _MIN_BORESIGHT_COSINE = 0.7
 
 
-def sphere(count: int) -> Reals:
+def fibonacci_sphere(count: int) -> Reals:
     """Evenly spread unit vectors (count, 3), on a Fibonacci lattice."""
     # Equal steps in cos θ are bands of equal area. The golden angle keeps neighbouring points apart in φ.
     index = np.arange(count) + 0.5
     return direction(np.arccos(1 - 2 * index / count), _GOLDEN_ANGLE * index)
 
 
-def survey(pattern: Pattern, count: int, frequencies: Reals) -> Complexes:
-    """The field (count, F, 3) of a pattern toward the directions `sphere(count)`, in its own frame."""
-    return turned_field(pattern, np.eye(3), sphere(count), frequencies)
+def field_over_sphere(pattern: Pattern, count: int, frequencies: Reals) -> Complexes:
+    """The field (count, F, 3) of a pattern toward `fibonacci_sphere(count)`, in the pattern's frame."""
+    return rotated_field(pattern, np.eye(3), fibonacci_sphere(count), frequencies)
 
 
 def directivity(pattern: Pattern, frequency: float) -> float:
@@ -67,15 +67,15 @@ def warn_if_not_crossed(terminal: str, antennas: Sequence[Antenna]) -> None:
 
 
 def _gains_over_sphere(pattern: Pattern, count: int, frequency: float) -> Reals:
-    """The gains (count,) toward the directions `sphere(count)`, at a frequency in Hz."""
-    return power(survey(pattern, count, np.array([frequency]))).sum(axis=(1, 2))
+    """The gains (count,) toward the directions `fibonacci_sphere(count)`, at a frequency in Hz."""
+    return power(field_over_sphere(pattern, count, np.array([frequency]))).sum(axis=(1, 2))
 
 
 def _mean_direction(pattern: SampledPattern) -> Reals:
     """The mean (3,) of all unit vectors, weighted by the gain at the pattern's lowest frequency."""
     frequency = _ANY_FREQUENCY if pattern.frequencies is None else pattern.frequencies[0]
     gains = _gains_over_sphere(pattern, _COARSE_DIRECTIONS, frequency)
-    return gains @ sphere(_COARSE_DIRECTIONS) / gains.sum()
+    return gains @ fibonacci_sphere(_COARSE_DIRECTIONS) / gains.sum()
 
 
 def _nearest_axis(vector: Reals) -> str:

@@ -11,7 +11,7 @@ from polgraph import units
 from polgraph._util import checks, limits
 from polgraph._util.arrays import Complexes, Reals
 from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern, as_pattern, unit_directions
-from polgraph.antennas.rotations import tilt_matrix, turned_field
+from polgraph.antennas.rotations import rotated_field, tilt_matrix
 from polgraph.errors import PolgraphError, about
 
 # The axes that an array may lie along. The first is the default: across the boresight, which is +x.
@@ -79,7 +79,7 @@ class Antenna:
         """
         outward = unit_directions(directions)
         frequencies = np.array([units.hertz(frequency, "frequency")])
-        return turned_field(self.pattern, self.rotation, outward, frequencies)[..., 0, :]
+        return rotated_field(self.pattern, self.rotation, outward, frequencies)[..., 0, :]
 
 
 def dipoles(

@@ -34,7 +34,7 @@ def tilt_matrix(tilt_deg: float) -> Reals:
     return rotation_matrix((0.0, 0.0, -tilt_deg))
 
 
-def turned_field(pattern: Pattern, rotation: Reals, directions: Reals, frequencies: Reals) -> Complexes:
+def rotated_field(pattern: Pattern, rotation: Reals, directions: Reals, frequencies: Reals) -> Complexes:
     """The field (..., F, 3) of a pattern rotated by `rotation` (..., 3, 3), toward `directions` (..., 3).
 
     With the rotation Q it is Q·F(Qᵀk): the field vector rotates as well as the direction.

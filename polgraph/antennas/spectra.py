@@ -36,7 +36,7 @@ class Spectrum:
             is_needed[0] = True  # The field is zero here. One knot stays, so that no array is empty.
         return Spectrum(knots=self.knots[is_needed], weights=self.weights[is_needed][:, indices])
 
-    def piece(self, part: slice) -> tuple[slice, Reals | Complexes]:
+    def subband_weights(self, part: slice) -> tuple[slice, Reals | Complexes]:
         """The run of knots that a sub-band needs, and their weights (knots, frequencies) in it."""
         if self.weights is None:
             return part, np.eye(len(self.knots[part]))
@@ -44,7 +44,7 @@ class Spectrum:
         knots = slice(needed[0], needed[-1] + 1) if len(needed) else slice(0, 1)
         return knots, self.weights[knots, part]
 
-    def expand(self, values: Complexes) -> Complexes:
+    def interpolate(self, values: Complexes) -> Complexes:
         """Values (..., K, components) at the knots, as values (..., F, components) across the band."""
         return values if self.weights is None else np.einsum("...kc,kf->...fc", values, self.weights)
 

@@ -28,7 +28,9 @@ _MAX_RUN_NUMBER = 2**53
 _MAX_GRID_ERROR = 0.01
 
 
-def labelled(values: ArrayLike, name: str, unit: str, axes: Mapping[str, Any], **attrs: Any) -> xr.DataArray:
+def data_array(
+    values: ArrayLike, name: str, unit: str, axes: Mapping[str, Any], **attrs: Any
+) -> xr.DataArray:
     """`values` as a DataArray, without a copy. `axes` gives each axis's name and labels, in order."""
     import xarray as xr
 

@@ -157,8 +157,8 @@ class Channel:
         >>> channel.select(runs=slice(2), rx="rx/1", band=("2.5 GHz", "3 GHz"))
         <Channel: 2 runs, 2 frequencies from 2.5 GHz to 2.6 GHz, rx ['rx/1'], tx ['tx/0', 'tx/1']>
         """
-        rows = ports.choose(self.rx, rx, "rx")
-        columns = ports.choose(self.tx, tx, "tx")
+        rows = ports.places_of(self.rx, rx, "rx")
+        columns = ports.places_of(self.tx, tx, "tx")
         run_index = selection.run_index(runs, len(self.run))
         band_slice = selection.band_slice(band, self.frequency)
         return Channel(
@@ -248,8 +248,8 @@ class Channel:
         tx_branches = ports.branches(self.tx, tx, "tx", least=1)
         if checks.flag(against_delay, "against_delay"):
             profile = self.power_delay_profile().values
-            return ratios.labelled(profile, rx_branches, tx_branches, {"delay": self._delays()})
-        return ratios.labelled(self.path_gain().values, rx_branches, tx_branches, {})
+            return ratios.ratio_dataset(profile, rx_branches, tx_branches, {"delay": self._delays()})
+        return ratios.ratio_dataset(self.path_gain().values, rx_branches, tx_branches, {})
 
     # Delay
 
@@ -342,7 +342,7 @@ class Channel:
         PolgraphWarning
             If noise or a wrapped tail makes up much of a spread, and `dynamic_range_db` is not given.
         """
-        step = delay.resolution(self.frequency, delay.LEAST_POINTS)
+        step = delay.delay_step(self.frequency, delay.MIN_POINTS)
 
         def spreads_of(profiles: Reals) -> Reals:
             return delay.rms_delay_spread(delay.windowed_moments(profiles, step, dynamic_range_db))
@@ -379,7 +379,7 @@ class Channel:
         xarray.DataArray
             T in seconds, on (rx, tx). A link with no decaying tail gives NaN, and a warning.
         """
-        step = delay.resolution(self.frequency, delay.LEAST_POINTS)
+        step = delay.delay_step(self.frequency, delay.MIN_POINTS)
         profile = delay.mean_profile(self._transfer)
         times = reverberation.reverberation_times(profile, step, start, stop, windowed=True)
         return self._label(times, "reverberation_time", "s", ["rx", "tx"])
@@ -400,7 +400,7 @@ class Channel:
             The bandwidth in Hz, on (rx, tx). It is NaN where the correlation stays above `level` over half
             the band, as under a strong direct path.
         """
-        frequency_step = axes.frequency_step(self.frequency, delay.LEAST_POINTS)
+        frequency_step = axes.frequency_step(self.frequency, delay.MIN_POINTS)
         level = checks.number(level, "level", 0.01, 0.99)
         correlation = coherence.frequency_correlation(self._transfer)
         bandwidth = frequency_step * coherence.first_crossing(correlation, level)
@@ -650,7 +650,7 @@ class Channel:
         }
         run_values = metrics.run_values(self._transfer, self.frequency, self.rx, self.tx, snr_db)
         arrays = [
-            axes.labelled(values, name, metrics.METRICS[name].unit, labels)
+            axes.data_array(values, name, metrics.METRICS[name].unit, labels)
             for name, values in run_values.items()
         ]
         return axes.dataset(arrays).assign_attrs(snr_db=float(snr_db))
@@ -685,10 +685,10 @@ class Channel:
         """
         pairs = [
             names | summary.of_transfer(transfer, self.frequency, snr_db)
-            for names, transfer in summary.pairs(self._transfer, self.rx, self.tx)
+            for names, transfer in summary.terminal_pairs(self._transfer, self.rx, self.tx)
         ]
         outline = summary.outline(len(self.run), self.seed, self.redraws, self.frequency)
-        return summary.plain(outline | {"snr_db": snr_db, "pairs": pairs})
+        return summary.json_safe(outline | {"snr_db": snr_db, "pairs": pairs})
 
     def __repr__(self) -> str:
         runs = "1 run" if len(self.run) == 1 else f"{len(self.run)} runs"
@@ -696,7 +696,7 @@ class Channel:
 
     def _delays(self) -> Reals:
         """The delay axis of the impulse response, in seconds."""
-        return delay.resolution(self.frequency) * np.arange(len(self.frequency))
+        return delay.delay_step(self.frequency) * np.arange(len(self.frequency))
 
     def _jones_vectors(self, rx: PortChoice) -> Complexes:
         """H at the two receive ports that `rx` chooses, shape (run, frequency, tx, 2)."""
@@ -707,7 +707,7 @@ class Channel:
     ) -> xr.DataArray:
         """`values` as a DataArray on the axes `dims`. Those that H lacks get their labels by keyword."""
         labels = {"run": self.run, "frequency": self.frequency, "rx": self.rx, "tx": self.tx, **other_labels}
-        return axes.labelled(values, name, unit, {axis: labels[axis] for axis in dims})
+        return axes.data_array(values, name, unit, {axis: labels[axis] for axis in dims})
 
 
 def transfer_array(channel: Channel) -> Complexes:

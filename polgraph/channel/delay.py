@@ -18,7 +18,7 @@ from polgraph.channel.batches import batches
 from polgraph.errors import PolgraphError
 
 # Below this many frequencies, one path's main lobe fills the delay axis.
-LEAST_POINTS = 8
+MIN_POINTS = 8
 # The steps on each side of a peak that belong to it: two for the main lobe of the Hann window, and two for
 # its strongest side lobes.
 PEAK_HALF_WIDTH = 4
@@ -50,7 +50,7 @@ def window(points: int, kind: str | ArrayLike = "hann") -> Reals:
     return weights / np.sqrt(np.mean(weights**2))
 
 
-def resolution(frequency: Reals, least: int = 1) -> float:
+def delay_step(frequency: Reals, least: int = 1) -> float:
     """The step of the delay axis in seconds, 1/(N·Δf); 0 for one frequency.
 
     It is an error if the band is uneven, or has fewer than `least` frequencies.
@@ -59,9 +59,9 @@ def resolution(frequency: Reals, least: int = 1) -> float:
     return 1 / (len(frequency) * frequency_step) if frequency_step else 0.0
 
 
-def resolves(frequency: Reals) -> bool:
+def has_delay_axis(frequency: Reals) -> bool:
     """Whether the band has enough evenly spaced frequencies for figures such as the delay spread."""
-    return len(frequency) >= LEAST_POINTS and axes.even_step(frequency) is not None
+    return len(frequency) >= MIN_POINTS and axes.even_step(frequency) is not None
 
 
 def impulse(transfer: Complexes, kind: str | ArrayLike = "hann") -> Complexes:

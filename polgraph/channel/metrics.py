@@ -38,7 +38,7 @@ class Sweeps:
     @cached_property
     def moments(self) -> Reals:
         """The delay moments (run, 3) of each run's power delay profile, summed over the links."""
-        step = delay.resolution(self.frequency, delay.LEAST_POINTS)
+        step = delay.delay_step(self.frequency, delay.MIN_POINTS)
         batch_moments = []
         for batch in batches(self.transfer):
             summed_profiles = np.einsum("ndrt->nd", power(delay.impulse(batch)))
@@ -78,7 +78,7 @@ def _ratio_metric(label: str, name: str) -> Metric:
         unit="dB",
         terms=lambda sweeps: ratios.terms(sweeps.powers, name),
         value=ratios.level_db,
-        applies=lambda sweeps: ratios.fits(name, *sweeps.transfer.shape[2:]),
+        applies=lambda sweeps: ratios.is_defined(name, *sweeps.transfer.shape[2:]),
     )
 
 
@@ -89,7 +89,7 @@ def _delay_metric(label: str, from_moments: Callable[[Reals], Reals]) -> Metric:
         unit="s",
         terms=lambda sweeps: sweeps.moments,
         value=from_moments,
-        applies=lambda sweeps: delay.resolves(sweeps.frequency),
+        applies=lambda sweeps: delay.has_delay_axis(sweeps.frequency),
     )
 
 

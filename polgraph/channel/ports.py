@@ -44,7 +44,7 @@ def terminals(ports: Sequence[str]) -> dict[str, list[int]]:
     return places_by_terminal
 
 
-def choose(ports: Sequence[str], wanted: PortChoice, side: str) -> list[int]:
+def places_of(ports: Sequence[str], wanted: PortChoice, side: str) -> list[int]:
     """The places of the `wanted` ports, in the order asked for. None means all."""
     if wanted is None:
         return list(range(len(ports)))
@@ -74,9 +74,9 @@ def branches(ports: Sequence[str], wanted: PortChoice, side: str, least: int = 2
     """
     items = _as_list(wanted)
     if len(items) == 2 and all(_is_list(item) for item in items):
-        return [choose(ports, item, side) for item in items]
+        return [places_of(ports, item, side) for item in items]
 
-    places = choose(ports, wanted, side)
+    places = places_of(ports, wanted, side)
     chosen = [ports[place] for place in places]
     # Ports of two different terminals count as a pair only if the user asks for them.
     is_accidental_pair = wanted is None and len(terminals(chosen)) > 1

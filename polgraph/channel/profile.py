@@ -82,7 +82,7 @@ class Profile:
     @cached_property
     def power(self) -> xr.DataArray:
         """The linear power in each delay step, on (delay, rx, tx)."""
-        return axes.labelled(self._power, "power", "1", {"delay": self.delay, "rx": self.rx, "tx": self.tx})
+        return axes.data_array(self._power, "power", "1", {"delay": self.delay, "rx": self.rx, "tx": self.tx})
 
     def select(self, *, rx: PortChoice = None, tx: PortChoice = None) -> Profile:
         """Keep some of the ports.
@@ -97,8 +97,8 @@ class Profile:
         Profile
             The chosen ports, in the order asked for.
         """
-        rows = ports.choose(self.rx, rx, "rx")
-        columns = ports.choose(self.tx, tx, "tx")
+        rows = ports.places_of(self.rx, rx, "rx")
+        columns = ports.places_of(self.tx, tx, "tx")
         return Profile(
             power=ports.take(self._power, rows, columns),
             step=self.step,
@@ -158,8 +158,8 @@ class Profile:
         rx_branches = ports.branches(self.rx, rx, "rx")
         tx_branches = ports.branches(self.tx, tx, "tx", least=1)
         if checks.flag(against_delay, "against_delay"):
-            return ratios.labelled(self._power, rx_branches, tx_branches, {"delay": self.delay})
-        return ratios.labelled(self._power.sum(axis=0), rx_branches, tx_branches, {})
+            return ratios.ratio_dataset(self._power, rx_branches, tx_branches, {"delay": self.delay})
+        return ratios.ratio_dataset(self._power.sum(axis=0), rx_branches, tx_branches, {})
 
     def delay_spread(self, *, dynamic_range_db: float | None = None) -> xr.DataArray:
         """Each link's RMS delay spread.
@@ -208,12 +208,12 @@ class Profile:
             summed profile. A figure that is infinite or not defined is None.
         """
         pairs = []
-        for names, power in summary.pairs(self._power, self.rx, self.tx):
+        for names, power in summary.terminal_pairs(self._power, self.rx, self.tx):
             summed_profile = power.sum(axis=(1, 2))
             figures = summary.of_powers(power.sum(axis=0), self._moments(summed_profile))
             time_in_steps = reverberation.time_constant(summed_profile, windowed=False)
             pairs.append(names | figures | {"reverberation_time": self.step * time_in_steps})
-        return summary.plain({"step": self.step, "until": self.step * len(self.delay), "pairs": pairs})
+        return summary.json_safe({"step": self.step, "until": self.step * len(self.delay), "pairs": pairs})
 
     def __repr__(self) -> str:
         steps = f"{len(self.delay)} steps of {units.format_seconds(self.step)}"
@@ -225,7 +225,7 @@ class Profile:
 
     def _label_links(self, values: Reals, name: str, unit: str) -> xr.DataArray:
         """`values` (rx, tx) as a DataArray."""
-        return axes.labelled(values, name, unit, {"rx": self.rx, "tx": self.tx})
+        return axes.data_array(values, name, unit, {"rx": self.rx, "tx": self.tx})
 
 
 def _as_power(value: ArrayLike) -> Reals:

@@ -21,7 +21,7 @@ _FLOOR_FRACTION = 1 / 16
 
 def warn_if_spread_doubtful(profiles: Reals) -> None:
     """Warn if the floor distorts the delay spread of any link of `profiles` (rx, tx, delay)."""
-    has_power = ratios.without_rounding(profiles.sum(axis=-1)) > 0
+    has_power = ratios.with_exact_nulls(profiles.sum(axis=-1)) > 0
     if spread_is_doubtful(profiles[has_power]).any():
         errors.warn(
             "The power delay profile has not died away by the end of the delay axis, so the delay spread is "

@@ -32,26 +32,26 @@ RATIOS = {
     "xpr_theta_phi_db": RatioLinks(numerator=[(_THETA, _PHI)], denominator=[(_PHI, _THETA)]),
 }
 # Both co-polar links over both cross-polar ones.
-POOLED = {
+POOLED_RATIOS = {
     "xpr_db": RatioLinks(
         numerator=[(_THETA, _THETA), (_PHI, _PHI)],
         denominator=[(_THETA, _PHI), (_PHI, _THETA)],
     ),
 }
-_ALL_RATIOS = RATIOS | POOLED
+_ALL_RATIOS = RATIOS | POOLED_RATIOS
 
 # A link with no more than this share of the strongest one's power is a null. That is 1e-14 in amplitude,
 # a little above what rounding leaves of cos 90°.
 _NULL_SHARE = 1e-28
 
 
-def without_rounding(power: Reals) -> Reals:
+def with_exact_nulls(power: Reals) -> Reals:
     """Powers (..., rx, tx), with an exact zero for each link that is a null but for rounding."""
     strongest = power.max(axis=(-2, -1), keepdims=True)
     return np.where(power > _NULL_SHARE * strongest, power, 0.0)
 
 
-def fits(name: str, rx: int, tx: int) -> bool:
+def is_defined(name: str, rx: int, tx: int) -> bool:
     """Whether terminals with `rx` and `tx` ports define the ratio `name`.
 
     Among more than two ports, which stand for θ and φ is the user's choice, so no ratio is defined.
@@ -64,7 +64,7 @@ def fits(name: str, rx: int, tx: int) -> bool:
 
 def terms(power: Reals, name: str) -> Reals:
     """The numerator and the denominator (..., 2) of the ratio `name`, from powers (..., rx, tx)."""
-    power = without_rounding(power)
+    power = with_exact_nulls(power)
     links = _ALL_RATIOS[name]
     numerator = sum(power[..., row, column] for row, column in links.numerator)
     denominator = sum(power[..., row, column] for row, column in links.denominator)
@@ -77,7 +77,7 @@ def level_db(pair: Reals) -> Reals:
         return decibels(pair[..., 0]) - decibels(pair[..., 1])
 
 
-def labelled(
+def ratio_dataset(
     power: Reals, rx: list[list[int]], tx: list[list[int]], leading: Mapping[str, Any]
 ) -> xr.Dataset:
     """A Dataset of those of the four ratios that the branches define, from powers (..., rx, tx).
@@ -87,9 +87,9 @@ def labelled(
     """
     branch_power = _branch_powers(power, rx, tx)
     arrays = [
-        axes.labelled(level_db(terms(branch_power, name)), name, "dB", leading)
+        axes.data_array(level_db(terms(branch_power, name)), name, "dB", leading)
         for name in RATIOS
-        if fits(name, len(rx), len(tx))
+        if is_defined(name, len(rx), len(tx))
     ]
     return axes.dataset(arrays)
 

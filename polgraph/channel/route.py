@@ -105,7 +105,7 @@ class Route:
     def transfer(self) -> xr.DataArray:
         """H, complex, on (time, frequency, rx, tx), with the coordinates x, y and z in metres along time."""
         labels = {"time": self.time, "frequency": self.frequency, "rx": self.rx, "tx": self.tx}
-        transfer = axes.labelled(transfer_array(self.channel), "transfer", "1", labels)
+        transfer = axes.data_array(transfer_array(self.channel), "transfer", "1", labels)
         coordinates = {
             name: ("time", self.positions[:, axis], {"units": "m"}) for axis, name in enumerate("xyz")
         }
@@ -154,7 +154,7 @@ class Route:
 
         shifts = np.fft.fftshift(np.fft.fftfreq(samples, time_step))
         labels = {"doppler": shifts, "frequency": self.frequency, "rx": self.rx, "tx": self.tx}
-        spectrum = axes.labelled(spectra, "doppler_spectrum", "1", labels)
+        spectrum = axes.data_array(spectra, "doppler_spectrum", "1", labels)
         if checks.flag(per_frequency, "per_frequency"):
             return spectrum
         return spectrum.mean("frequency", keep_attrs=True)

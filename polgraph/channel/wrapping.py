@@ -29,19 +29,19 @@ _DECAY_GUARD = 1e-30
 
 def warn_if_wrapped(channel: Channel) -> None:
     """Warn if the channel's tail outlasts the delay axis, and say how many frequencies would hold it."""
-    if not delay.resolves(channel.frequency):
+    if not delay.has_delay_axis(channel.frequency):
         return
     transfer = transfer_array(channel)
     runs_read = max(1, _MAX_VALUES_READ // transfer[0].size)
     profile = delay.mean_profile(transfer[:runs_read])
-    has_power = ratios.without_rounding(profile.sum(axis=0)) > 0
+    has_power = ratios.with_exact_nulls(profile.sum(axis=0)) > 0
     link_profiles = np.moveaxis(profile, 0, -1)[has_power]
     wrapped_profiles = link_profiles[_is_wrapped(link_profiles)]
     if not len(wrapped_profiles):
         return
 
     points = len(profile)
-    axis_length = units.format_seconds(points * delay.resolution(channel.frequency))
+    axis_length = units.format_seconds(points * delay.delay_step(channel.frequency))
     advised_points = (points - 1) * _advised_axis_factor(wrapped_profiles) + 1
     errors.warn(
         f"The channel's tail outlasts the delay axis, 1/Δf = {axis_length}, and wraps around to early "

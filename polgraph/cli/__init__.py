@@ -49,8 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _spell_out_unencodable_signs()
         sys.exit(main(sys.argv[1:]))
     try:
-        command = _parsed([os.fspath(argument) for argument in arguments])
-        with output.session():
+        command = parse_command([os.fspath(argument) for argument in arguments])
+        with output.warnings_and_progress():
             command()
         sys.stdout.flush()  # Here, so that a closed pipe is met inside the `try`.
     except PolgraphError as error:
@@ -68,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _parsed(arguments: list[str]) -> Callable[[], None]:
+def parse_command(arguments: list[str]) -> Callable[[], None]:
     """The function that the arguments name, bound to their values and ready to call."""
     from cyclopts import App, CycloptsError, Parameter
 

@@ -116,7 +116,7 @@ def _check_path(path: str | None, option: str, suffixes: tuple[str, ...]) -> Pat
     """The path of an option that names a file to write, checked before the work starts."""
     if path is None:
         return None
-    checked = files.writable(path)
+    checked = files.writable_path(path)
     if checked.suffix.lower() not in suffixes:
         raise pg.PolgraphError(f"{option} is {path!r}, but its name must end with {' or '.join(suffixes)}.")
     return checked

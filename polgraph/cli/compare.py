@@ -17,7 +17,7 @@ from polgraph.simulation.overrides import COMMON_TILTS_KEY, Changes, outer_keys_
 from polgraph.simulation.scene_tables.toml_values import parse_value
 from polgraph.studies.comparison.compare import compare_variants
 from polgraph.studies.comparison.variants import MAX_VARIANTS, Variant, make_variants
-from polgraph.studies.jackknife import CONFIDENCE, RUNS
+from polgraph.studies.jackknife import DEFAULT_CONFIDENCE, DEFAULT_RUNS
 
 _VARY_HELP = (
     "A key as in --set, with its values: model.mixing.gamma=0.1,0.3, a range such as 0:0.5:0.1, or lists "
@@ -51,11 +51,13 @@ def compare(
     best: Annotated[str | None, Parameter(help="Whether a sweep seeks the highest or the lowest.")] = None,
     transmitter: Annotated[str | None, Parameter(help="The transmitter that a sweep tilts.")] = None,
     receiver: Annotated[str | None, Parameter(help="The receiver that a sweep tilts.")] = None,
-    runs: options.Runs = RUNS,
+    runs: options.Runs = DEFAULT_RUNS,
     seed: options.Seed = 0,
     set: options.Set = None,
     snr_db: options.SnrDb = SNR_DB,
-    confidence: Annotated[float, Parameter(help="The level of the intervals, as a share.")] = CONFIDENCE,
+    confidence: Annotated[
+        float, Parameter(help="The level of the intervals, as a share.")
+    ] = DEFAULT_CONFIDENCE,
     out: options.Out = None,
     report: options.Report = None,
     json: options.Json = False,

@@ -54,7 +54,7 @@ def check_report(report: str | None) -> Path | None:
     """The path of --report, checked before the work starts."""
     if report is None:
         return None
-    path = files.writable(report)
+    path = files.writable_path(report)
     if path.suffix.lower() not in (".html", ".htm"):
         raise PolgraphError(f"--report is {report!r}, but a report is a web page. End its name with .html.")
     return path

@@ -19,7 +19,7 @@ _printed_warnings: list[str] = []  # Those of the running command.
 
 
 @contextmanager
-def session() -> Iterator[None]:
+def warnings_and_progress() -> Iterator[None]:
     """Inside, each warning is printed once as a plain line, and long work shows its progress."""
     _printed_warnings.clear()
     with warnings.catch_warnings(action="always", category=PolgraphWarning), ExitStack() as stack:
@@ -38,9 +38,9 @@ def warnings_so_far() -> list[str]:
 
 def print_json(summary: Mapping[str, Any]) -> None:
     """Print the summary, with the warnings under "warnings". NaN and infinity become null."""
-    from polgraph.channel.summary import plain
+    from polgraph.channel.summary import json_safe
 
-    print(json.dumps(plain({**summary, "warnings": warnings_so_far()}), indent=2, default=str))
+    print(json.dumps(json_safe({**summary, "warnings": warnings_so_far()}), indent=2, default=str))
 
 
 def print_line(text: str = "") -> None:

@@ -11,7 +11,7 @@ from polgraph._util import parallel
 
 @contextmanager
 def progress_bars() -> Iterator[None]:
-    """Inside, draw on standard error a bar for each label of `parallel.report`, until its work is done."""
+    """Inside, draw a bar on standard error for each label of `parallel.report_progress`, until it is done."""
     display = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -36,7 +36,7 @@ def progress_bars() -> Iterator[None]:
                 display.stop()
 
     try:
-        with parallel.reporting(update_bar):
+        with parallel.progress_reporter(update_bar):
             yield
     finally:
         if bars:

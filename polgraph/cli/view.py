@@ -8,8 +8,8 @@ import polgraph as pg
 from polgraph._util import checks
 from polgraph.cli import options, output
 from polgraph.viz.view3d.backends import opengl, web_page
-from polgraph.viz.view3d.stage import Options
 from polgraph.viz.view3d.view import draw
+from polgraph.viz.view3d.view_options import ViewOptions
 
 
 def _switch(help_text: str) -> Parameter:
@@ -67,7 +67,7 @@ def view(
         "frames": frames,
         "alternatives": alternatives,
     }
-    Options(**layers)  # Refuses bad values before the long work.
+    ViewOptions(**layers)  # Refuses bad values before the long work.
     needs_graph = poincare is not None or edges or rays or ellipses or frames or alternatives
     if no_graph and needs_graph:
         raise pg.PolgraphError(
@@ -94,7 +94,7 @@ def view(
             pg.view(subject, **layers, **subject_arguments).show()
         elif is_web_page:
             # pg.view would load VTK, which a web page does not need.
-            drawing, _ = draw(subject, Options(**layers), **subject_arguments)
+            drawing, _ = draw(subject, ViewOptions(**layers), **subject_arguments)
             web_page.save_view(drawing, out, drawing.shown)
         else:
             pg.view(subject, off_screen=True, **layers, **subject_arguments).save(out)

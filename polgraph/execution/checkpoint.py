@@ -54,7 +54,7 @@ class Store:
             return None
         try:
             with (
-                files.existing(path, limit=_MAX_CHUNK_BYTES).open("rb") as file,
+                files.existing_file(path, limit=_MAX_CHUNK_BYTES).open("rb") as file,
                 np.load(file, allow_pickle=False) as archive,
             ):
                 result = dict(archive)

@@ -91,7 +91,7 @@ def cluster_map(
                 warnings.warn(warning.message, warning.category, stacklevel=2)
         for result in outcome.results:
             done += 1
-            parallel.report(label, done, len(items))
+            parallel.report_progress(label, done, len(items))
             yield result
         if outcome.error:
             raise outcome.error

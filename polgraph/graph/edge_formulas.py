@@ -33,7 +33,7 @@ from polgraph.units import SPEED_OF_LIGHT
 REFERENCE_FREQUENCY = 1e9
 
 
-class Course(NamedTuple):
+class EdgeGeometry(NamedTuple):
     """The geometry of edges or paths, which is all that the formulas need to know of them."""
 
     delay: Reals  # (...), in seconds.
@@ -42,13 +42,13 @@ class Course(NamedTuple):
     jones: Complexes | None  # (..., 2, 2): J, or None for straight lines.
 
     @classmethod
-    def straight(cls, starts: Reals, ends: Reals) -> "Course":
+    def straight(cls, starts: Reals, ends: Reals) -> "EdgeGeometry":
         """The straight lines from `starts` to `ends` (..., 3)."""
         delay, direction = delay_and_direction(starts, ends)
         return cls(delay=delay, departure=direction, arrival=direction, jones=None)
 
     @classmethod
-    def along(cls, paths: Paths, index: Indices) -> "Course":
+    def along(cls, paths: Paths, index: Indices) -> "EdgeGeometry":
         """The paths at `index` (...). They must be sampled ones, whose `factor` is their whole J."""
         return cls(
             delay=paths.delay.take(index, axis=0),
@@ -57,11 +57,11 @@ class Course(NamedTuple):
             jones=paths.factor.take(index, axis=0),
         )
 
-    def at(self, run: Indices, edge: Indices) -> "Course":
+    def at(self, run: Indices, edge: Indices) -> "EdgeGeometry":
         """Single edges of single runs, out of a course on the axes (runs, edges)."""
         # Where all the runs have one geometry, the run axis has the length 1.
         index = (run % len(self.delay), edge)
-        return Course(
+        return EdgeGeometry(
             delay=self.delay[index],
             departure=self.departure[index],
             arrival=self.arrival[index],
@@ -111,7 +111,7 @@ def theta_phi_components(directions: Reals, fields: Complexes) -> Complexes:
     return np.stack([dot(u[..., 0], fields), dot(u[..., 1], fields)], axis=-1)
 
 
-def t_entries(mapping: str, course: Course, fields: Complexes, phases: Reals) -> Complexes:
+def t_entries(mapping: str, course: EdgeGeometry, fields: Complexes, phases: Reals) -> Complexes:
     """The polarization part of T, Q·J·Uᵀ·F_t(k), shape (..., K, d).
 
     `fields` (..., K, 3) is F_t(k). `phases` is (..., 2, 1) with one each for θ and φ, or (..., 1, 1).
@@ -120,14 +120,14 @@ def t_entries(mapping: str, course: Course, fields: Complexes, phases: Reals) ->
     return arriving_states(mapping, course, sent)
 
 
-def arriving_states(mapping: str, course: Course, sent: Complexes) -> Complexes:
+def arriving_states(mapping: str, course: EdgeGeometry, sent: Complexes) -> Complexes:
     """Q·J·sent, shape (..., K, d): the states that the Jones vectors `sent` (..., K, 2) cause on arrival."""
     # The vectors are rows, so J·v is v·Jᵀ.
     arriving = sent if course.jones is None else _small_matmul(sent, course.jones.mT)
     return to_state(mapping, course.arrival, arriving)
 
 
-def b_blocks(mapping: str, course: Course, mixing: Complexes) -> Complexes:
+def b_blocks(mapping: str, course: EdgeGeometry, mixing: Complexes) -> Complexes:
     """The polarization part of B, Q·J·Qᵀ·P, shape (..., d, d). `mixing` (..., d, d) is P."""
     if course.jones is None:
         return transverse_part(mapping, course.departure, mixing)
@@ -148,7 +148,7 @@ def mixing_on_edge(
     return state_matrix(mapping, matrix * unit_phasor(phases), spatial, azimuth)
 
 
-def receive_rows(mapping: str, course: Course, fields: Complexes) -> Complexes:
+def receive_rows(mapping: str, course: EdgeGeometry, fields: Complexes) -> Complexes:
     """F_r(−k)ᵀ·U·J·Qᵀ, shape (..., K, d): what takes a state that leaves a scatterer to the received signal.
 
     `fields` (..., K, 3) is F_r(−k).
@@ -159,7 +159,7 @@ def receive_rows(mapping: str, course: Course, fields: Complexes) -> Complexes:
     return to_state(mapping, course.departure, rows)
 
 
-def r_entries(mapping: str, course: Course, fields: Complexes, mixing: Complexes) -> Complexes:
+def r_entries(mapping: str, course: EdgeGeometry, fields: Complexes, mixing: Complexes) -> Complexes:
     """The polarization part of R, F_r(−k)ᵀ·U·J·Qᵀ·P, shape (..., K, d). `mixing` (..., d, d) is P."""
     return _small_matmul(receive_rows(mapping, course, fields), mixing)
 

@@ -17,7 +17,7 @@ from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals, dot
 from polgraph.errors import PolgraphError
 from polgraph.graph import edge_formulas
-from polgraph.graph.edge_formulas import Course
+from polgraph.graph.edge_formulas import EdgeGeometry
 from polgraph.graph.editable import Editable, independent_copy
 from polgraph.graph.mappings import mapping_matrix
 from polgraph.graph.nodes import Receiver, Scatterer, Tile, Transmitter
@@ -78,7 +78,7 @@ def _as_sampled_paths(value: object, name: str) -> list[Path]:
     return _as_paths(value, name, sampled_only=True)
 
 
-class Link(Editable):
+class BaseEdge(Editable):
     """What all edges have: two nodes and the straight line between them.
 
     The constructors of edges write to `vars(self)`, past the checks of Editable. A graph may have a million
@@ -123,14 +123,14 @@ class Link(Editable):
         """The matrix Q, shape (d, 2), that joins this edge's θ/φ basis to a scatterer's state."""
         return mapping_matrix(self._graph.mapping, self.direction)
 
-    def _straight_line(self) -> Course:
-        return Course.straight(np.array(self.source.position), np.array(self.target.position))
+    def _straight_line(self) -> EdgeGeometry:
+        return EdgeGeometry.straight(np.array(self.source.position), np.array(self.target.position))
 
     def _ends_text(self) -> str:
         return f"{self._ends[0]} → {self._ends[1]}"
 
 
-class Edge(Link):
+class Edge(BaseEdge):
     """A line of sight between two nodes, with the scalar transfer a = gain(f)·exp(−j2πfτ).
 
     Find one as ``graph.edges[source, target]["edge"]``, and add one with `Graph.connect`.
@@ -194,11 +194,11 @@ class Edge(Link):
         scalars = self.gain(frequency) * edge_formulas.delay_phasor(frequency, course.delay)
         return (scalars[:, None, None] * self._polarization_blocks(course, frequency)).sum(axis=0)
 
-    def _course(self) -> Course:
+    def _course(self) -> EdgeGeometry:
         """The geometry of the edge's paths, on the axis (path,). A line of sight has one."""
-        return Course.straight(np.array([self.source.position]), np.array([self.target.position]))
+        return EdgeGeometry.straight(np.array([self.source.position]), np.array([self.target.position]))
 
-    def _polarization_blocks(self, course: Course, frequency: float) -> Complexes:
+    def _polarization_blocks(self, course: EdgeGeometry, frequency: float) -> Complexes:
         """Each path's block (path, out, in), without its gain and delay."""
         source = self.source
         target = self.target
@@ -286,12 +286,12 @@ class TileEdge(Edge):
             return np.array(source.normal)
         return super().direction
 
-    def _course(self) -> Course:
+    def _course(self) -> EdgeGeometry:
         selections = path_selections(self)
         if not selections:
             selections = [PathSelection(paths=self._block_paths, indices=np.zeros(0, dtype=np.int64))]
         paths = gather(selections)
-        return Course.along(paths, np.arange(len(paths)))
+        return EdgeGeometry.along(paths, np.arange(len(paths)))
 
     def __repr__(self) -> str:
         earliest = f" from {units.format_seconds(self.delay)}" if self.paths else ""
@@ -301,7 +301,7 @@ class TileEdge(Edge):
         )
 
 
-class RayEdge(Link):
+class RayEdge(BaseEdge):
     """The direct edge of the surfaces model: all the purely specular paths between two elements.
 
     Its `delay`, `direction` and `gain` are those of the straight line, whether or not that is blocked.
@@ -389,7 +389,7 @@ def path_selections(edge: TileEdge) -> list[PathSelection]:
     return as_selections(_as_sampled_paths(edge.paths, "paths"))
 
 
-def copy_for_graph(edge: Link, graph: nx.DiGraph) -> Link:
+def copy_for_graph(edge: BaseEdge, graph: nx.DiGraph) -> BaseEdge:
     """An independent copy of `edge` that reads its nodes from `graph`."""
     duplicate = independent_copy(edge)
     vars(duplicate).update(_graph=graph)

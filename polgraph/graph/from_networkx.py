@@ -166,7 +166,7 @@ def _pack_edges(rows: list[_EdgeRow], starts: Reals, ends: Reals, phase_shape: t
     `phase_shape` is the shape of what their phases multiply.
     """
     if not rows:
-        return Edges.none(runs=1)
+        return Edges.empty(runs=1)
     edge_objects = [row.edge for row in rows]
     phases = _stack_phases([row.phases for row in rows], phase_shape)
     edges = Edges(
@@ -217,7 +217,7 @@ def _split_into_paths(edges: Edges, edge_objects: list[Edge], starts: Reals, end
             selections.append(selection)
             edge_of_selection.append(edge_index)
     if not selections:
-        return Edges.none(runs=1)
+        return Edges.empty(runs=1)
 
     path_counts = [len(selection.indices) for selection in selections]
     by_path = edges.select(np.repeat(np.array(edge_of_selection), path_counts))

@@ -2,9 +2,9 @@
 
 A meeting is one reflection from a surface, or one passage through it. With n meetings,
 
-    J = last · Λ_n·turn_n ··· Λ_1·turn_1
+    J = last · Λ_n·Q_n ··· Λ_1·Q_1
 
-Each turn rotates the field into that meeting's (TE, TM) basis, where the slab's Fresnel coefficients form
+Each Q rotates the field into that meeting's (TE, TM) basis, where the slab's Fresnel coefficients form
 the diagonal matrix Λ. Only Λ depends on the frequency, so the geometry is computed once, as `Frames`.
 """
 
@@ -16,7 +16,7 @@ import numpy as np
 from polgraph._util import triples
 from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph._util.jit import inlined, kernel
-from polgraph._util.triples import cross, dot, mirrored, norm, put, scaled, triple
+from polgraph._util.triples import cross, dot, mirror_image, norm, put, scaled, triple
 from polgraph.polarization.bases import basis
 from polgraph.scene.slab import REFLECT, Slab, slab_coefficients
 
@@ -35,7 +35,7 @@ class Frames(NamedTuple):
     slab: Indices  # (M,): the index of the wall's slab.
     thickness: Reals  # (M,), in metres.
     cosine: Reals  # (M,): of the angle of incidence.
-    turns: Reals  # (M, 2, 2): from the basis before each meeting to its (TE, TM).
+    rotations: Reals  # (M, 2, 2): from the basis before each meeting to its (TE, TM).
     # (P, 2, 2): from the last meeting's (TE, TM) to the (θ, φ) of arrival. It includes the path's own
     # factor, and what roughness and clutter leave of its amplitude.
     last: Complexes
@@ -51,12 +51,12 @@ def frames_along(
     `factor` (P, 2, 2) multiplies each path's Jones matrix at its end.
     """
     bounds = np.concatenate([[0], np.cumsum(count)])
-    specular_share = np.array([slab.kept for slab in slabs]).reshape(-1, 3)
+    specular_share = np.array([slab.amplitude_factors for slab in slabs]).reshape(-1, 3)
     cosine = np.empty(len(meetings))
-    turns = np.empty((len(meetings), 2, 2))
+    rotations = np.empty((len(meetings), 2, 2))
     direction = departure.copy()
     axes = basis(departure).mT.copy()
-    _transport_axes(bounds, meetings, specular_share, direction, axes, cosine, turns)
+    _transport_axes(bounds, meetings, specular_share, direction, axes, cosine, rotations)
     to_arrival_basis = (axes @ basis(direction)).mT
     return Frames(
         bounds=bounds,
@@ -64,7 +64,7 @@ def frames_along(
         slab=meetings["slab"].astype(np.int64),
         thickness=meetings["thickness"].copy(),
         cosine=cosine,
-        turns=turns,
+        rotations=rotations,
         last=factor @ to_arrival_basis,
         arrival=direction,
     )
@@ -78,12 +78,12 @@ def _transport_axes(
     direction: Reals,
     axes: Reals,
     cosine: Reals,
-    turns: Reals,
+    rotations: Reals,
 ) -> None:
     """Take each path's `direction` (P, 3) and transverse `axes` (P, 2, 3) from start to end, in place.
 
-    On the way it fills `cosine` and `turns`. The final axes are scaled by the amplitude that stays specular,
-    of which each meeting keeps `specular_share` (slabs, kinds).
+    On the way it fills `cosine` and `rotations`. The final axes are scaled by the amplitude that stays
+    specular, of which each meeting keeps `specular_share` (slabs, kinds).
     """
     for path in range(len(direction)):
         k = triple(direction[path])
@@ -99,12 +99,12 @@ def _transport_axes(
             te = first_axis if sine < _NORMAL_INCIDENCE_SINE else scaled(across, 1 / sine)
             tm = cross(te, k)
             cosine[row] = max(abs(dot(k, normal)), _MIN_COSINE)
-            turns[row, 0, 0] = dot(te, first_axis)
-            turns[row, 0, 1] = dot(te, second_axis)
-            turns[row, 1, 0] = dot(tm, first_axis)
-            turns[row, 1, 1] = dot(tm, second_axis)
+            rotations[row, 0, 0] = dot(te, first_axis)
+            rotations[row, 0, 1] = dot(te, second_axis)
+            rotations[row, 1, 0] = dot(tm, first_axis)
+            rotations[row, 1, 1] = dot(tm, second_axis)
             if meeting.kind == REFLECT:
-                k = mirrored(k, normal, 0.0)
+                k = mirror_image(k, normal, 0.0)
             first_axis = te
             second_axis = cross(te, k)
             amplitude *= specular_share[meeting.slab, meeting.kind]
@@ -117,7 +117,7 @@ def _transport_axes(
 def jones_matrices(frames: Frames, epsilon: Complexes, frequencies: Reals) -> Complexes:
     """The Jones matrices (P, F, 2, 2), where the slabs have the permittivities `epsilon` (slabs, F)."""
     jones = np.empty((len(frames.last), len(frequencies), 2, 2), dtype=np.complex128)
-    turns = frames.turns
+    rotations = frames.rotations
     last = frames.last
     for path in range(len(jones)):
         for point in range(len(frequencies)):
@@ -133,10 +133,10 @@ def jones_matrices(frames: Frames, epsilon: Complexes, frequencies: Reals) -> Co
                     frames.thickness[row],
                     frequencies[point],
                 )
-                turned_a = turns[row, 0, 0] * a + turns[row, 0, 1] * c
-                turned_b = turns[row, 0, 0] * b + turns[row, 0, 1] * d
-                turned_c = turns[row, 1, 0] * a + turns[row, 1, 1] * c
-                turned_d = turns[row, 1, 0] * b + turns[row, 1, 1] * d
+                turned_a = rotations[row, 0, 0] * a + rotations[row, 0, 1] * c
+                turned_b = rotations[row, 0, 0] * b + rotations[row, 0, 1] * d
+                turned_c = rotations[row, 1, 0] * a + rotations[row, 1, 1] * c
+                turned_d = rotations[row, 1, 0] * b + rotations[row, 1, 1] * d
                 a = te * turned_a
                 b = te * turned_b
                 c = tm * turned_c

@@ -33,7 +33,7 @@ def coherency(vectors: Complexes) -> Reals:
     return (outer.real + outer.imag).reshape(*vectors.shape[:-1], vectors.shape[-1] ** 2)
 
 
-def sensitivity(rows: Complexes) -> Reals:
+def power_weights(rows: Complexes) -> Reals:
     """For `rows` (..., d), the reals (..., d²) whose dot product with v's `coherency` is |row·v|².
 
     That power is the inner product of two Hermitian matrices. Writing each as its real plus its imaginary

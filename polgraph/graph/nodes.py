@@ -10,7 +10,7 @@ from polgraph import units
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals, unit
 from polgraph.antennas.patterns import Pattern, as_pattern
-from polgraph.antennas.rotations import turned_field
+from polgraph.antennas.rotations import rotated_field
 from polgraph.errors import PolgraphError
 from polgraph.graph.editable import Editable
 from polgraph.polarization.mixing import mixing_matrix
@@ -52,7 +52,7 @@ class Element(Editable):
         """
         unit_directions = unit(checks.reals(directions, "directions"))
         frequencies = np.array([units.hertz(frequency, "frequency")])
-        return turned_field(self.pattern, self.rotation, unit_directions, frequencies)[..., 0, :]
+        return rotated_field(self.pattern, self.rotation, unit_directions, frequencies)[..., 0, :]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} at {units.format_point(self.position)}: {self.pattern!r}>"

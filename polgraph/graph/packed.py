@@ -11,7 +11,7 @@ import numpy as np
 
 from polgraph._util.arrays import Complexes, Flags, Indices, Reals
 from polgraph.antennas.patterns import Pattern
-from polgraph.graph.edge_formulas import Course
+from polgraph.graph.edge_formulas import EdgeGeometry
 from polgraph.graph.mappings import STATE_SIZE
 from polgraph.graph.paths import DirectPaths, Paths
 from polgraph.scene.terminal import Terminal
@@ -47,7 +47,7 @@ class Ports:
         return positions, site_of_port.ravel()
 
     @cached_property
-    def kinds(self) -> tuple[list[Pattern], Indices]:
+    def distinct_patterns(self) -> tuple[list[Pattern], Indices]:
         """The distinct pattern objects, and each port's index (ports,) into them."""
         # A user's pattern need not be hashable or comparable, so patterns are told apart by identity.
         patterns_by_id = {id(pattern): pattern for pattern in self.patterns}
@@ -90,7 +90,7 @@ class Edges:
     path: Indices | None = None  # (E,): the index into `paths`.
 
     @classmethod
-    def none(cls, runs: int) -> "Edges":
+    def empty(cls, runs: int) -> "Edges":
         """An empty list of edges, for this many runs."""
         no_nodes = np.zeros(0, dtype=np.int64)
         return cls(
@@ -119,7 +119,7 @@ class Edges:
             path=None if self.path is None else self.path[which],
         )
 
-    def repeated(self, runs: int) -> "Edges":
+    def broadcast_to_runs(self, runs: int) -> "Edges":
         """The edges of one run as those of several, without copying."""
         return replace(
             self,
@@ -156,7 +156,7 @@ class PackedGraph:
         """The number d of components in a scatterer's state: 2 or 3."""
         return STATE_SIZE[self.mapping]
 
-    def course(self, kind: str, which: Indices | slice) -> Course:
+    def course(self, kind: str, which: Indices | slice) -> EdgeGeometry:
         """The geometry of the edges `which` of a `kind`, such as "launch", on the axes (runs, edges).
 
         Where it is the same in every run, the run axis may have the length 1.
@@ -164,10 +164,10 @@ class PackedGraph:
         edges: Edges = getattr(self, kind)
         if edges.paths is not None:
             assert edges.path is not None
-            return Course.along(edges.paths, edges.path[None, which])
+            return EdgeGeometry.along(edges.paths, edges.path[None, which])
         scatterers = self.scatterers.position
         starts = self.transmitters.positions[None] if kind in ("direct", "launch") else scatterers
         ends = self.receivers.positions[None] if kind in ("direct", "arrive") else scatterers
-        return Course.straight(
+        return EdgeGeometry.straight(
             starts.take(edges.source[which], axis=1), ends.take(edges.target[which], axis=1)
         )

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph import units
-from polgraph._util.arrays import Complexes, Flags, Indices, Reals, length, ranges, unit
+from polgraph._util.arrays import Complexes, Flags, Indices, Reals, length, nested_indices, unit
 from polgraph.graph.jones_chain import Frames, frames_along, jones_matrices
 from polgraph.polarization.bases import angles
 from polgraph.scene.slab import REFLECT, Slab, permittivities
@@ -87,7 +87,7 @@ class Paths:
             index = np.flatnonzero(index)
         return replace(self, **{name: getattr(self, name).take(index, axis=0) for name in _PER_PATH_FIELDS})
 
-    def compacted(self) -> "Paths":
+    def drop_unused_meetings(self) -> "Paths":
         """The same paths, without the rows of `meetings` that none of them uses."""
         # A row is in use where more ranges have begun than have ended.
         size = len(self.meetings) + 1
@@ -97,7 +97,7 @@ class Paths:
         new_row: Indices = np.cumsum(is_used) - is_used
         return replace(self, meetings=self.meetings.take(np.flatnonzero(is_used)), first=new_row[self.first])
 
-    def met(self) -> np.ndarray:
+    def meetings_in_order(self) -> np.ndarray:
         """The meetings of all the paths, one path after another, each in the order of travel."""
         return self._leading_meetings(self.count)
 
@@ -147,7 +147,7 @@ class Paths:
 
     def _leading_meetings(self, count: Indices) -> np.ndarray:
         """The first `count` (P,) meetings of each path in the order of travel, one path after another."""
-        path, step = ranges(count)
+        path, step = nested_indices(count)
         offset = np.where(self.backward[path], self.count[path] - 1 - step, step)
         return self.meetings.take(self.first[path] + offset)
 
@@ -208,7 +208,7 @@ def straight_paths(starts: Reals, source: Indices, ends: Reals, target: Indices)
     )
 
 
-def joined(sets: Sequence[Paths]) -> Paths:
+def concatenate_paths(sets: Sequence[Paths]) -> Paths:
     """Several sets of paths as one. Their `source` and `target` must all index the first set's points."""
     first_set = sets[0]
     slabs = first_set.slabs
@@ -251,7 +251,7 @@ def gather(selections: Sequence[PathSelection]) -> Paths:
     # The sets number their points differently, so each path gets a start and an end of its own.
     path_numbers = np.arange(sum(len(paths) for paths in subsets))
     grouped = replace(
-        joined([paths.compacted() for paths in subsets]),
+        concatenate_paths([paths.drop_unused_meetings() for paths in subsets]),
         starts=np.concatenate([paths.starts[paths.source] for paths in subsets]),
         ends=np.concatenate([paths.ends[paths.target] for paths in subsets]),
         source=path_numbers,
@@ -279,12 +279,12 @@ class Path:
         """The start, each point where a surface is met, and the end: shape (n, 3), in metres."""
         start = self._paths.starts[self._paths.source[self._index]]
         end = self._paths.ends[self._paths.target[self._index]]
-        return np.vstack([start, self._single.met()["point"], end])
+        return np.vstack([start, self._single.meetings_in_order()["point"], end])
 
     @property
     def interactions(self) -> tuple[str, ...]:
         """For each inner point, "reflection" or "transmission". A solid is crossed at two points."""
-        kinds = self._single.met()["kind"]
+        kinds = self._single.meetings_in_order()["kind"]
         return tuple("reflection" if kind == REFLECT else "transmission" for kind in kinds)
 
     @property

@@ -10,15 +10,15 @@ from polgraph.channel.channel import Channel
 from polgraph.errors import PolgraphError, PolgraphWarning, warn
 from polgraph.io.read_channel import read_channel
 from polgraph.io.results import netcdf
-from polgraph.io.scene_file.named_files import FilesBesideScene, FilesInResult
+from polgraph.io.scene_file.file_places import FilesBesideScene, FilesInResult
 from polgraph.io.scene_file.syntax import read_tables
 from polgraph.io.shipped import find_scene
+from polgraph.io.write_result import EMBEDDED_SCENE
 from polgraph.scene.readers import is_mesh_file
 from polgraph.simulation.overrides import Overrides, apply_overrides
 from polgraph.simulation.scene_tables.builder import build_simulation
 from polgraph.simulation.simulation import Simulation
 
-EMBEDDED_SCENE = "scene.toml"
 # Outside comments: what another code page looks like when it is read as the Western one.
 _GARBLED = re.compile(r"(?m)^[^#\n]*?([^\0-\x7f]{3,}|Ã[^\0-\x7f])")
 

@@ -70,14 +70,14 @@ def describe_result(
             shapes = {name: list(array.shape) for name, array in arrays.items() if array.size > 1}
             return description | {"arrays": shapes}
         channel = _build_channel(path, format_name, arrays, rx, tx, options)
-    return summary.plain(description | _describe_channel(channel))
+    return summary.json_safe(description | _describe_channel(channel))
 
 
 def _identify_format(path: Path) -> str:
     """The name of the format of a file, by its suffix, or of a folder."""
     if path.is_dir():
         return "Touchstone"
-    files.existing(path, limit=result_format.LARGEST_FILE_BYTES)
+    files.existing_file(path, limit=result_format.LARGEST_FILE_BYTES)
     suffix = path.suffix.lower()
     if suffix in _FORMAT_NAMES:
         return _FORMAT_NAMES[suffix]

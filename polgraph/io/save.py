@@ -7,12 +7,11 @@ from typing import Any
 from polgraph._util import files
 from polgraph.errors import PolgraphError, located, warn
 from polgraph.graph.graph import Graph
-from polgraph.io.load import EMBEDDED_SCENE
 from polgraph.io.results import result_format
 from polgraph.io.results.graphml import write_graphml
 from polgraph.io.scene_file.file_sets import is_free, write_set
 from polgraph.io.scene_file.writer import scene_files, scene_text
-from polgraph.io.write_result import check_result_path, save_result
+from polgraph.io.write_result import EMBEDDED_SCENE, check_result_path, save_result
 from polgraph.simulation.provenance import is_xarray, simulation_of
 from polgraph.simulation.setting import Setting
 from polgraph.simulation.simulation import Simulation
@@ -37,7 +36,7 @@ def save(thing: object, path: files.PathLike, *, sample_rate: float | str | None
     sample_rate : float or str, optional
         In Hz, or as text such as "100 MHz". It adds a Channel's taps at this rate.
     """
-    path = files.writable(path)
+    path = files.writable_path(path)
     suffix = path.suffix.lower()
     simulation = _simulation_of(thing)
     if suffix in (".toml", ".graphml") and sample_rate is not None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _RESULT_KINDS = ("channel", "profile", "route", "dataset")
 # These hold any kind of result. Touchstone holds a channel only.
 _GENERAL_SUFFIXES = (".nc", ".npz", ".mat", ".csv")
-_SCENE_FILE_NAME = "scene.toml"
+EMBEDDED_SCENE = "scene.toml"
 
 
 def check_result_path(
@@ -39,7 +39,7 @@ def check_result_path(
 
     Touchstone names are checked against `runs` and `ports` (transmit plus receive) where those are given.
     """
-    path = files.writable(path)
+    path = files.writable_path(path)
     kind = checks.choice(kind, "kind", _RESULT_KINDS)
     has_general_suffix = path.suffix.lower() in _GENERAL_SUFFIXES
     suffixes = ", ".join(_GENERAL_SUFFIXES)
@@ -96,8 +96,8 @@ def save_result(
 
 def _write_binary(dataset: xr.Dataset, path: Path, scene_files: Mapping[str, bytes]) -> None:
     """Write a .nc, .npz or .mat file, with the scene's text as the attribute "scene"."""
-    if _SCENE_FILE_NAME in scene_files:
-        dataset = dataset.assign_attrs(scene=text.decode(scene_files[_SCENE_FILE_NAME], _SCENE_FILE_NAME))
+    if EMBEDDED_SCENE in scene_files:
+        dataset = dataset.assign_attrs(scene=text.decode(scene_files[EMBEDDED_SCENE], EMBEDDED_SCENE))
     suffix = path.suffix.lower()
     with files.atomic(path) as draft:
         if suffix == ".nc":

@@ -37,7 +37,7 @@ class Draws:
         self.seed = seed
         self.runs = runs
         self.attempt = attempt
-        self._run_states = scramble(stream_key(seed, attempt) + runs.astype(np.uint64) * _GOLDEN_GAMMA)
+        self._run_states = splitmix64(stream_key(seed, attempt) + runs.astype(np.uint64) * _GOLDEN_GAMMA)
 
     def uniform(self, key: ArrayLike, counter: ArrayLike, slot: Indices | int = 0) -> Reals:
         """Numbers in [0, 1), shape (runs, ...), for keys, counters and slots that broadcast together.
@@ -47,8 +47,8 @@ class Draws:
         index = (np.array(counter, dtype=np.int64, ndmin=1) * SLOTS + slot).astype(np.uint64)
         keys = np.asarray(key, dtype=np.uint64)
         trailing_axes = (1,) * max(index.ndim, keys.ndim)
-        start = scramble(self._run_states.reshape(-1, *trailing_axes) ^ keys)
-        return fraction(scramble(start + index * _GOLDEN_GAMMA))
+        start = splitmix64(self._run_states.reshape(-1, *trailing_axes) ^ keys)
+        return uniform_from_hash(splitmix64(start + index * _GOLDEN_GAMMA))
 
     def phases(self, key: ArrayLike, counter: ArrayLike, slot: Indices | int = 0) -> Reals:
         """Uniform phases in [0, 2π), addressed as the numbers of `uniform` are."""
@@ -82,20 +82,20 @@ def pair_counter(first: Indices | int, second: Indices) -> Indices:
     return (np.asarray(first, dtype=np.int64) << _PAIR_BITS) | second
 
 
-def hashed(*integers: ArrayLike) -> Indices:
+def hash_integers(*integers: ArrayLike) -> Indices:
     """A 64-bit hash of each combination of some arrays of integers, which broadcast together."""
     key = np.zeros(1, dtype=np.uint64)
     for values in integers:
-        key = scramble((key ^ np.asarray(values).astype(np.uint64)) + _GOLDEN_GAMMA)
+        key = splitmix64((key ^ np.asarray(values).astype(np.uint64)) + _GOLDEN_GAMMA)
     return key
 
 
-def fraction(keys: Indices) -> Reals:
+def uniform_from_hash(keys: Indices) -> Reals:
     """Uniform numbers in [0, 1) from 64-bit hashes: their top 53 bits, which is all that a double holds."""
     return (keys >> np.uint64(11)).view(np.int64) * 2.0**-53
 
 
-def scramble(bits: Any) -> Any:
+def splitmix64(bits: Any) -> Any:
     """SplitMix64's output function (Steele, Lea and Flood 2014), on one uint64 or an array of them."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -12,13 +12,12 @@ from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
 from polgraph.scene.air import Air
 from polgraph.scene.scene import Scene, air_of, geometry_of
+from polgraph.scene.tolerances import ANTENNA_CLEARANCE_METRES
 
 # A point on a surface counts as indoors if the air on either side of it does. So the test is made at the
 # corners (8, 3) of a box that reaches about 1 mm from the point. Its sides are unequal, which keeps the
 # corners off a wall at 45°.
 _CORNER_OFFSETS = 1e-3 * (CUBE_CORNERS * 2 - 1) * [1.0, 0.9, 0.8]
-# Metres. An antenna this close to a surface lies on it. It is half of what the message asks for.
-_CLEARANCE = 5e-4
 # Distances that are computed at once, which bounds the memory.
 _DISTANCES_AT_ONCE = 2**20
 
@@ -89,7 +88,7 @@ def check_in_air(air: Air, labels: Sequence[str], points: Reals) -> None:
 def in_air(air: Air, points: Reals) -> Flags:
     """Whether points (n, 3) are in no solid and, where the rooms are closed, indoors."""
     corners = (points[:, None] + _CORNER_OFFSETS).reshape(-1, 3)
-    corner_in_air = air.contains(corners) if air.closed else ~air.surroundings(corners).buried
+    corner_in_air = air.contains(corners) if air.is_closed else ~air.surroundings(corners).buried
     return np.asarray(corner_in_air.reshape(-1, len(_CORNER_OFFSETS)).any(axis=1))
 
 
@@ -107,7 +106,7 @@ def check_clearance(scene: Scene, ports: Ports) -> None:
 def has_clearance(scene: Scene, points: Reals) -> Flags:
     """Whether points (n, 3) are off every surface and outside every solid."""
     # A surface through a point cuts at least one of three short segments along x, y and z.
-    half_segments = _CLEARANCE * np.eye(3)
+    half_segments = ANTENNA_CLEARANCE_METRES * np.eye(3)
     starts = points[:, None] - half_segments
     ends = points[:, None] + half_segments
     on_surface = geometry_of(scene).caster.blocked(starts, ends).any(axis=1)

@@ -67,12 +67,12 @@ class Air:
         self._geometry = geometry
 
     @property
-    def exists(self) -> bool:
+    def encloses_anything(self) -> bool:
         """Whether the meshes enclose anything."""
         return self._geometry.is_empty_box or any(self._enclosure)
 
     @property
-    def closed(self) -> bool:
+    def is_closed(self) -> bool:
         """Whether the rooms have floors, ceilings and walls."""
         return self._geometry.is_empty_box or all(self._enclosure)
 
@@ -98,7 +98,7 @@ class Air:
         geometry = self._geometry
         origins = np.repeat(points, len(_PROBES), axis=0)
         directions = np.tile(_PROBES, (len(points), 1))
-        hits = geometry.caster.first(origins, directions)
+        hits = geometry.caster.first_hits(origins, directions)
 
         has_hit = np.zeros(len(directions), dtype=bool)
         has_hit[hits.ray] = True

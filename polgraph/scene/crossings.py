@@ -47,7 +47,7 @@ class Crossings:
             """Find the next hit in one layer, for some rays that have `travelled` so far."""
             ray_directions = directions.take(rays, 0)
             starts = origins.take(rays, 0) + travelled[:, None] * ray_directions
-            hits = self._casters[layer].first(starts, ray_directions, reach[rays] - travelled)
+            hits = self._casters[layer].first_hits(starts, ray_directions, reach[rays] - travelled)
             hit_rays = rays[hits.ray]
             hit_faces = self._faces_by_layer[layer][hits.face]
             next_face[layer, hit_rays] = hit_faces

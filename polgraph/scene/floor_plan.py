@@ -60,7 +60,7 @@ def floor_plan_mesh(height: float, outline: ArrayLike | None = None, walls: Iter
         assembly.add(from_triangles(_at_height(floor_ring, height), ear_clip(floor_ring)[:, ::-1], "ceiling"))
     assembly.add(_extrude(outer_walls, height, "walls"))
     assembly.add(_extrude(partitions, height, "partitions"))
-    return assembly.joined()
+    return assembly.to_mesh()
 
 
 def _partition_edges(graph: PlanarGraph, outline_segment_count: int) -> Indices:

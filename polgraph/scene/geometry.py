@@ -67,7 +67,7 @@ class Geometry:
         self.high = corners.max(axis=0)
         self._cache: dict[Callable[..., Any], _CachedCall] = {}
 
-    def derived(self, make: Callable[..., _Result], *arguments: Any) -> _Result:
+    def cached(self, make: Callable[..., _Result], *arguments: Any) -> _Result:
         """`make(self, *arguments)`, cached until the same `make` is called with other arguments.
 
         Copies of a scene share their geometry, so they also share what is costly to derive from it.

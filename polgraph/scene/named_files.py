@@ -59,7 +59,7 @@ class NamedFiles:
 
     def find(self, name: str, is_override: bool) -> Path:
         """The path that a name means."""
-        return text.relative_path(name, "")
+        return text.resolve_path(name, "")
 
     def read_mesh(self, path: Path, options: Mapping[str, Any]) -> Mesh:
         """The mesh at a path that `find` gave."""

@@ -45,7 +45,7 @@ class RayCaster:
         self._centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
         self._query = _best_query(triangles - self._centre)
 
-    def first(self, origins: Reals, directions: Reals, reach: Reals | float = ENDLESS_METRES) -> Hits:
+    def first_hits(self, origins: Reals, directions: Reals, reach: Reals | float = ENDLESS_METRES) -> Hits:
         """The first triangle on each ray (n, 3), between `gap` and `reach` metres from its origin."""
         # Starting one gap ahead keeps a ray from hitting the surface that it stands on.
         starts = origins - self._centre + self.gap * directions
@@ -58,7 +58,7 @@ class RayCaster:
         """Whether a triangle lies between each start and its end, shapes (..., 3)."""
         starts, ends = np.broadcast_arrays(starts, ends)
         spans = (ends - starts).reshape(-1, 3)
-        hits = self.first(starts.reshape(-1, 3), unit(spans), length(spans) - self.gap)
+        hits = self.first_hits(starts.reshape(-1, 3), unit(spans), length(spans) - self.gap)
         is_blocked = np.zeros(len(spans), dtype=bool)
         is_blocked[hits.ray] = True
         return is_blocked.reshape(starts.shape[:-1])

@@ -434,7 +434,7 @@ def geometry_of(scene: Scene) -> Geometry:
 
 def air_of(scene: Scene) -> Air:
     """What tells whether a point is indoors, outdoors or inside a solid."""
-    return geometry_of(scene).derived(Air)
+    return geometry_of(scene).cached(Air)
 
 
 def with_objects_only(scene: Scene) -> Scene:

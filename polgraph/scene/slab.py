@@ -38,7 +38,7 @@ class Slab(NamedTuple):
     clutter: float
 
     @property
-    def kept(self) -> tuple[float, float, float]:
+    def amplitude_factors(self) -> tuple[float, float, float]:
         """The factor by which roughness and clutter scale `slab_coefficients`, for each kind of meeting."""
         bare_share = 1 - self.clutter
         at_reflection = (bare_share * (1 - self.scattering**2)) ** 0.5

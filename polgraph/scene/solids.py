@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph._util.arrays import Flags, Indices, Reals, bounds, dot, length
+from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, dot, length
 from polgraph.scene.bodies import Bodies, find_bodies
 from polgraph.scene.tolerances import MIN_SOLID_THICKNESS_METRES
 
@@ -83,7 +83,7 @@ def _measure(triangles: Reals, bodies: Bodies) -> _Measures:
     def sum_by_body(values: Reals) -> Reals:
         return np.bincount(body, values, body_count).astype(float)
 
-    low, high = bounds(triangles, body, body_count)
+    low, high = bounding_boxes(triangles, body, body_count)
     # Each triangle's normal times twice its area, with all of one body's wound alike.
     cross = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     cross = cross * bodies.winding[:, None]

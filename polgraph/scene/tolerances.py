@@ -30,6 +30,9 @@ MIN_SOLID_THICKNESS_METRES = 1e-5
 # Solids with less air than this between them, along a ray, touch.
 TOUCHING_METRES = 3e-4
 
+# An antenna this close to a surface lies on it. It is half of what users are told to keep.
+ANTENNA_CLEARANCE_METRES = 5e-4
+
 # --- Planes ---
 
 # A triangle lies in a plane if its corners are this near to it. That allows for the rounding in files with

@@ -136,14 +136,14 @@ class CoverageMap:
             tasks = [MapTask(layouts=chunk, points=batch) for batch in batches]
             for moments in parallel.parallel_map(self.compute, tasks):
                 done += 1
-                parallel.report("Map", done, len(chunks) * len(batches))
+                parallel.report_progress("Map", done, len(chunks) * len(batches))
                 yield moments
 
     def dataset(self, results: Iterator[Reals]) -> xr.Dataset:
         """The labelled map, from the results of `tasks` in order."""
         moments = self._gather_moments(results)
         link_labels = {**self._grid.coordinates, "rx": self._probe.ports, "tx": self._tx}
-        link_gain = axes.labelled(decibels(moments[0]), "link_gain_db", "dB", link_labels)
+        link_gain = axes.data_array(decibels(moments[0]), "link_gain_db", "dB", link_labels)
         dataset = axes.dataset([*self._transmitter_metrics(moments), link_gain])
         dataset = dataset.assign_coords({self._grid.fixed_axis: self._grid.fixed_value})
         for axis in "xyz":
@@ -163,7 +163,7 @@ class CoverageMap:
         """The mean fields of a chunk of layouts. The last chunk's are kept for the next task."""
         if self._last_marched is None or self._last_marched[0] != chunk:
             step = self._expected_power.sampler.time_step
-            self._last_marched = (chunk, self._expected_power.fields(chunk, step, until=None))
+            self._last_marched = (chunk, self._expected_power.march(chunk, step, until=None))
         return self._last_marched[1]
 
     def _gather_moments(self, results: Iterator[Reals]) -> Reals:
@@ -185,7 +185,7 @@ class CoverageMap:
         for name in dict.fromkeys(name for metrics in by_transmitter for name in metrics):
             values = [metrics.get(name, missing) for metrics in by_transmitter]
             unit = "dB" if name.endswith("_db") else "s"
-            arrays.append(axes.labelled(values, name, unit, labels))
+            arrays.append(axes.data_array(values, name, unit, labels))
         return arrays
 
 
@@ -254,8 +254,8 @@ def _metrics(moments: Reals) -> dict[str, Reals]:
     """The metrics (...) of one transmitter by name, from its links' delay moments (3, ..., rx, tx)."""
     power = moments[0]
     metrics = {"path_gain_db": decibels(power.mean(axis=(-2, -1)))}
-    for name in ratios.POOLED | ratios.RATIOS:
-        if ratios.fits(name, *power.shape[-2:]):
+    for name in ratios.POOLED_RATIOS | ratios.RATIOS:
+        if ratios.is_defined(name, *power.shape[-2:]):
             metrics[name] = ratios.level_db(ratios.terms(power, name))
     summed_moments = np.moveaxis(moments.sum(axis=(-2, -1)), 0, -1)
     metrics["mean_delay"] = delay.mean_delay(summed_moments)

@@ -182,7 +182,7 @@ class Ensemble:
     ) -> tuple[DrawnGraphs, Flags]:
         """The graphs of `runs[rows]` at one attempt, and which of them are stable."""
         graph = self.sampler.draw(Draws(self.seed, runs[rows], attempt), probes)
-        graph, b, is_stable = stability.stabilised(graph, b_matrix(graph), self.spectra.frequencies)
+        graph, b, is_stable = stability.stabilise(graph, b_matrix(graph), self.spectra.frequencies)
         return DrawnGraphs(rows=rows, attempt=attempt, graph=graph, b=b), is_stable
 
     def _instability_error(self, unstable_count: int, drawn_count: int) -> UnstableGraphError:

@@ -14,7 +14,7 @@ import numpy as np
 from polgraph import units
 from polgraph._util import checks, limits, parallel
 from polgraph._util.arrays import Indices, Reals
-from polgraph.antennas.beams import survey
+from polgraph.antennas.beams import field_over_sphere
 from polgraph.antennas.patterns import Pattern
 from polgraph.antennas.spectra import Spectra
 from polgraph.errors import PolgraphError, with_remedy
@@ -22,8 +22,8 @@ from polgraph.graph.mean_graph import MeanGraph
 from polgraph.models.draws import Draws
 from polgraph.scene.terminal import Terminal
 from polgraph.simulation.setting import Setting, antenna_patterns, port_names, sampler_of
-from polgraph.solver.march import TAIL, Marcher
-from polgraph.solver.mean_power import MeanField, unscattered
+from polgraph.solver.march import TAIL_SHARE, Marcher
+from polgraph.solver.mean_power import MeanField, unscattered_powers
 
 # Layouts are marched together until they have about this many scatterers in all. Empirical.
 _SCATTERERS_PER_CHUNK = 500
@@ -88,7 +88,7 @@ class ExpectedPower:
         """The layouts, in chunks that are marched together."""
         return parallel.chunk_slices(self.layouts, _SCATTERERS_PER_CHUNK / max(self.sampler.scatterers, 1))
 
-    def fields(
+    def march(
         self, chunk: slice, step: float, until: float | None, probes: Sequence[Terminal] | None = None
     ) -> MarchedLayouts:
         """March one chunk of layouts in steps of `step` seconds, up to `until` or until the tail has faded.
@@ -142,7 +142,7 @@ class ExpectedPower:
         substeps = math.ceil(step / self.sampler.time_step - 1e-9)
         until = None if step_count is None else step_count * step
         first_group, *other_groups = self.sampler.receiver_groups()
-        marched = self.fields(chunk, step / substeps, until, first_group)
+        marched = self.march(chunk, step / substeps, until, first_group)
 
         def received_profile(mean: MeanGraph) -> Reals:
             scattered = _scattered_profile(mean, marched.weighted_fields, substeps)
@@ -167,7 +167,7 @@ class ExpectedPower:
     def _unscattered_paths(self, mean: MeanGraph) -> Iterator[tuple[Indices, Indices, Reals, Reals]]:
         """The direct and specular paths in batches of (rx, tx, delay, the band's mean power)."""
         centres, weights = self._specular_subbands
-        return unscattered(mean.graph, self._spectra.at(centres), weights)
+        return unscattered_powers(mean.graph, self._spectra.at(centres), weights)
 
 
 def _scattered_profile(
@@ -208,7 +208,7 @@ def _subbands_needed(pattern: Pattern, spectra: Spectra) -> int:
     if spectrum.is_flat:
         return 1
     points = len(spectra.frequencies)
-    field = spectrum.expand(survey(pattern, _PATTERN_DIRECTIONS, spectrum.knots))
+    field = spectrum.interpolate(field_over_sphere(pattern, _PATTERN_DIRECTIONS, spectrum.knots))
     antenna_gain = np.linalg.norm(field, axis=2) ** 2
     link_gain = antenna_gain**2  # (direction, frequency)
     count = 1
@@ -253,7 +253,7 @@ def _pad_profile(profile: Reals, steps: int) -> Reals:
 
 
 def _steps_until_faded(profile: Reals) -> int:
-    """The number of steps after which no link has more than the share TAIL of its power to come."""
+    """The number of steps after which no link has more than the share TAIL_SHARE of its power to come."""
     power_to_come = np.cumsum(profile[::-1], axis=0)[::-1]
-    is_before_tail_end = (power_to_come > TAIL * power_to_come[0]).any(axis=(1, 2))
+    is_before_tail_end = (power_to_come > TAIL_SHARE * power_to_come[0]).any(axis=(1, 2))
     return max(int(is_before_tail_end.sum()), 1)

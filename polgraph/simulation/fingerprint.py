@@ -11,8 +11,8 @@ import numpy as np
 
 from polgraph._util.arrays import Complexes, Reals, unit
 from polgraph._util.digest import digest
-from polgraph.antennas.rotations import turned_field
-from polgraph.antennas.sampled import SampledPattern
+from polgraph.antennas.rotations import rotated_field
+from polgraph.antennas.sampled import SampledPattern, pattern_digest
 from polgraph.antennas.spectra import Spectra
 from polgraph.polarization.mixing import default_phases, draw_matrices
 from polgraph.scene import materials
@@ -66,7 +66,7 @@ class _Describer:
             return value
         # A user's subclass may override the field, so it is sampled as any other class is.
         if type(value) is SampledPattern:
-            return value._digest
+            return pattern_digest(value)
         if is_dataclass(value) and type(value).__module__.startswith("polgraph."):
             names = [field.name for field in fields(value) if field.compare]
             return [type(value).__name__, {name: self.describe(getattr(value, name)) for name in names}]
@@ -82,7 +82,7 @@ class _Describer:
             directions = unit(rng.standard_normal((_SAMPLES, 3)))
             yield None if spectrum.weights is None else _rounded_digest(spectrum.weights)
             for knot in spectrum.knots:
-                yield _rounded_digest(turned_field(user_object, np.eye(3), directions, np.array([knot])))
+                yield _rounded_digest(rotated_field(user_object, np.eye(3), directions, np.array([knot])))
         if hasattr(user_object, "draw"):
             yield default_phases(user_object), _rounded_digest(draw_matrices(user_object, _SAMPLES, rng))
         if hasattr(user_object, "relative_permittivity"):

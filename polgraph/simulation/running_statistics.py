@@ -78,7 +78,7 @@ class SumChunks(TransferChunks):
         """
         ensemble = self.ensemble
         names = dict.fromkeys(["capacity", *self.metrics])
-        pair_transfers = [values for _, values in summary.pairs(transfer, ensemble.rx, ensemble.tx)]
+        pair_transfers = [values for _, values in summary.terminal_pairs(transfer, ensemble.rx, ensemble.tx)]
         terms: dict[str, Reals] = {}
         for pair, pair_transfer in enumerate(pair_transfers):
             sweeps = Sweeps(pair_transfer, ensemble.spectra.frequencies, self.snr_db)
@@ -150,7 +150,7 @@ class Statistics:
         xarray.DataArray
             Linear power gains on (rx, tx).
         """
-        return axes.labelled(self._link_powers.copy(), "path_gain", "1", {"rx": self.rx, "tx": self.tx})
+        return axes.data_array(self._link_powers.copy(), "path_gain", "1", {"rx": self.rx, "tx": self.tx})
 
     def path_gain_db(self) -> xr.DataArray:
         """10·log10 of `path_gain`.
@@ -171,7 +171,7 @@ class Statistics:
             The linear power in each step, on (delay, rx, tx). Delays are in seconds.
         """
         labels = {"delay": self._delays(), "rx": self.rx, "tx": self.tx}
-        return axes.labelled(self._profile.copy(), "power", "1", labels)
+        return axes.data_array(self._profile.copy(), "power", "1", labels)
 
     def polarization_ratios(
         self, *, rx: PortChoice = None, tx: PortChoice = None, against_delay: bool = False
@@ -194,8 +194,8 @@ class Statistics:
         rows = ports.branches(self.rx, rx, "rx")
         columns = ports.branches(self.tx, tx, "tx", least=1)
         if checks.flag(against_delay, "against_delay"):
-            return ratios.labelled(self._profile, rows, columns, {"delay": self._delays()})
-        return ratios.labelled(self._link_powers, rows, columns, {})
+            return ratios.ratio_dataset(self._profile, rows, columns, {"delay": self._delays()})
+        return ratios.ratio_dataset(self._link_powers, rows, columns, {})
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -222,15 +222,15 @@ class Statistics:
                 f"snr_db is {snr_db!r}, but the capacity was summed at {self.snr_db:g} dB. "
                 "Give snr_db to simulation.statistics."
             )
-        pair_powers = summary.pairs(self._link_powers, self.rx, self.tx)
-        pair_profiles = summary.pairs(self._profile, self.rx, self.tx)
+        pair_powers = summary.terminal_pairs(self._link_powers, self.rx, self.tx)
+        pair_profiles = summary.terminal_pairs(self._profile, self.rx, self.tx)
         pairs = []
         for (names, powers), (_, profiles), capacity in zip(
             pair_powers, pair_profiles, self._capacities, strict=True
         ):
             metrics = summary.of_profile(powers, profiles.sum(axis=(1, 2)), self.frequency)
             pairs.append({**names, **metrics, "capacity": capacity})
-        return summary.plain(
+        return summary.json_safe(
             {
                 "runs": self.runs,
                 "seed": self.seed,
@@ -247,4 +247,4 @@ class Statistics:
 
     def _delays(self) -> Reals:
         """The profile's delays in seconds."""
-        return delay.resolution(self.frequency) * np.arange(len(self.frequency))
+        return delay.delay_step(self.frequency) * np.arange(len(self.frequency))

@@ -139,7 +139,7 @@ class Simulation(Setting):
             seed=seed,
             redraws=redraws,
             simulation=study.simulation,
-            bounces=study.bounces.as_given,
+            bounces=study.bounces.as_argument,
         )
         warn_if_wrapped(channel)
         return channel

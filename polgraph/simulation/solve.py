@@ -22,7 +22,7 @@ from polgraph.simulation.setting import BYTES_PER_TRANSFER_VALUE
 from polgraph.solver import stability
 from polgraph.solver.bounces import Bounces
 from polgraph.solver.matrices import BMatrix, b_matrix
-from polgraph.solver.reference import Blocks, full_blocks
+from polgraph.solver.reference import Blocks, dense_blocks
 from polgraph.solver.subband import DENSE_ROWS
 from polgraph.solver.transfer import transfer_functions
 
@@ -99,7 +99,7 @@ def solve(
         frequency=frequencies,
         rx=packed.receivers.names,
         tx=packed.transmitters.names,
-        bounces=bounce_range.as_given,
+        bounces=bounce_range.as_argument,
     )
     warn_if_wrapped(channel)
     return channel
@@ -129,7 +129,7 @@ def blocks(graph: nx.DiGraph, band: Band | float | str) -> Blocks:
     >>> pg.blocks(pg.load("adeogun-2018").graph(), "2.4 GHz").B.shape
     (1, 20, 20)
     """
-    return full_blocks(pack(graph), _spectra_of(band))
+    return dense_blocks(pack(graph), _spectra_of(band))
 
 
 def spectral_radius(graph: nx.DiGraph, band: Band | float | str) -> xr.DataArray:
@@ -155,7 +155,7 @@ def spectral_radius(graph: nx.DiGraph, band: Band | float | str) -> xr.DataArray
     """
     frequencies = _spectra_of(band).frequencies
     radius = stability.spectral_radius(b_matrix(pack(graph)), frequencies)
-    return axes.labelled(radius, "spectral_radius", "1", {"frequency": frequencies})
+    return axes.data_array(radius, "spectral_radius", "1", {"frequency": frequencies})
 
 
 def _spectra_of(band: Band | float | str) -> Spectra:

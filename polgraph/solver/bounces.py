@@ -43,7 +43,7 @@ class Bounces(NamedTuple):
         return self.high == math.inf
 
     @property
-    def as_given(self) -> tuple[int, int | None] | None:
+    def as_argument(self) -> tuple[int, int | None] | None:
         """The range as users write it, or None for all bounces."""
         if self == Bounces():
             return None

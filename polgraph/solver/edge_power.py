@@ -98,7 +98,7 @@ class EdgePowers:
         """The middle one of the frequencies, in Hz, at which fields are given."""
         return float(self.frequencies[len(self.frequencies) // 2])
 
-    def turned(self, graph: PackedGraph) -> "EdgePowers":
+    def with_rotated_antennas(self, graph: PackedGraph) -> "EdgePowers":
         """The powers of `graph`, which is this one with rotated antennas.
 
         B is reused. If only receive antennas were rotated, so are the waves at the scatterers.
@@ -122,7 +122,9 @@ class EdgePowers:
             r = matrices.r_matrix(graph, self._spectra)
             h += self._solver.apply_r(r, self._states, len(graph.receivers))
         if graph.rays is not None:
-            specular_transfer.add_rays(h, graph.rays, graph.transmitters, graph.receivers, self._spectra)
+            specular_transfer.add_specular_paths(
+                h, graph.rays, graph.transmitters, graph.receivers, self._spectra
+            )
         return power(h[0]).mean(axis=0)
 
     @cached_property
@@ -269,7 +271,7 @@ class EdgePowers:
         return waves.reshape(points, self._b.nodes, self._b.state_size, len(self.graph.transmitters))
 
 
-def tilted(graph: PackedGraph, tx_deg: float, rx_deg: float) -> PackedGraph:
+def tilt_ports(graph: PackedGraph, tx_deg: float, rx_deg: float) -> PackedGraph:
     """The graph with these angles added to the tilt of every transmit and of every receive element."""
 
     def tilt(ports: Ports, angle_deg: float) -> Ports:

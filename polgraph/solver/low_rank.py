@@ -25,7 +25,7 @@ _RANK_TOLERANCE = TOLERANCE / 100
 
 def low_rank_transfer(graph: PackedGraph, b: BMatrix, spectra: Spectra) -> Complexes:
     """H, shape (runs, F, rx, tx), as from `transfer_functions` and as exact as its iteration."""
-    no_edges = Edges.none(graph.runs)
+    no_edges = Edges.empty(graph.runs)
     # D is cheap, and is taken for all ports.
     h = transfer_functions(replace(graph, launch=no_edges), b, spectra)
     skeleton, coefficients = _skeleton_ports(graph, spectra)
@@ -33,7 +33,7 @@ def low_rank_transfer(graph: PackedGraph, b: BMatrix, spectra: Spectra) -> Compl
         skeleton_graph = replace(
             graph,
             transmitters=_select_ports(graph.transmitters, skeleton),
-            launch=copied(graph.launch, "source", skeleton),
+            launch=copy_port_edges(graph.launch, "source", skeleton),
             direct=no_edges,
             rays=None,
         )
@@ -42,7 +42,7 @@ def low_rank_transfer(graph: PackedGraph, b: BMatrix, spectra: Spectra) -> Compl
     return h
 
 
-def copied(edges: Edges, side: Literal["source", "target"], origins: Indices) -> Edges:
+def copy_port_edges(edges: Edges, side: Literal["source", "target"], origins: Indices) -> Edges:
     """The edges for a new list of ports on one `side`, where port n has those of the old port origins[n]."""
     old_port = edges.source if side == "source" else edges.target
     new_port, edge = np.nonzero(origins[:, None] == old_port)
@@ -67,7 +67,7 @@ def _skeleton_ports(graph: PackedGraph, spectra: Spectra) -> tuple[Indices, Comp
     # Ports with one position and one pattern share their delays and their spectrum, and differ only in their
     # vectors. So within such a group, the same coefficients hold across the band.
     _, site_of_port = ports.sites
-    _, pattern_of_port = ports.kinds
+    _, pattern_of_port = ports.distinct_patterns
     group_of_port = site_of_port * len(ports) + pattern_of_port
     # Edges from the ports of a group have the same delay if they follow one path, or go straight to one node.
     path_of_edge = graph.launch.target if graph.launch.path is None else graph.launch.path

@@ -16,7 +16,7 @@ from polgraph import units
 from polgraph._util import jit, limits, parallel
 from polgraph._util.arrays import Indices, Reals
 from polgraph.errors import PolgraphError, UnstableGraphError
-from polgraph.graph.edge_formulas import Course
+from polgraph.graph.edge_formulas import EdgeGeometry
 from polgraph.graph.mean_graph import MeanGraph, coherency_operator
 from polgraph.graph.packed import PackedGraph
 from polgraph.polarization.bases import basis
@@ -24,8 +24,8 @@ from polgraph.solver.kernels import delay_steps
 from polgraph.solver.kernels.delay_steps import STRIDES, PowerEdges
 
 # Without an end, the march stops once the power still to come is this share of the total: −60 dB.
-TAIL = 1e-6
-# If each bounce keeps more than this share of the power, reaching the TAIL takes over 4,500 bounces.
+TAIL_SHARE = 1e-6
+# If each bounce keeps more than this share of the power, reaching the TAIL_SHARE takes over 4,500 bounces.
 _MAX_SHARE_KEPT = 0.997
 
 # The march goes in stages of the longest stride, and can stop or take more memory only between them.
@@ -87,7 +87,7 @@ class Marcher:
         """The coherency that leaves each node in each step, shape (nodes, d², steps).
 
         A transmit port's edges bring `coherency` (E, d²) to `node` (E,) after `delay` (E,) seconds. The march
-        ends at `until` seconds, or without that at the TAIL.
+        ends at `until` seconds, or without that at the TAIL_SHARE.
         """
         if until is None and self._share_kept > _MAX_SHARE_KEPT:
             raise PolgraphError(
@@ -98,7 +98,7 @@ class Marcher:
         step_limit = math.inf if until is None else math.ceil(until / self.step)
         feed_steps = min(feed.step.max(initial=0) + 1, step_limit)
         # With an end given, the march stops sooner only if no power at all is left.
-        tail = TAIL if until is None else 0
+        tail = TAIL_SHARE if until is None else 0
 
         initial_steps = self._guess_steps(feed_steps) if until is None else step_limit
         history = self._extend(self._new_history(0), initial_steps, feed, step_limit)
@@ -305,10 +305,10 @@ def _polarization_arrays(
     return direction, jones_operator, mappings
 
 
-def _course(graph: PackedGraph, run: Indices, edge: Indices) -> Course:
+def _course(graph: PackedGraph, run: Indices, edge: Indices) -> EdgeGeometry:
     """The delays, directions and Jones matrices of the edges `edge` (n,) of B, each in its own `run` (n,)."""
     edges = graph.between
     if edges.paths is not None and edges.path is not None:
-        return Course.along(edges.paths, edges.path[edge])
+        return EdgeGeometry.along(edges.paths, edges.path[edge])
     position = graph.scatterers.position
-    return Course.straight(position[run, edges.source[edge]], position[run, edges.target[edge]])
+    return EdgeGeometry.straight(position[run, edges.source[edge]], position[run, edges.target[edge]])

@@ -99,7 +99,7 @@ class Coupling:
 
         The weights include the gains' dependence on frequency.
         """
-        knots, weights = self.spectrum.piece(subband)
+        knots, weights = self.spectrum.subband_weights(subband)
         return self.vector[:, :, knots], weights * edge_formulas.rolloff(frequencies[subband], self.exponent)
 
     def values(self, frequencies: Reals, subband: slice) -> Complexes:
@@ -281,7 +281,7 @@ class BMatrix:
             factors = factors._replace(scalar=factors.scalar * gain)
         return replace(self, block=self.block * gain, factors=factors)
 
-    def matrix(self, frequencies: Reals) -> Complexes:
+    def dense_matrix(self, frequencies: Reals) -> Complexes:
         """B as a dense matrix, shape (runs, F, N·d, N·d)."""
         d = self.state_size
         dense = np.zeros((self.runs, len(frequencies), self.nodes, self.nodes, d, d), dtype=complex)

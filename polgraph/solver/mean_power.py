@@ -1,7 +1,7 @@
 """Expected power against delay, with no Monte Carlo: phases are independent, so powers add.
 
 This is H = D + R (I − B)⁻¹ T with each edge's coherency matrix in place of its amplitude. T feeds the
-scatterers, `march` sums the bounces among them, and R reads out the power. `unscattered` stands for D.
+scatterers, `march` sums the bounces among them, and R reads out the power. `unscattered_powers` stands for D.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,8 +14,8 @@ from polgraph._util import parallel
 from polgraph._util.arrays import Complexes, Flags, Indices, Reals, power
 from polgraph.antennas.spectra import Spectra, Spectrum
 from polgraph.graph import edge_formulas
-from polgraph.graph.edge_formulas import Course
-from polgraph.graph.mean_graph import MeanGraph, coherency, sensitivity
+from polgraph.graph.edge_formulas import EdgeGeometry
+from polgraph.graph.mean_graph import MeanGraph, coherency, power_weights
 from polgraph.graph.packed import Edges, PackedGraph, Ports
 from polgraph.solver import matrices, specular_transfer
 from polgraph.solver.kernels import delay_steps
@@ -108,7 +108,7 @@ class MeanField:
         return moments
 
 
-def unscattered(
+def unscattered_powers(
     graph: PackedGraph, spectra: Spectra, weights: Reals
 ) -> Iterator[tuple[Indices, Indices, Reals, Reals]]:
     """The direct edges and the specular paths, in batches of (rx, tx, delay, power), each of shape (n,).
@@ -167,7 +167,7 @@ def _r_edges(mean: MeanGraph, spectra: Spectra) -> _PortEdges:
         port = edges.target[edge]
         course = graph.course("arrive", batch.edges).at(run, member)
         fields = _fields(graph.receivers, port, -course.arrival, batch.spectrum)
-        sensitivities = sensitivity(edge_formulas.receive_rows(graph.mapping, course, fields)[:, 0])
+        sensitivities = power_weights(edge_formulas.receive_rows(graph.mapping, course, fields)[:, 0])
         return _PortEdges(
             port=port,
             node=run * len(graph.scatterers) + edges.source[edge],
@@ -205,7 +205,7 @@ def _evaluate_batches(
 
 def _fields(ports: Ports, port: Indices, directions: Reals, spectrum: Spectrum) -> Complexes:
     """The fields (E, 1, 3) toward `directions` (E, 3) of ports that share a pattern, at the one frequency."""
-    return spectrum.expand(fields_at_knots(ports, port, directions, spectrum))
+    return spectrum.interpolate(fields_at_knots(ports, port, directions, spectrum))
 
 
 def _power_gain(gain: Reals, exponent: float, spectra: Spectra) -> Reals:
@@ -214,7 +214,7 @@ def _power_gain(gain: Reals, exponent: float, spectra: Spectra) -> Reals:
     return amplitude[:, None] ** 2
 
 
-def _arriving_coherency(mapping: str, course: Course, jones: Complexes, is_dephased: Flags) -> Reals:
+def _arriving_coherency(mapping: str, course: EdgeGeometry, jones: Complexes, is_dephased: Flags) -> Reals:
     """The mean coherency (E, d²) that the Jones vectors (E, 1, 2) of a transmitter cause at the far ends.
 
     Where an edge `is_dephased`, θ and φ have independent phases, and their cross terms average to zero. The

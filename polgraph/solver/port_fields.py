@@ -7,7 +7,7 @@ import numpy as np
 
 from polgraph._util import parallel
 from polgraph._util.arrays import Complexes, Indices, Reals
-from polgraph.antennas.rotations import turned_field
+from polgraph.antennas.rotations import rotated_field
 from polgraph.antennas.spectra import Spectra, Spectrum
 from polgraph.graph.packed import Ports
 
@@ -27,7 +27,7 @@ def pattern_batches(
     ports: Ports, port: Indices, exponent: Reals | float, spectra: Spectra
 ) -> Iterator[PatternBatch]:
     """Sort edges into batches, given each edge's `port` (E,) and its `exponent`, one for all or (E,)."""
-    patterns, pattern_of_port = ports.kinds
+    patterns, pattern_of_port = ports.distinct_patterns
     for batch_exponent in np.unique(exponent):
         for pattern_index, pattern in enumerate(patterns):
             members = np.flatnonzero((pattern_of_port[port] == pattern_index) & (exponent == batch_exponent))
@@ -40,7 +40,7 @@ def pattern_batches(
 def fields_at_knots(ports: Ports, port: Indices, directions: Reals, spectrum: Spectrum) -> Complexes:
     """The fields (..., E, K, 3) toward `directions` (..., E, 3) of ports `port` (E,) that share a pattern."""
     pattern = ports.patterns[port[0]]
-    return turned_field(pattern, ports.rotations.take(port, axis=0), directions, spectrum.knots)
+    return rotated_field(pattern, ports.rotations.take(port, axis=0), directions, spectrum.knots)
 
 
 def fields_across_band(ports: Ports, port: Indices, directions: Reals, spectra: Spectra) -> Complexes:
@@ -48,5 +48,5 @@ def fields_across_band(ports: Ports, port: Indices, directions: Reals, spectra: 
     fields = np.empty((len(port), len(spectra.frequencies), 3), dtype=complex)
     for batch in pattern_batches(ports, port, exponent=0.0, spectra=spectra):
         at_knots = fields_at_knots(ports, port[batch.edges], directions[batch.edges], batch.spectrum)
-        fields[batch.edges] = batch.spectrum.expand(at_knots)
+        fields[batch.edges] = batch.spectrum.interpolate(at_knots)
     return fields

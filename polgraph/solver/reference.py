@@ -169,14 +169,14 @@ class Blocks:
                 arrive=select(graph.arrive, count),
                 rays=None,
             )
-            by_reflections[count] = full_blocks(subgraph, self._spectra)
+            by_reflections[count] = dense_blocks(subgraph, self._spectra)
         return by_reflections
 
     def __repr__(self) -> str:
         return f"<Blocks: D {self.D.shape}, T {self.T.shape}, R {self.R.shape}, B {self.B.shape}>"
 
 
-def full_blocks(graph: PackedGraph, spectra: Spectra) -> Blocks:
+def dense_blocks(graph: PackedGraph, spectra: Spectra) -> Blocks:
     """The dense D, T, R and B of the graph's first run."""
     frequencies = spectra.frequencies
     nodes = len(graph.scatterers)
@@ -192,7 +192,7 @@ def full_blocks(graph: PackedGraph, spectra: Spectra) -> Blocks:
         D=_dense_d(graph, spectra, Bounces()),
         T=_dense_rows(t, len(graph.transmitters), graph, frequencies).mT,
         R=_dense_rows(r, len(graph.receivers), graph, frequencies),
-        B=matrices.b_matrix(graph).matrix(frequencies)[0],
+        B=matrices.b_matrix(graph).dense_matrix(frequencies)[0],
         _graph=graph,
         _spectra=spectra,
     )

@@ -1,9 +1,9 @@
 """The transfer function of the purely specular paths, which are part of D.
 
-`add_rays` sums them on the kernels. To use those, it treats a batch of paths as a graph in which each path is
-one node with the state (θ, φ). T holds the transmit antennas, the free-space gain and the delay. Then the
-walls act on each node's state, and R holds the receive antennas. `path_amplitudes` gives the same paths one
-by one, in plain NumPy.
+`add_specular_paths` sums them on the kernels. To use those, it treats a batch of paths as a graph in which
+each path is one node with the state (θ, φ). T holds the transmit antennas, the free-space gain and the delay.
+Then the walls act on each node's state, and R holds the receive antennas. `path_amplitudes` gives the same
+paths one by one, in plain NumPy.
 """
 
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class PathAmplitudes(NamedTuple):
     amplitude: Complexes  # (n, F): the transfer function without its factor exp(−j2πfτ).
 
 
-def add_rays(
+def add_specular_paths(
     h: Complexes, paths: DirectPaths, transmitters: Ports, receivers: Ports, spectra: Spectra
 ) -> None:
     """Add the sum over the specular paths to `h` (..., F, rx, tx)."""

@@ -57,7 +57,7 @@ def stable(b: BMatrix, frequencies: Reals) -> Flags:
     return np.array([not ringing.has_ringing_loop(b.select_run(run), frequencies) for run in range(b.runs)])
 
 
-def stabilised(graph: PackedGraph, b: BMatrix, frequencies: Reals) -> tuple[PackedGraph, BMatrix, Flags]:
+def stabilise(graph: PackedGraph, b: BMatrix, frequencies: Reals) -> tuple[PackedGraph, BMatrix, Flags]:
     """Drawn graphs with new phases on any tiles that would ring, their B, and which runs may be solved."""
     if not b.nodes_are_tiles or b.rephasing is not None or not b.nodes:
         return graph, b, stable(b, frequencies)
@@ -78,7 +78,7 @@ def spectral_radius(b: BMatrix, frequencies: Reals) -> Reals:
         return np.array([_arnoldi_radius(b, frequency) for frequency in frequencies])
     radii = []
     for subband in parallel.chunk_slices(len(frequencies), _ENTRIES_PER_BATCH / b.size**2):
-        eigenvalues = np.linalg.eigvals(b.matrix(frequencies[subband])[0])
+        eigenvalues = np.linalg.eigvals(b.dense_matrix(frequencies[subband])[0])
         radii.append(np.abs(eigenvalues).max(axis=-1))
     return np.concatenate(radii)
 

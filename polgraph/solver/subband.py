@@ -109,7 +109,7 @@ class SubbandSolver:
 
     def _solve_with_pivoting(self, b: BMatrix, states: Reals) -> Reals:
         """Solve one run with LAPACK. The result is a lane array (octets, rows, ports)."""
-        identity_minus_b = np.eye(b.size) - b.matrix(self.frequencies)[0]
+        identity_minus_b = np.eye(b.size) - b.dense_matrix(self.frequencies)[0]
         right_side = lane_layout.to_frequencies(states, len(self.frequencies))[0]
         solution = np.linalg.solve(identity_minus_b, right_side)  # (F, rows, ports)
         octets_last = lane_layout.from_frequencies(np.moveaxis(solution, 0, -1))

@@ -14,7 +14,7 @@ from polgraph.solver.bounces import Bounces
 from polgraph.solver.kernels import lane_layout
 from polgraph.solver.matrices import BMatrix
 from polgraph.solver.partial_sums import PartialSum
-from polgraph.solver.specular_transfer import add_rays
+from polgraph.solver.specular_transfer import add_specular_paths
 from polgraph.solver.subband import DENSE_ROWS, SubbandSolver
 
 # States of about this size stay in a core's cache from one kernel to the next.
@@ -46,7 +46,7 @@ def transfer_functions(
         _add_scattered(h, graph, b, spectra, bounces)
     if graph.rays is not None:
         rays = graph.rays.select(bounces.includes(graph.rays.bounces))
-        add_rays(h, rays, graph.transmitters, graph.receivers, spectra)
+        add_specular_paths(h, rays, graph.transmitters, graph.receivers, spectra)
     return h
 
 

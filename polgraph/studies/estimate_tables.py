@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from polgraph.channel.delay import LEAST_POINTS
+from polgraph.channel.delay import MIN_POINTS
 from polgraph.channel.metrics import METRICS
 
 # The end of a message about a metric that a link does not have.
 METRIC_REQUIREMENTS = (
     "Polarization ratios need two antennas at the receiver and one or two at the transmitter, "
-    f"and delays a band of {LEAST_POINTS} points or more."
+    f"and delays a band of {MIN_POINTS} points or more."
 )
 
 _MIN_DECIMALS = 2

@@ -16,8 +16,8 @@ from polgraph._util import checks
 from polgraph._util.arrays import Reals
 
 # The defaults of comparisons and tilt sweeps.
-CONFIDENCE = 0.95
-RUNS = 100
+DEFAULT_CONFIDENCE = 0.95
+DEFAULT_RUNS = 100
 # Up to this many runs, each is its own group. With so many groups the standard error is known to about 2 %.
 MAX_GROUPS = 1024
 
@@ -54,7 +54,7 @@ class Estimate(NamedTuple):
         return {name: self.value, f"{name}_low": self.value - margin, f"{name}_high": self.value + margin}
 
 
-class Groups:
+class JackknifeGroups:
     """The sums of a metric's terms in groups of runs, so that memory does not grow with the runs.
 
     Run n goes to group n mod the number of groups.

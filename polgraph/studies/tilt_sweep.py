@@ -36,11 +36,18 @@ from polgraph.simulation.running_statistics import checked_snr_db
 from polgraph.simulation.setting import choose_terminal, snapshot, with_sole_receiver
 from polgraph.simulation.simulation import Simulation
 from polgraph.solver.link_powers import link_powers
-from polgraph.solver.low_rank import copied, low_rank_transfer
+from polgraph.solver.low_rank import copy_port_edges, low_rank_transfer
 from polgraph.solver.subband import DENSE_ROWS
 from polgraph.solver.transfer import transfer_functions
 from polgraph.studies import estimate_tables
-from polgraph.studies.jackknife import CONFIDENCE, MAX_GROUPS, RUNS, Estimate, Groups, checked_confidence
+from polgraph.studies.jackknife import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_RUNS,
+    MAX_GROUPS,
+    Estimate,
+    JackknifeGroups,
+    checked_confidence,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -86,10 +93,10 @@ def tilt_sweep(
     best: str | None = None,
     transmitter: str | None = None,
     receiver: str | None = None,
-    runs: int = RUNS,
+    runs: int = DEFAULT_RUNS,
     seed: int = 0,
     snr_db: float = SNR_DB,
-    confidence: float = CONFIDENCE,
+    confidence: float = DEFAULT_CONFIDENCE,
     client: Client | None = None,
     store: files.PathLike | None = None,
 ) -> TiltSweep:
@@ -230,8 +237,8 @@ class TiltSweep:
         variables |= difference.interval(f"{self.metric}_difference", confidence)
         labels = {"tx_tilt_deg": grid.tx_tilts_deg, "rx_tilt_deg": grid.rx_tilts_deg}
         unit = METRICS[self.metric].unit
-        arrays = [axes.labelled(values, name, unit, labels) for name, values in variables.items()]
-        arrays.append(axes.labelled(is_contender, "contender", "1", labels))
+        arrays = [axes.data_array(values, name, unit, labels) for name, values in variables.items()]
+        arrays.append(axes.data_array(is_contender, "contender", "1", labels))
         self.dataset: xr.Dataset = axes.dataset(arrays)
         self.dataset.attrs.update(attrs)
         for axis in labels:
@@ -250,7 +257,7 @@ class TiltSweep:
             [transmit tilt][receive tilt]. None stands for a number that is not finite.
         """
         arrays = {str(name): array.values for name, array in self.dataset.variables.items()}
-        return summary.plain({**self.dataset.attrs, "best": self.best, **arrays})
+        return summary.json_safe({**self.dataset.attrs, "best": self.best, **arrays})
 
     def table(self) -> str:
         """The five best pairs of tilts, and the worst.
@@ -337,7 +344,7 @@ def _require_metric(metric: str, grid: _TiltGrid, frequencies: Reals) -> None:
         )
 
 
-def _jackknife_groups(runs: int, pair_count: int) -> Groups:
+def _jackknife_groups(runs: int, pair_count: int) -> JackknifeGroups:
     """As many empty groups as a grid of this size has room for."""
     group_count = min(runs, int(np.clip(_MAX_GROUP_SUMS // pair_count, _MIN_GROUPS, MAX_GROUPS)))
     limits.require_memory(
@@ -345,7 +352,7 @@ def _jackknife_groups(runs: int, pair_count: int) -> Groups:
         f"A sweep of {pair_count:,} pairs of tilts",
         "Use fewer.",
     )
-    return Groups(runs, group_count)
+    return JackknifeGroups(runs, group_count)
 
 
 def _find_contenders(values: Reals, best_value: Reals, difference: Estimate, confidence: float) -> Flags:
@@ -558,14 +565,14 @@ def _copy_edges_to_tilts(graph: PackedGraph, grid: _TiltGrid, block: _Block) -> 
     transmitter, receiver = grid.tilted_terminals(block)
     tx_origins = _original_ports(graph.transmitters, grid.transmitter, transmitter)
     rx_origins = _original_ports(graph.receivers, grid.receiver, receiver)
-    direct_from_tilted = copied(graph.direct, "source", tx_origins)
+    direct_from_tilted = copy_port_edges(graph.direct, "source", tx_origins)
     return replace(
         graph,
         transmitters=Ports.of([transmitter]),
         receivers=Ports.of([receiver]),
-        direct=copied(direct_from_tilted, "target", rx_origins),
-        launch=copied(graph.launch, "source", tx_origins),
-        arrive=copied(graph.arrive, "target", rx_origins),
+        direct=copy_port_edges(direct_from_tilted, "target", rx_origins),
+        launch=copy_port_edges(graph.launch, "source", tx_origins),
+        arrive=copy_port_edges(graph.arrive, "target", rx_origins),
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from polgraph._util.tables import read_table
+from polgraph._util.numeric_tables import read_table
 from polgraph.errors import PolgraphError
 
 

@@ -38,7 +38,7 @@ def test_the_number_of_threads_is_restored_after_the_block(monkeypatch):
 
 def test_only_labelled_work_of_several_items_is_reported():
     reports = []
-    with parallel.reporting(lambda *report: reports.append(report)):
+    with parallel.progress_reporter(lambda *report: reports.append(report)):
         list(parallel.parallel_map(str, range(2)))
         list(parallel.parallel_map(str, range(1), "one item"))
         list(parallel.parallel_map(str, range(2), "runs"))

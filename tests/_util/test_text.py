@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polgraph._util import limits
-from polgraph._util.text import decode, parse_xml, read_text, relative_path
+from polgraph._util.text import decode, parse_xml, read_text, resolve_path
 from polgraph.errors import PolgraphError
 
 TEXT = 'name = "Büro 45° – €"\nsize = 5\n'
@@ -44,10 +44,10 @@ def test_paths_typed_on_windows(tmp_path):
     (tmp_path / "Meshes").mkdir()
     room = tmp_path / "Meshes" / "Room.OBJ"
     room.touch()
-    assert relative_path(r".\meshes\room.obj", tmp_path).samefile(room)
-    assert relative_path(r"..\MESHES\room.obj", room.parent).samefile(room)
-    assert relative_path(str(room), "elsewhere") == room
-    assert relative_path("meshes/none.obj", tmp_path).name == "none.obj"
+    assert resolve_path(r".\meshes\room.obj", tmp_path).samefile(room)
+    assert resolve_path(r"..\MESHES\room.obj", room.parent).samefile(room)
+    assert resolve_path(str(room), "elsewhere") == room
+    assert resolve_path("meshes/none.obj", tmp_path).name == "none.obj"
 
 
 def test_a_name_that_matches_two_files_in_letter_case_is_refused(tmp_path):
@@ -55,9 +55,9 @@ def test_a_name_that_matches_two_files_in_letter_case_is_refused(tmp_path):
     (tmp_path / "A.obj").touch()
     if len(os.listdir(tmp_path)) == 1:
         pytest.skip("this disk ignores letter case")
-    assert relative_path("A.obj", tmp_path).name == "A.obj"
+    assert resolve_path("A.obj", tmp_path).name == "A.obj"
     with pytest.raises(PolgraphError, match="letter case"):
-        relative_path("a.OBJ", tmp_path)
+        resolve_path("a.OBJ", tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_name_that_matches_two_files_in_letter_case_is_refused(tmp_path):
 )
 def test_what_is_not_a_local_path_is_refused(tmp_path, text):
     with pytest.raises(PolgraphError, match="The path"):
-        relative_path(text, tmp_path)
+        resolve_path(text, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ def sionna_scene(rt, simulation, folder):
     geometry = geometry_of(simulation.scene)
     walls, shapes = Walls(geometry, simulation.band.centre, clutter=0.0), []
     for index, slab in enumerate(walls.slabs):
-        own = walls.slab_of == index
+        own = walls.slab_of_face == index
         corners = geometry.triangles[own].reshape(-1, 3)
         trimesh.Trimesh(corners, np.arange(len(corners)).reshape(-1, 3), process=False).export(
             folder / f"{index}.ply"

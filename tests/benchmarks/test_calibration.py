@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from tests.studies.calibration.measuring import measured, room, sweeps
+from tests.studies.calibration.measuring import record_with_analyser, room, sweeps
 
 # Room, T in ns, scatterers, γ, bandwidth in GHz, tilts, direct path, and what the cable delay differs with.
 SETTINGS = [
@@ -39,7 +39,7 @@ def trials(setting, seed):
         cable = 20e-9 + rng.uniform(0, 40e-9, (len(some.run), 1, 1)) * (varies in ("positions", "both"))
         cable = cable + np.array([[0, 7e-9], [11e-9, 18e-9]]) * (varies in ("ports", "both"))
         start = pg.Simulation(scene, pg.RandomModel(scatterers=count), pg.Band(2e9, 3e9))
-        fit = pg.calibrate(measured(some, cable=cable, seed=seed), start)
+        fit = pg.calibrate(record_with_analyser(some, cable=cable, seed=seed), start)
         found = [np.nan if getattr(fit, key) is None else getattr(fit, key) for key in truth]
         errors = (np.array(found) - list(truth.values())) / [time * 1e-9, 1, 1]
         # The level belongs to a count of scatterers.

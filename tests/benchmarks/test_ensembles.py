@@ -5,7 +5,7 @@ import pytest
 
 import polgraph as pg
 from polgraph.simulation.ensemble import Ensemble
-from polgraph.solver.reference import full_blocks
+from polgraph.solver.reference import dense_blocks
 from tests.benchmarks.timing import best, peak_bytes, ratio
 
 
@@ -20,7 +20,7 @@ def test_adeogun_2018(changes, runs, least):
 
     def plain(graph):
         """NumPy is spared the drawing and the stability check."""
-        blocks = full_blocks(graph, ensemble.spectra)
+        blocks = dense_blocks(graph, ensemble.spectra)
         return blocks.D + blocks.R @ np.linalg.solve(np.eye(blocks.B.shape[1]) - blocks.B, blocks.T)
 
     ours, channel = best(lambda: simulation.run(runs), 5)

@@ -1,5 +1,6 @@
 """Beside Sionna RT on the CPU. Our side starts from a fresh scene each time, so tiling is included."""
 
+import copy
 import warnings
 
 import numpy as np
@@ -24,8 +25,8 @@ def loader(source, **options):
         simulation.scene.update(name, antennas=BOTH, rotation_deg=(0, 0, 0))
 
     def fresh():
-        simulation.scene._merged = None
-        return simulation
+        # A deep copy leaves the prepared geometry behind.
+        return copy.deepcopy(simulation)
 
     return fresh
 
@@ -75,8 +76,8 @@ def test_box_diffuse(cases, tmp_path):
     assert db(channel.path_gain().values.sum() / 2) == pytest.approx(
         db((10 ** (converged / 10)).sum()), abs=1.5
     )
-    if ratio("box-diffuse H, Sionna RT / polgraph", theirs, ours) < 4 or profile_ratio < 10:
-        pytest.xfail("short of the targets: 10× for the profile and 4× for H")
+    assert ratio("box-diffuse H, Sionna RT / polgraph", theirs, ours) >= 4
+    assert profile_ratio >= 10
 
 
 def test_furnished_office(tmp_path):

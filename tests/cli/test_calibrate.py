@@ -7,7 +7,7 @@ import pytest
 
 import polgraph as pg
 from polgraph.cli import main
-from tests.studies.calibration.measuring import complex_gaussian, measured, room, sweeps
+from tests.studies.calibration.measuring import complex_gaussian, record_with_analyser, room, sweeps
 
 pytestmark = pytest.mark.slow
 
@@ -17,7 +17,7 @@ TRUTH = pg.RandomModel(reverberation_time="12 ns", mixing=pg.Leakage(0.2), level
 @pytest.fixture(scope="module")
 def channel():
     clean = sweeps(pg.Simulation(room("small"), TRUTH, pg.Band(3e9, 4e9, 121)), 100, seed=4)
-    return measured(clean, cable=25e-9)
+    return record_with_analyser(clean, cable=25e-9)
 
 
 @pytest.fixture(autouse=True)

@@ -228,8 +228,8 @@ def test_work_that_is_stopped(error, status, lines, capsys, monkeypatch):
 def test_progress_shows_only_on_a_terminal(is_terminal, capsys, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
-    with output.session():
-        parallel.report("Runs [red]", 1, 2)
+    with output.warnings_and_progress():
+        parallel.report_progress("Runs [red]", 1, 2)
     out, err = capsys.readouterr()
     assert out == ""
     assert ("Runs [red]" in err) == is_terminal

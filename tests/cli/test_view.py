@@ -77,7 +77,7 @@ def test_a_png(tmp_path):
 )
 def test_refusals_on_a_bare_machine(options, words, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(opengl, "_window_class", lambda: "")
+    monkeypatch.setattr(opengl, "window_class", lambda: "")
     assert main(["view", "adeogun-2018", *options]) == 2
     assert words in capsys.readouterr().err
     assert not list(tmp_path.iterdir())

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from polgraph.studies.comparison.variants import changed
+from polgraph.simulation.overrides import with_changes
 from tests.simulation.rooms import Beam, Rotator, room
 
 CHUNK_RUNS = 64
@@ -90,7 +90,7 @@ def test_a_changed_simulation_is_refused(tmp_path, changes, changed_part):
     simulation = room(pg.RandomModel(mixing=Rotator()), antennas=Beam())
     simulation.run(2, store=tmp_path)
     with pytest.raises(pg.PolgraphError, match=f"made with another {changed_part}"):
-        changed(simulation, changes).run(2, store=tmp_path)
+        with_changes(simulation, changes).run(2, store=tmp_path)
 
 
 def test_one_changed_sample_of_a_pattern_is_noticed(tmp_path):

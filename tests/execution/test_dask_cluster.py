@@ -106,7 +106,7 @@ def test_an_endless_study_holds_few_tasks_and_frees_them_when_interrupted(client
         if done == 100:
             raise KeyboardInterrupt
 
-    with parallel.reporting(interrupt), pytest.raises(KeyboardInterrupt):
+    with parallel.progress_reporter(interrupt), pytest.raises(KeyboardInterrupt):
         room().statistics(10**9, client=client)
     assert max(task_counts) < 16
     assert room().run(client=client).transfer.identical(room().run().transfer)
@@ -119,7 +119,7 @@ def test_a_worker_killed_midway_changes_nothing(client):
         if done == 3:
             psutil.Process(worker_pid).kill()
 
-    with parallel.reporting(kill_a_worker):
+    with parallel.progress_reporter(kill_a_worker):
         channel = room().run(6000, client=client)
     assert worker_pid not in client.run(os.getpid, on_error="ignore").values()
     assert channel.transfer.identical(room().run(6000).transfer)

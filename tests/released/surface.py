@@ -72,6 +72,7 @@ def members(kind):
     """A class's methods, properties, fields and instance attributes. The last have the value None."""
     own_classes = [base for base in kind.__mro__ if base.__module__.startswith("polgraph")]
     names = {name for base in own_classes for name in [*vars(base), *instance_attributes(base)]}
+    names |= {name for base in own_classes for name in inspect.get_annotations(base)}
     if dataclasses.is_dataclass(kind):
         names |= {field.name for field in dataclasses.fields(kind)}
     return {name: getattr(kind, name, None) for name in sorted(names) if not name.startswith("_")}

@@ -107,14 +107,14 @@ def test_a_room_without_a_ceiling_or_a_side_still_has_air(missing):
     vertices, faces = block((0, 0, 0), (4, 4, 2.5))
     kept = faces[trimesh.Trimesh(vertices, faces).face_normals @ missing < 0.5]
     air = air_of(scene_of((vertices, kept)))
-    assert air.exists
+    assert air.encloses_anything
     assert air.contains(np.random.default_rng(0).uniform(0.1, (3.9, 3.9, 2.4), (200, 3))).all()
 
 
 def test_a_copy_and_a_pickle_are_independent_of_the_scene():
     scene = l_shaped()
     scene.add_receiver("rx", (1, 1, 1))
-    assert air_of(scene).closed
+    assert air_of(scene).is_closed
     for other in (scene.copy(), pickle.loads(pickle.dumps(scene))):
         other.update("rx", position=(2, 2, 2))
         other.add_box((1, 1, 1))

@@ -11,7 +11,7 @@ import polgraph as pg
 from polgraph.graph.from_networkx import pack
 from polgraph.graph.paths import Path
 from polgraph.simulation.ensemble import Ensemble
-from polgraph.solver.edge_power import EdgePowers, leakage, tilted
+from polgraph.solver.edge_power import EdgePowers, leakage, tilt_ports
 from polgraph.solver.subband import SubbandSolver
 from tests import rooms
 
@@ -171,7 +171,7 @@ def powers_of_tilted_scene(tx_deg, rx_deg):
 def test_tilting_both_ends_equals_a_new_scene():
     upright = powers_of_tilted_scene(0, 0)
     assert upright.gains.all()  # This also caches them, and tilting must not reuse them.
-    actual = upright.turned(tilted(upright.graph, 25, -40))
+    actual = upright.with_rotated_antennas(tilt_ports(upright.graph, 25, -40))
     np.testing.assert_allclose(actual.gains, powers_of_tilted_scene(25, -40).gains, rtol=ROUNDING)
 
 
@@ -179,7 +179,7 @@ def test_tilting_only_the_receivers_solves_nothing_again(monkeypatch):
     upright = powers_of_tilted_scene(0, 0)
     expected = powers_of_tilted_scene(0, 35)
     monkeypatch.delattr(SubbandSolver, "solve")
-    actual = upright.turned(tilted(upright.graph, 0, 35))
+    actual = upright.with_rotated_antennas(tilt_ports(upright.graph, 0, 35))
     np.testing.assert_allclose(actual.gains, expected.gains, rtol=ROUNDING)
     np.testing.assert_allclose(actual.arrive, expected.arrive, rtol=ROUNDING)
 

@@ -33,7 +33,7 @@ def test_the_cheap_stability_tests_agree_with_eigenvalues(nodes, d, radius, seed
     assume(abs(radius - 1) > 1e-9)
     frequencies = np.linspace(2e9, 3e9, 19)
     b = fully_connected_b(nodes, d, np.random.default_rng(seed))
-    drawn_radius = np.abs(np.linalg.eigvals(b.matrix(frequencies))).max()
+    drawn_radius = np.abs(np.linalg.eigvals(b.dense_matrix(frequencies))).max()
     assert stability.stable(b.times(radius / drawn_radius), frequencies)[0] == (radius < 1)
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 import polgraph as pg
 from polgraph.channel.metrics import METRICS
 from polgraph.studies.comparison import tallies
-from polgraph.studies.jackknife import Groups
+from polgraph.studies.jackknife import JackknifeGroups
 from tests.simulation.rooms import WIDE, Beam, Doubtful, Rotator, room
 
 GAMMAS = {"model.mixing.gamma": (0.1, 0.3)}
@@ -50,7 +50,7 @@ def test_intervals_for_ratios_of_means_cover_at_their_stated_rate(runs, groups):
     shared = rng.exponential(size=(runs, 4000, 2))
     estimates = []
     for means in ([4, 1], [2, 1]):
-        sums = Groups(runs, groups)
+        sums = JackknifeGroups(runs, groups)
         sums.add(slice(0, runs), shared * means * rng.uniform(0.5, 1.5, shared.shape))
         estimates.append(sums.estimate(METRICS["xpr_db"].value))
     for estimate, truth in ((estimates[0], 6.0206), (estimates[0].minus(estimates[1]), 3.0103)):

@@ -12,8 +12,8 @@ import pytest
 import polgraph as pg
 from polgraph.viz.labels import format_number
 from polgraph.viz.view3d.backends import web_page
-from polgraph.viz.view3d.stage import Options
 from polgraph.viz.view3d.view import draw
+from polgraph.viz.view3d.view_options import ViewOptions
 from tests import rooms
 
 BAND = pg.Band(2e9, 3e9, points=201)
@@ -209,7 +209,7 @@ def test_in_a_browser_a_switch_hides_its_layer_and_its_legend(page):
 
 
 def test_the_frame_for_a_notebook_draws_both_alternatives(open_in_browser, tmp_path):
-    picture, _ = draw(rooms.random(), Options(alternatives=True))
+    picture, _ = draw(rooms.random(), ViewOptions(alternatives=True))
     cell = tmp_path / "cell.html"
     cell.write_text('<meta charset="utf-8">' + web_page.iframe_html(picture, picture.shown), "utf-8")
     page, problems = open_in_browser(cell)

@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from polgraph._util import checks, tables, text
+from polgraph._util import checks, numeric_tables, text
 from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph.channel.channel import Channel
 from polgraph.channel.ports import PortChoice
@@ -58,7 +58,7 @@ def read(
     frequency_unit: str | None = None,
 ) -> Channel:
     """The Channel in a table. The options are those of `read_channel`."""
-    table = tables.read_table(text.read_text(path))
+    table = numeric_tables.read_table(text.read_text(path))
     links = _find_links(table.names)
     column = _find_frequency_column(table.names, frequency)
     row_frequency = sweeps.to_hertz(table.column(column), table.names[column], frequency_unit)
@@ -73,7 +73,10 @@ def read(
 
 
 def _assemble_channel(
-    table: tables.NumericTable, links: dict[str, _LinkColumns], grids: list[NameGrid], row_frequency: Reals
+    table: numeric_tables.NumericTable,
+    links: dict[str, _LinkColumns],
+    grids: list[NameGrid],
+    row_frequency: Reals,
 ) -> Channel:
     """The Channel of the links in `grids`, which has one grid for each run that lies side by side."""
     # The axes are (run, rx, tx) as the columns count them, and then the table's rows.
@@ -162,7 +165,7 @@ def _is_complete(columns: _LinkColumns) -> bool:
     return ("real" in columns and "imag" in columns) or (has_magnitude and has_phase)
 
 
-def _link_values(table: tables.NumericTable, columns: _LinkColumns) -> Complexes:
+def _link_values(table: numeric_tables.NumericTable, columns: _LinkColumns) -> Complexes:
     """A link's complex value in each row, (rows,)."""
     if "real" in columns and "imag" in columns:
         return np.asarray(table.column(columns["real"]) + 1j * table.column(columns["imag"]), dtype=complex)
@@ -170,7 +173,7 @@ def _link_values(table: tables.NumericTable, columns: _LinkColumns) -> Complexes
     return np.asarray(_magnitude(table, columns) * np.exp(1j * phase), dtype=complex)
 
 
-def _phase(table: tables.NumericTable, columns: _LinkColumns) -> Reals:
+def _phase(table: numeric_tables.NumericTable, columns: _LinkColumns) -> Reals:
     """A link's phase in radians, (rows,)."""
     if "rad" in columns:
         return table.column(columns["rad"])
@@ -180,7 +183,7 @@ def _phase(table: tables.NumericTable, columns: _LinkColumns) -> Reals:
     raise PolgraphError(f"The column {name!r} has no unit. Call it '{name} (deg)' or '{name} (rad)'.")
 
 
-def _magnitude(table: tables.NumericTable, columns: _LinkColumns) -> Reals:
+def _magnitude(table: numeric_tables.NumericTable, columns: _LinkColumns) -> Reals:
     """A link's linear magnitude |H|, (rows,). A level in decibels is 20·log10 |H|."""
     if "db" in columns:
         return 10 ** (table.column(columns["db"], decibels=True) / 20)
@@ -258,7 +261,7 @@ def _infer_grids(links: list[str]) -> list[NameGrid]:
 # How the rows are arranged one below another.
 
 
-def _index_rows(table: tables.NumericTable, row_frequency: Reals) -> tuple[Reals, Indices]:
+def _index_rows(table: numeric_tables.NumericTable, row_frequency: Reals) -> tuple[Reals, Indices]:
     """The distinct frequencies, and an array (run, frequency, rx, tx) of the row that holds each entry.
 
     The rows may be in any order, but every combination must come exactly once.
@@ -292,7 +295,7 @@ def _index_rows(table: tables.NumericTable, row_frequency: Reals) -> tuple[Reals
     return frequency, order.reshape(shape)
 
 
-def _numbering_column(table: tables.NumericTable, name_pattern: str) -> Reals:
+def _numbering_column(table: numeric_tables.NumericTable, name_pattern: str) -> Reals:
     """The first column (rows,) with a name such as "rx" or "RX port", or zeros if there is none."""
     for column, name in enumerate(table.names):
         if re.fullmatch(name_pattern + r"[ _]?(port|index|number|id)?", name.strip(), re.IGNORECASE):

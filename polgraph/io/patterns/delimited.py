@@ -8,7 +8,7 @@ import numpy as np
 
 from polgraph import units
 from polgraph._util.arrays import Reals
-from polgraph._util.tables import NumericTable, read_table
+from polgraph._util.numeric_tables import NumericTable, read_table
 from polgraph.errors import PolgraphError
 from polgraph.io.patterns.field_columns import read_blocks
 from polgraph.io.patterns.raw_pattern import RawElement, RawPattern
@@ -88,7 +88,7 @@ def _stack_traces(table: NumericTable) -> NumericTable:
     values = np.stack([np.concatenate([trace[name] for trace in traces]) for name in names], axis=-1)
     lines = np.tile(table.lines, len(traces))
     no_faults: dict[int, str] = {}
-    return NumericTable(names, table.titles, lines, values, no_faults)
+    return NumericTable(names=names, titles=table.titles, lines=lines, values=values, faults=no_faults)
 
 
 def _trace_values(

@@ -12,7 +12,7 @@ import re
 import numpy as np
 
 from polgraph import units
-from polgraph._util.tables import Line, content_lines, is_numeric, numbers, read_rows
+from polgraph._util.numeric_tables import Line, content_lines, is_numeric, parse_numbers, read_rows
 from polgraph.antennas.sampled_folding import fold_onto_grid
 from polgraph.errors import PolgraphError, located
 from polgraph.io.patterns.amplitudes import field_from_parts
@@ -34,8 +34,8 @@ def read(text: str) -> RawPattern:
     cursor = next((index for index, line in enumerate(lines) if is_numeric(line.text)), 0)
     theta_line, phi_line = promised_rows(lines, start=cursor, count=2, where="The header")
     cursor += 2
-    theta_start, theta_stop, theta_count = numbers(theta_line, 3)
-    phi_start, phi_stop, phi_count = numbers(phi_line, 3)
+    theta_start, theta_stop, theta_count = parse_numbers(theta_line, 3)
+    phi_start, phi_stop, phi_count = parse_numbers(phi_line, 3)
     theta_count = as_count(theta_count, theta_line, "θ samples")
     phi_count = as_count(phi_count, phi_line, "φ samples")
     row_count = theta_count * phi_count

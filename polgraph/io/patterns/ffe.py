@@ -7,7 +7,7 @@ that also starts with #, and the rows. Comments start with **.
 import re
 from dataclasses import dataclass, field, replace
 
-from polgraph._util.tables import Line, content_lines, read_rows
+from polgraph._util.numeric_tables import Line, content_lines, read_rows
 from polgraph.errors import PolgraphError, located
 from polgraph.io.patterns.field_columns import read_blocks
 from polgraph.io.patterns.header_values import as_count, promised_rows, refuse_extra_rows, single_number

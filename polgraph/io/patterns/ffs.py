@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from polgraph import units
-from polgraph._util.tables import Line, content_lines, numbers, read_rows
+from polgraph._util.numeric_tables import Line, content_lines, parse_numbers, read_rows
 from polgraph.antennas.sampled_folding import fold_onto_grid
 from polgraph.antennas.sampled_grid import FieldGrid
 from polgraph.errors import PolgraphError
@@ -56,7 +56,7 @@ def read(text: str) -> RawPattern:
         block_name = f"The block at {units.format_hertz(excitation.frequency)}"
         (size_line,) = promised_rows(rows, start=cursor, count=1, where=block_name)
         cursor += 1
-        row_count = math.prod(as_count(size, size_line, "samples") for size in numbers(size_line, 2))
+        row_count = math.prod(as_count(size, size_line, "samples") for size in parse_numbers(size_line, 2))
         block_name = f"The block at line {size_line.number}"
         grid = _read_grid(promised_rows(rows, start=cursor, count=row_count, where=block_name))
         cursor += row_count
@@ -67,7 +67,8 @@ def read(text: str) -> RawPattern:
     raw = RawPattern(format="CST .ffs", elements=[RawElement(blocks)])
     for label, axis in _UNTURNED_AXES.items():
         if any(
-            not np.allclose(numbers(line, 3), axis, atol=_AXIS_ROUNDING) for line in header.get(label, [])
+            not np.allclose(parse_numbers(line, 3), axis, atol=_AXIS_ROUNDING)
+            for line in header.get(label, [])
         ):
             raw.doubts.append(
                 "The file turns the antenna by its zAxis and xAxis. That is not applied: the pattern is in "
@@ -98,7 +99,7 @@ def _split_header(lines: list[Line]) -> tuple[_Header, list[Line]]:
 
 def _numbers_under(label: str, header: _Header) -> list[float]:
     """All numbers under one label of the header, however they are spread over lines."""
-    return [value for line in header.get(label, []) for value in numbers(line)]
+    return [value for line in header.get(label, []) for value in parse_numbers(line)]
 
 
 def _excitations(header: _Header) -> list[_Excitation]:

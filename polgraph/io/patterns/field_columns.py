@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util.arrays import Complexes, Indices, Reals
-from polgraph._util.tables import NumericTable
+from polgraph._util.numeric_tables import NumericTable
 from polgraph.antennas.sampled import QUANTITIES
 from polgraph.antennas.sampled_folding import fold_onto_grid
 from polgraph.errors import PolgraphError

@@ -1,12 +1,12 @@
 """Numbers in a file's header, and checks that the rows which it promises are there."""
 
-from polgraph._util.tables import Line, is_numeric, numbers
+from polgraph._util.numeric_tables import Line, is_numeric, parse_numbers
 from polgraph.errors import PolgraphError
 
 
 def single_number(line: Line) -> float:
     """The one finite number that a line holds."""
-    return numbers(line, 1)[0]
+    return parse_numbers(line, 1)[0]
 
 
 def as_count(value: float, line: Line, what: str) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from polgraph import units
 from polgraph._util.arrays import Reals
-from polgraph._util.tables import Line, content_lines, read_rows
+from polgraph._util.numeric_tables import Line, content_lines, read_rows
 from polgraph.antennas.sampled_folding import fold_onto_grid
 from polgraph.errors import PolgraphError, located
 from polgraph.io.patterns.amplitudes import amplitude_from_db, field_from_total

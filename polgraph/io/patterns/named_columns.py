@@ -7,7 +7,7 @@ import numpy as np
 
 from polgraph._util import checks
 from polgraph._util.arrays import Reals
-from polgraph._util.tables import NumericTable
+from polgraph._util.numeric_tables import NumericTable
 from polgraph.antennas.sampled import QUANTITIES
 from polgraph.errors import PolgraphError
 from polgraph.io.patterns.amplitudes import amplitude_from_db

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from polgraph._util.arrays import Complexes
-from polgraph._util.tables import Line, content_lines, read_rows
+from polgraph._util.numeric_tables import Line, content_lines, read_rows
 from polgraph.antennas.sampled_folding import fold_onto_grid
 from polgraph.errors import PolgraphError, located
 from polgraph.io.patterns.amplitudes import amplitude_from_db, complex_from_polar, fit_power_scale

@@ -9,7 +9,7 @@ import numpy as np
 
 from polgraph._util import checks, files, limits
 from polgraph._util.arrays import Reals
-from polgraph._util.tables import NoTableError
+from polgraph._util.numeric_tables import NoTableError
 from polgraph._util.text import decode
 from polgraph.antennas.elements import Antenna
 from polgraph.antennas.sampled import (
@@ -36,6 +36,10 @@ FORMATS = (
 _TEXT_READERS = (qdant, uan, ffs, ffe, nec, msi, ffd, delimited)
 # How far into a file a signature is looked for.
 _SIGNATURE_CHARACTERS = 200_000
+
+
+class NoPatternError(PolgraphError):
+    """The file is in none of the formats of patterns, as opposed to being a faulty pattern file."""
 
 
 class _ScaledGrids(NamedTuple):
@@ -222,7 +226,7 @@ def _read_file(path: files.PathLike) -> RawPattern:
         try:
             text = decode(data, "It")
         except PolgraphError as error:
-            raise PolgraphError(f"{error} The formats are {FORMATS}.") from None
+            raise NoPatternError(f"{error} The formats are {FORMATS}.") from None
         head = text[:_SIGNATURE_CHARACTERS]
         reader = next((reader for reader in _TEXT_READERS if reader.SIGNATURE.search(head)), None)
         if reader is not None:
@@ -230,7 +234,7 @@ def _read_file(path: files.PathLike) -> RawPattern:
             with suppress(NoTableError):
                 return reader.read(text)
         fault = "holds no data in a known format" if text.strip() else "is empty"
-        raise PolgraphError(f"It {fault}. The formats are {FORMATS}.")
+        raise NoPatternError(f"It {fault}. The formats are {FORMATS}.")
 
 
 def _read_antennas(

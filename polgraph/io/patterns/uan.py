@@ -11,7 +11,7 @@ import numpy as np
 
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals, decibels
-from polgraph._util.tables import Line, NumericTable, content_lines, numbers, read_rows
+from polgraph._util.numeric_tables import Line, NumericTable, content_lines, parse_numbers, read_rows
 from polgraph.antennas.sampled_folding import fold_onto_grid
 from polgraph.antennas.sampled_grid import FieldGrid
 from polgraph.errors import PolgraphError, located
@@ -54,7 +54,7 @@ def read(text: str) -> RawPattern:
     row_format = _read_row_format(keywords)
     raw = RawPattern(format="Remcom .uan")
     is_rectangular = "real_imag" in keywords
-    if rows and "complex" not in keywords and len(numbers(rows[0])) == len(_GAIN_COLUMNS):
+    if rows and "complex" not in keywords and len(parse_numbers(rows[0])) == len(_GAIN_COLUMNS):
         raw.is_polarized = False
         table = read_rows(rows, _GAIN_COLUMNS)
     else:

@@ -12,7 +12,7 @@ import numpy as np
 
 from polgraph._util import files, text
 from polgraph.antennas.patterns import AnalyticPattern
-from polgraph.graph.edges import Edge, Link, RayEdge, TileEdge
+from polgraph.graph.edges import BaseEdge, Edge, RayEdge, TileEdge
 from polgraph.graph.graph import Graph
 from polgraph.graph.nodes import Element, Receiver, Scatterer, Tile, Transmitter
 from polgraph.version import __version__
@@ -93,7 +93,7 @@ def _node_attributes(node: object) -> dict[str, str | float]:
 
 def _edge_attributes(edge: object) -> dict[str, str | float]:
     """The attributes that describe an edge of a propagation graph. Any other object has none."""
-    if not isinstance(edge, Link):
+    if not isinstance(edge, BaseEdge):
         return {}
     theta_deg, phi_deg = edge.angles_deg
     attributes: dict[str, object] = {

@@ -58,7 +58,7 @@ def read_scene_files(path: files.PathLike) -> dict[str, bytes]:
 
     It is empty where no scene was saved. The names come from the file: check them before writing to disk.
     """
-    path = files.existing(path, "The result", limit=result_format.LARGEST_FILE_BYTES)
+    path = files.existing_file(path, "The result", limit=result_format.LARGEST_FILE_BYTES)
     with errors.located(str(path)), translate_errors("netCDF-4"):
         with hdf5.open_checked(path) as file:
             if not result_format.is_polgraph_file(file.attrs):
@@ -71,7 +71,7 @@ def read_scene_files(path: files.PathLike) -> dict[str, bytes]:
 
 def read_version(path: files.PathLike) -> str:
     """The version of polgraph that saved a .nc result."""
-    path = files.existing(path, "The result", limit=result_format.LARGEST_FILE_BYTES)
+    path = files.existing_file(path, "The result", limit=result_format.LARGEST_FILE_BYTES)
     with errors.located(str(path)), translate_errors("netCDF-4"), hdf5.open_checked(path) as file:
         version = result_format.scalar(file.attrs, "polgraph_version")
     return version.decode() if isinstance(version, bytes) else str(version)

@@ -147,7 +147,7 @@ def _storable_value(value: object) -> str | float:
         return value
     if isinstance(value, int):
         return int(value) if abs(value) < _EXACT_INTEGER_LIMIT else str(value)
-    return json.dumps(summary.plain(value), default=str)
+    return json.dumps(summary.json_safe(value), default=str)
 
 
 # Reading.

@@ -35,10 +35,10 @@ class FilesBesideScene(NamedFiles):
         return other
 
     def find(self, name: str, is_override: bool) -> Path:
-        beside_scene = text.relative_path(name, self._scene_path.parent)
+        beside_scene = text.resolve_path(name, self._scene_path.parent)
         if not is_override:
             return beside_scene
-        from_here = text.relative_path(name, "")
+        from_here = text.resolve_path(name, "")
         if not os.path.exists(beside_scene):
             return from_here
         # A user who names a file of their own does not mean the package's file of that name.

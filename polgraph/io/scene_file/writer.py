@@ -13,7 +13,7 @@ import numpy as np
 from polgraph import units
 from polgraph.antennas.elements import Antenna
 from polgraph.antennas.patterns import AnalyticPattern, Pattern
-from polgraph.antennas.sampled import SampledPattern
+from polgraph.antennas.sampled import SampledPattern, pattern_name
 from polgraph.errors import PolgraphError
 from polgraph.io.patterns import save_pattern
 from polgraph.io.scene_file.toml_layout import Remark, toml_text
@@ -217,7 +217,7 @@ class _Writer:
         if type(pattern) is not SampledPattern:
             raise _own_class_error(pattern)
         if self._side_files is None:
-            unknown = f"({pattern._name}, loaded in Python: pg.save writes it beside a scene file)"
+            unknown = f"({pattern_name(pattern)}, loaded in Python: pg.save writes it beside a scene file)"
             return self._origin.files.keys_that_load(pattern) or {"file": unknown}
         if pattern not in self._pattern_files:
             write = partial(save_pattern, pattern)

@@ -22,7 +22,7 @@ def require_room(scene: Scene, placement: str) -> None:
             "The scene has no room to draw scatterers in. Start from pg.Scene.room(size) or a [room] table, "
             "add a mesh, or set scatterers = 0."
         )
-    if placement == "volume" and not air_of(scene).exists:
+    if placement == "volume" and not air_of(scene).encloses_anything:
         raise PolgraphError(
             f"The meshes ({', '.join(scene.objects)}) enclose no air to draw scatterers in. Check their up "
             'axis, put a room around them, or set placement = "surfaces".'

@@ -253,7 +253,7 @@ class RandomSampler:
     ) -> Edges:
         """Edges from every antenna of one end to every scatterer: those of T, or those of R reversed."""
         if not len(scatterers):
-            return Edges.none(len(draws.runs))
+            return Edges.empty(len(draws.runs))
         port, scatterer = np.indices((len(end.ports), len(scatterers))).reshape(2, -1)
         gain = end.gains(geometry_of(self._scene), scatterers.position, self._model.visibility, draws)
         phases = self._draw_phases(
@@ -267,7 +267,7 @@ class RandomSampler:
         """The edges of B that exist in at least one of the runs."""
         count = len(scatterers)
         if count < 2:
-            return Edges.none(len(draws.runs))
+            return Edges.empty(len(draws.runs))
         key = stream_key("between")
         all_pairs = pair_counter(*np.indices((count, count)))
         exists = draws.uniform(key, all_pairs, EXISTENCE_SLOT) < self._model.visibility

@@ -39,9 +39,9 @@ class DiffuseLaw:
         # rows in the tables. Those are on the axes (row, cosine).
         is_mirror = walls.specular_fraction > 0
         _, face_of_row, self._row_of_face = np.unique(
-            2 * walls.slab_of + is_mirror, return_index=True, return_inverse=True
+            2 * walls.slab_of_face + is_mirror, return_index=True, return_inverse=True
         )
-        slab_of_row = walls.slab_of[face_of_row]
+        slab_of_row = walls.slab_of_face[face_of_row]
         clutter = np.array([slab.clutter for slab in walls.slabs])[slab_of_row, None]
         specular_fraction = walls.specular_fraction[face_of_row, None]
         epsilon = walls.epsilon[slab_of_row, None]

@@ -12,7 +12,7 @@ import numpy as np
 from polgraph._util import limits, parallel
 from polgraph._util.arrays import Reals
 from polgraph.graph.packed import Ports
-from polgraph.graph.paths import DirectPaths, Paths, joined
+from polgraph.graph.paths import DirectPaths, Paths, concatenate_paths
 from polgraph.models.surfaces.diffuse_law import DiffuseLaw
 from polgraph.models.surfaces.model import DEFAULT_RAYS, SurfacesModel
 from polgraph.models.surfaces.rays.fans import shoot_fan
@@ -90,7 +90,7 @@ class Network:
         size_factor = max(model.tile_size / _USUAL_TILE_METRES, 1)
         count = _RAYS_PER_SIDE * model.rays / DEFAULT_RAYS * size_factor
         rays_per_side = max(round(count), _MIN_RAYS_PER_SIDE)
-        return self._walls.geometry.derived(_build_exchange, self._walls, model.tile_size, rays_per_side)
+        return self._walls.geometry.cached(_build_exchange, self._walls, model.tile_size, rays_per_side)
 
     @cached_property
     def law(self) -> DiffuseLaw:
@@ -139,7 +139,7 @@ class Network:
         for source in sources:
             long_by_end = [site.long_paths[source] for site in by_site]
             path_sets += self._direct_from(source, receive_sites, long_by_end)
-        direct = DirectPaths.of(joined(path_sets), self._site_of_transmitter, site_of_receiver)
+        direct = DirectPaths.of(concatenate_paths(path_sets), self._site_of_transmitter, site_of_receiver)
         if nodes is None:
             return Reception(direct=direct, landings=None)
         landings = join_landings(
@@ -187,7 +187,7 @@ class Network:
 
     @cached_property
     def _optics(self) -> Optics:
-        return self._walls.geometry.derived(_build_optics, self._walls)
+        return self._walls.geometry.cached(_build_optics, self._walls)
 
     @cached_property
     def _mirrors(self) -> Mirrors:
@@ -219,7 +219,7 @@ def _build_exchange(geometry: Geometry, walls: Walls, tile_size: float, rays_per
         "Use a larger tile_size, or fewer `rays`.",
     )
     sides = Sides(geometry, walls, tile_size, rays_per_side)
-    optics = geometry.derived(_build_optics, walls)
+    optics = geometry.cached(_build_optics, walls)
     exchange = Exchange(walls, optics, TileNodes(sides))
     # Which nodes trap waves is only known once they are joined. If any do, divide them and join all again.
     # That goes by the walls as they are, so that every `absorption_scale` has the same nodes.

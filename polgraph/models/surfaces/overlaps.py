@@ -23,7 +23,7 @@ _PROBE_GAPS = 4
 def describe_overlap(geometry: Geometry) -> str | None:
     """Two materials that overlap and where, as in "brick and metal at (1, 2, 0)", or None if none do."""
     air_side = air_side_of_planes(geometry)
-    layer = len(_AIR_SIDES) * geometry.derived(Planes).of_face + air_side + 1
+    layer = len(_AIR_SIDES) * geometry.cached(Planes).of_face + air_side + 1
     may_overlap = _is_in_mixed_layer(geometry, layer)
     for material in range(len(geometry.materials)):
         has_material = geometry.material == material
@@ -52,7 +52,7 @@ def _probe_for_overlap(geometry: Geometry, layer: Indices, faces: Indices, rival
     normals = geometry.normals[face_of_probe]
     caster = RayCaster(geometry.triangles[rivals])
     height = _PROBE_GAPS * caster.gap
-    hits = caster.first(points + height * normals, -normals, 2 * height)
+    hits = caster.first_hits(points + height * normals, -normals, 2 * height)
     hits = hits.select(layer[rivals[hits.face]] == layer[face_of_probe[hits.ray]])
 
     overlap_area = geometry.areas[face_of_probe[hits.ray]].sum() / PROBES_PER_TRIANGLE

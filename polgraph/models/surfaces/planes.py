@@ -3,7 +3,7 @@
 import numpy as np
 
 from polgraph._util import triples
-from polgraph._util.arrays import Indices, Reals, bounds, dot, length, unit
+from polgraph._util.arrays import Indices, Reals, bounding_boxes, dot, length, unit
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import Triple, put, triple
 from polgraph.scene import tolerances
@@ -56,7 +56,7 @@ class Planes:
         self.scene_axes = _scene_axes(self.normal, self.area)
         self.frame = _frames(self.normal, self.scene_axes)
         corners_in_frame = geometry.triangles @ self.frame[self.of_face].mT
-        self.low, self.high = bounds(corners_in_frame, self.of_face, len(self))
+        self.low, self.high = bounding_boxes(corners_in_frame, self.of_face, len(self))
 
     def __len__(self) -> int:
         return len(self.normal)
@@ -77,7 +77,7 @@ class Planes:
 
 def air_side_of_planes(geometry: Geometry) -> Indices:
     """For each face (T,): +1 if its air is where its plane's normal points, −1 if behind, 0 for a sheet."""
-    planes = geometry.derived(Planes)
+    planes = geometry.cached(Planes)
     along_plane_normal = np.sign(dot(geometry.normals, planes.normal[planes.of_face])).astype(np.int64)
     return along_plane_normal * geometry.air_side
 

@@ -54,7 +54,7 @@ _GROUP_RAYS = 2**21
 _MAP_POINTS_WITH_ALL_RAYS = 64
 _MIN_MAP_RAY_SHARE = 1 / 16
 
-_NO_EDGES = KeyedEdges(edges=Edges.none(1), key=np.zeros(0, dtype=np.uint64))
+_NO_EDGES = KeyedEdges(edges=Edges.empty(1), key=np.zeros(0, dtype=np.uint64))
 
 
 class _Layout(NamedTuple):
@@ -234,7 +234,7 @@ class SurfacesSampler:
             return _Layout(
                 specular_paths=specular_paths, launch=_NO_EDGES, between=_NO_EDGES, arrive=_NO_EDGES
             )
-        arrive = tiles.arrive(landings) if landings else _NO_EDGES
+        arrive = tiles.arrive_edges(landings) if landings else _NO_EDGES
         return _Layout(
             specular_paths=specular_paths, launch=tiles.launch, between=tiles.between, arrive=arrive
         )
@@ -249,7 +249,7 @@ class SurfacesSampler:
             receivers=self._receivers if probes is None else Ports.of(probes),
             scatterers=scatterers,
             # The line of sight is among the specular paths.
-            direct=Edges.none(len(scatterers.position)),
+            direct=Edges.empty(len(scatterers.position)),
             launch=layout.launch.edges,
             between=layout.between.edges,
             arrive=layout.arrive.edges,
@@ -309,7 +309,7 @@ class SurfacesSampler:
 
 def _with_random_phases(keyed_edges: KeyedEdges, draws: Draws) -> Edges:
     """The edges in each run, with a random phase on each path. Ports at one position share their paths."""
-    edges = keyed_edges.edges.repeated(len(draws.runs))
+    edges = keyed_edges.edges.broadcast_to_runs(len(draws.runs))
     if edges.path is None:
         return edges
     path_phases = draws.phases(keyed_edges.key ^ stream_key("path"), 0)

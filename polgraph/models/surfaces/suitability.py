@@ -71,7 +71,7 @@ def _warn_of_default_material(scene_object: SceneObject) -> None:
 
 
 def _warn_of_overlap(geometry: Geometry) -> None:
-    overlap = geometry.derived(describe_overlap)
+    overlap = geometry.cached(describe_overlap)
     if overlap:
         warn(
             f"Faces of {overlap} lie in one another, so waves meet one or the other by chance. "

@@ -31,7 +31,7 @@ class Walls:
         The material, scattering coefficient and clutter of each slab.
     thickness, epsilon : (S,)
         Each slab's thickness in metres, and its complex relative permittivity.
-    slab_of : (T,)
+    slab_of_face : (T,)
         Each face's slab.
     specular_fraction : (T,)
         The share of each face's reflected power that is not scattered by its roughness: one less the square
@@ -45,7 +45,7 @@ class Walls:
     def __init__(self, geometry: Geometry, frequency: float, clutter: float) -> None:
         self.geometry = geometry
         self.frequency = frequency
-        self.planes = geometry.derived(Planes)
+        self.planes = geometry.cached(Planes)
         self.crossings = Crossings(
             geometry.triangles, geometry.normals, geometry.air_side, geometry.caster.gap
         )
@@ -60,14 +60,16 @@ class Walls:
         pairs, slab_of = np.unique(geometry.material + 1j * self._reflecting_thickness(), return_inverse=True)
         material_of_slab = pairs.real.astype(np.int64)
         self.thickness = pairs.imag.copy()
-        self.slab_of = slab_of.ravel()
+        self.slab_of_face = slab_of.ravel()
         self.slabs = [_slab(geometry.materials[material], clutter) for material in material_of_slab]
         self.epsilon = permittivities(self.slabs, np.array([frequency]))[:, 0]
         self._first_slab_of_material = np.searchsorted(material_of_slab, np.arange(len(geometry.materials)))
 
         is_mirror, self.excess_mirror_count = _choose_mirrors(self.planes, SPEED_OF_LIGHT / frequency)
         fraction_of_slab = np.array([1 - slab.scattering**2 for slab in self.slabs])
-        self.specular_fraction = np.where(is_mirror[self.planes.of_face], fraction_of_slab[self.slab_of], 0.0)
+        self.specular_fraction = np.where(
+            is_mirror[self.planes.of_face], fraction_of_slab[self.slab_of_face], 0.0
+        )
 
     def slab_and_thickness(self, crossed: CrossedSlabs) -> tuple[Indices, Reals]:
         """For each crossing: a slab that has its material, and the thickness in metres to use with that."""
@@ -95,7 +97,7 @@ def walls_of(geometry: Geometry, frequency: float, clutter: float) -> Walls:
         )
         for material in geometry.materials
     ]
-    return geometry.derived(_new_walls, frequency, clutter, material_properties)
+    return geometry.cached(_new_walls, frequency, clutter, material_properties)
 
 
 def _new_walls(geometry: Geometry, frequency: float, clutter: float, material_properties: object) -> Walls:
@@ -127,7 +129,7 @@ def _depth_behind(geometry: Geometry, faces: Indices) -> Reals:
     """The depth in metres of the solid behind each of some faces, along its normal."""
     origins = probe_points(geometry.triangles[faces])
     inward = -geometry.air_side[faces, None] * geometry.normals[faces]
-    hits = geometry.caster.first(origins, np.repeat(inward, PROBES_PER_TRIANGLE, axis=0))
+    hits = geometry.caster.first_hits(origins, np.repeat(inward, PROBES_PER_TRIANGLE, axis=0))
     probe_depth = np.full(len(origins), _MAX_DEPTH_METRES)
     probe_depth[hits.ray] = hits.distance
     # The median, since one probe may run along the inside of a wall that joins this one.

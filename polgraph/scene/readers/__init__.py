@@ -56,7 +56,7 @@ def describe_mesh(path: files.PathLike, *, unit: str | None = None, up: str | No
 def is_mesh_file(path: files.PathLike) -> bool:
     """Whether the file holds a 3D model, by its first bytes and its suffix. It may still be unreadable."""
     try:
-        path = files.existing(path, limit=_ANY_SIZE)
+        path = files.existing_file(path, limit=_ANY_SIZE)
         return path.suffix.lower() in formats.UNSUPPORTED_SUFFIXES or formats.detect_format(path) is not None
     except (PolgraphError, OSError):
         return False
@@ -65,7 +65,7 @@ def is_mesh_file(path: files.PathLike) -> bool:
 def _read_file(path: files.PathLike, unit: str | None, up: str | None) -> tuple[Mesh, formats.MeshFormat]:
     """A file's mesh in metres with z up, and the file's format."""
     with errors.about("mesh"):
-        path = files.existing(path, "The mesh file")
+        path = files.existing_file(path, "The mesh file")
     # A damaged file may hold any bits. What overflows is refused later, as a vertex that is not finite.
     with errors.located(f"The mesh file {str(path)!r}"), np.errstate(all="ignore"):
         with errors.about("mesh"):

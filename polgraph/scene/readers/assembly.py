@@ -114,7 +114,7 @@ class Assembly:
         if len(mesh.faces):
             self._placed_meshes.append((mesh, transforms))
 
-    def joined(self) -> Mesh:
+    def to_mesh(self) -> Mesh:
         """One mesh of all the copies, in the order in which they were added. Parts of one name are merged."""
         # Each list starts with an empty array, so that an empty assembly gives an empty mesh.
         vertices = [np.zeros((0, 3))]

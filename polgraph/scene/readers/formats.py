@@ -12,7 +12,7 @@ from polgraph.scene.readers.gltf import read_gltf
 from polgraph.scene.readers.mitsuba import read_mitsuba
 from polgraph.scene.readers.obj import read_obj
 from polgraph.scene.readers.ply import read_ply
-from polgraph.scene.readers.source import glimpse, read_head
+from polgraph.scene.readers.source import ascii_text, read_head
 
 
 class MeshFormat(NamedTuple):
@@ -72,7 +72,7 @@ def detect_format(path: Path) -> MeshFormat | None:
     head = read_head(path)
     if stl.is_binary(head, path.stat().st_size):
         return _STL
-    text = glimpse(head)
+    text = ascii_text(head)
     for file_format in _FORMATS:
         if re.match(file_format.signature, text, re.IGNORECASE | re.DOTALL):
             return file_format

@@ -64,7 +64,7 @@ def _read_scene(gltf: GltfFile) -> Mesh:
     for node, to_scene in mesh_nodes:
         if _count_triangles(gltf, node) > 0:
             assembly.add(_read_node_mesh(gltf, node), to_scene @ _instance_transforms(gltf, node))
-    return assembly.joined()
+    return assembly.to_mesh()
 
 
 def _walk_nodes(gltf: GltfFile) -> Iterator[tuple[JsonObject, Reals]]:
@@ -163,7 +163,7 @@ def _read_node_mesh(gltf: GltfFile, node: JsonObject) -> Mesh:
     for primitive in _surface_primitives(gltf_mesh):
         assembly.add(_read_primitive(gltf, primitive, morph_weights))
     name = str(node.get("name") or gltf_mesh.get("name") or "")
-    return with_default_part_name(assembly.joined(), name)
+    return with_default_part_name(assembly.to_mesh(), name)
 
 
 def _read_primitive(gltf: GltfFile, primitive: JsonObject, morph_weights: Sequence[float]) -> Mesh:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from polgraph._util import checks, files, limits
-from polgraph._util.text import decode, relative_path
+from polgraph._util.text import decode, resolve_path
 from polgraph.errors import PolgraphError
 from polgraph.scene.readers.source import LESS_DETAIL, read_content
 
@@ -147,12 +147,12 @@ class GltfFile:
             return base64.b64decode(unquote(uri.partition(";base64,")[2]))
 
         # The standard wants names percent-encoded, but not every program obeys.
-        path = relative_path(unquote(uri), self._folder)
+        path = resolve_path(unquote(uri), self._folder)
         if not path.is_file():
-            literal_path = relative_path(uri, self._folder)
+            literal_path = resolve_path(uri, self._folder)
             if literal_path.is_file():
                 path = literal_path
-        size = files.existing(path, "its buffer").stat().st_size
+        size = files.existing_file(path, "its buffer").stat().st_size
         limits.require_memory(2 * size, "Its buffer", LESS_DETAIL)
         return files.read_bytes(path, "its buffer")
 

@@ -45,7 +45,7 @@ def _from_trimesh_scene(scene: trimesh.Scene) -> Mesh:
         geometry = scene.geometry.get(geometry_name)
         if isinstance(geometry, trimesh.Trimesh):
             assembly.add(_from_trimesh(geometry, default_name=geometry_name), transform)
-    return assembly.joined()
+    return assembly.to_mesh()
 
 
 def _from_trimesh(mesh: trimesh.Trimesh, default_name: object) -> Mesh:

@@ -77,7 +77,7 @@ class _ShapeReader:
                 else:
                     mesh = self._apply_material(self._read_geometry(shape, shape_type), shape)
                 assembly.add(mesh, to_world(shape))
-        return assembly.joined()
+        return assembly.to_mesh()
 
     def _read_instance(self, instance: Element) -> Mesh:
         """The mesh of the group that an instance names."""
@@ -105,7 +105,7 @@ class _ShapeReader:
         filename = find_property(shape, "filename")
         if filename is None:
             raise PolgraphError('it names no file. Add <string name="filename" value="..."/>.')
-        path = files.existing(self._scene.find_file(attribute(filename, "value")), "its mesh")
+        path = files.existing_file(self._scene.find_file(attribute(filename, "value")), "its mesh")
         if path not in self._file_meshes:
             with located(f"its mesh {str(path)!r}"):
                 mesh = _MESH_READERS[shape_type](path)

@@ -9,7 +9,7 @@ import numpy as np
 
 from polgraph._util import files, limits
 from polgraph._util.arrays import Reals, length, unit
-from polgraph._util.text import parse_xml, relative_path
+from polgraph._util.text import parse_xml, resolve_path
 from polgraph.errors import PolgraphError, located, warn
 from polgraph.scene.readers.assembly import affine
 
@@ -35,7 +35,7 @@ class MitsubaFile:
 
     def find_file(self, name: str) -> Path:
         """The path of a file that the scene names. One that is missing is expected beside the scene."""
-        candidates = [relative_path(name, folder) for folder in self._search_folders]
+        candidates = [resolve_path(name, folder) for folder in self._search_folders]
         return next((path for path in candidates if path.is_file()), candidates[-1])
 
     def _read_elements(self, path: Path, depth: int) -> Iterator[Element]:
@@ -58,7 +58,7 @@ class MitsubaFile:
             if element.tag == "default":
                 self._parameters.setdefault(attribute(element, "name"), attribute(element, "value"))
             elif element.tag == "path":
-                self._search_folders.insert(0, relative_path(attribute(element, "value"), path.parent))
+                self._search_folders.insert(0, resolve_path(attribute(element, "value"), path.parent))
             elif element.tag == "include":
                 name = attribute(element, "filename")
                 with located(f"the included file {name!r}"):

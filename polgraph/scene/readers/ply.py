@@ -21,7 +21,7 @@ from polgraph._util.text import decode
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import Assembly, from_polygons, from_triangles, strip_faces
-from polgraph.scene.readers.source import glimpse, read_content, read_head, require_triangles
+from polgraph.scene.readers.source import ascii_text, read_content, read_head, require_triangles
 
 # PLY's names for each of the type codes that `struct` and NumPy share.
 _TYPE_NAMES = {
@@ -92,7 +92,7 @@ def read_ply(path: Path) -> Mesh:
     strips = _vertex_lists(values_by_element, "tristrips")
     if strips is not None:
         assembly.add(_from_strips(vertices, strips))
-    return assembly.joined()
+    return assembly.to_mesh()
 
 
 def _vertices(vertex_values: _ElementValues) -> Reals:
@@ -128,7 +128,7 @@ def _from_strips(vertices: Reals, strips: _PropertyValues) -> Mesh:
 
 def _read_header_and_body(path: Path) -> tuple[list[_PlyElement], bytes]:
     """The header's elements, and the body. A text body is packed as doubles, so one parser serves both."""
-    format_line = _FORMAT_LINE.search(glimpse(read_head(path)).lower())
+    format_line = _FORMAT_LINE.search(ascii_text(read_head(path)).lower())
     format_name = format_line[1] if format_line else ""
     byte_order = _BYTE_ORDERS.get(format_name)
     is_binary = byte_order is not None

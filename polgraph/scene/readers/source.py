@@ -17,7 +17,7 @@ _BYTES_PER_TRIANGLE = 400  # an estimate of the peak while a mesh is built and c
 
 def read_content(path: Path, memory_factor: float) -> bytes:
     """The bytes of a file, provided that parsing it, which takes `memory_factor` times as many, fits."""
-    size = files.existing(path).stat().st_size
+    size = files.existing_file(path).stat().st_size
     limits.require_memory(memory_factor * size, "Reading it", LESS_DETAIL)
     data = files.read_bytes(path)
     if not data:
@@ -33,7 +33,7 @@ def read_head(path: Path, size: int = _HEAD_BYTES) -> bytes:
         return file.read(size)
 
 
-def glimpse(head: bytes) -> str:
+def ascii_text(head: bytes) -> str:
     """The ASCII characters in the first bytes of a file, whatever its encoding and line ending."""
     # Without its zero bytes, ASCII text in UTF-16 or UTF-32 is plain ASCII.
     return head.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", errors="ignore")

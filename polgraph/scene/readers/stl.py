@@ -14,7 +14,7 @@ from polgraph._util.text import decode
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers.assembly import from_polygons, part_number
-from polgraph.scene.readers.source import VertexParser, glimpse, read_content, read_head, require_triangles
+from polgraph.scene.readers.source import VertexParser, ascii_text, read_content, read_head, require_triangles
 
 _COUNT_OFFSET = 80  # bytes
 _FACETS_OFFSET = 84  # bytes
@@ -58,7 +58,7 @@ def _declared_facets(head: bytes) -> int:
 
 def _has_text_keywords(head: bytes) -> bool:
     # Binary files often start with "solid" too, so that word proves nothing.
-    text = glimpse(head).lower()
+    text = ascii_text(head).lower()
     return "vertex" in text or "endsolid" in text
 
 

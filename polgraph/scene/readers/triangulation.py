@@ -10,7 +10,7 @@ from typing import TypeAlias
 import mapbox_earcut
 import numpy as np
 
-from polgraph._util.arrays import Flags, Indices, Reals, dot, length, ranges
+from polgraph._util.arrays import Flags, Indices, Reals, dot, length, nested_indices
 
 # A triangle of a fan must have more than this share of its polygon's area, counted with its sign. Empirical.
 _MIN_FAN_AREA_SHARE = 1e-9
@@ -32,7 +32,7 @@ def triangulate(vertices: Reals, corners: Indices, counts: Indices) -> tuple[Ind
     first_face = np.cumsum(face_counts) - face_counts
 
     # Triangle k of a fan has the polygon's corners 0, k + 1 and k + 2.
-    polygon_of_face, k = ranges(face_counts)
+    polygon_of_face, k = nested_indices(face_counts)
     fan_corners = np.stack([np.zeros_like(k), k + 1, k + 2], axis=1)
     faces = corners[first_corner[polygon_of_face, None] + fan_corners]
     if not (face_counts > 1).any():

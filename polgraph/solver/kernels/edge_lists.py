@@ -177,7 +177,7 @@ def apply_walls(states: Reals, frequencies: Reals, frames: Frames, permittivity:
     last meeting after. `permittivity` is a lane array (slabs, octets).
     """
     octets, rows, ports = states.shape[1:4]
-    rotation = frames.turns
+    rotation = frames.rotations
     for octet in range(octets):
         f = load(frequencies, octet)
         for path in range(rows // 2):

@@ -116,7 +116,7 @@ class Aligner:
         self._setting = setting
         self._ports = ports
         self._runs, self._points = transfer.shape[:2]
-        self._step = delay.resolution(setting.band.frequencies)
+        self._step = delay.delay_step(setting.band.frequencies)
         self.direct_delay = ports.select(direct_delays(setting.scene)) / self._step  # (rx, tx)
         rx_count, tx_count = self.direct_delay.shape
         self._links = list(itertools.product(range(rx_count), range(tx_count)))

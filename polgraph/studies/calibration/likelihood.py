@@ -122,7 +122,7 @@ class LikelihoodFit:
         if not self.fits_port_gains:
             self.parameters[LOG_PORT_GAINS] = 0.0
         for iteration in range(_MAX_ITERATIONS):
-            parallel.report("Fitting", iteration, _MAX_ITERATIONS)
+            parallel.report_progress("Fitting", iteration, _MAX_ITERATIONS)
             if not self._is_near_expansion_point():
                 self._move_expansion_point()
             # Where the data say little of γ, it would swing to and fro. So its radius shrinks.
@@ -136,7 +136,7 @@ class LikelihoodFit:
                 self._optimise()
             if self._is_near_expansion_point():
                 break
-        parallel.report("Fitting", _MAX_ITERATIONS, _MAX_ITERATIONS)
+        parallel.report_progress("Fitting", _MAX_ITERATIONS, _MAX_ITERATIONS)
         self.converged = self._is_near_expansion_point()
 
     def refitted_parameters(self, factor: Reals) -> Reals:

@@ -77,7 +77,7 @@ def _match_side(
             f"Give the scene the measured antennas, or keep fewer ports with {side}."
         )
     if choice is not None:
-        indices = ports.choose(scene_names, choice, option)
+        indices = ports.places_of(scene_names, choice, option)
         if len(indices) != count:
             raise PolgraphError(
                 f"{option} is {choice!r:.80}, which is {len(indices)} of the scene's ports, but the "

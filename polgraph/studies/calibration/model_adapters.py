@@ -4,7 +4,7 @@
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Protocol, TypeAlias
+from typing import ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from polgraph.scene.scene import Scene
 from polgraph.simulation.ensemble import Ensemble
 from polgraph.simulation.setting import Setting, sampler_of
 from polgraph.solver.bounces import Bounces
-from polgraph.solver.specular_transfer import add_rays
+from polgraph.solver.specular_transfer import add_specular_paths
 from polgraph.studies.calibration.measured_ports import MeasuredPorts
 
 Model: TypeAlias = RandomModel | SurfacesModel
@@ -131,7 +131,9 @@ class _RandomAdapter:
 
     @property
     def reverberation_time(self) -> float | None:
-        return self.model.reverberation_time
+        seconds = self.model.reverberation_time
+        # The model has already turned any text into a number.
+        return None if seconds is None else float(seconds)
 
     @property
     def absorption_scale(self) -> None:
@@ -236,11 +238,11 @@ class _SurfacesAdapter:
         return self.model
 
     def unscattered_profile(self, scene: Scene, band: Band, ports: MeasuredPorts) -> Reals:
-        sampler: Any = sampler_of(Setting(scene, self.model, band))  # Only this model's sampler has `rays`.
+        sampler = sampler_of(Setting(scene, self.model, band))
         transmitters = Ports.of(scene.transmitters.values())
         receivers = Ports.of(scene.receivers.values())
         transfer: Complexes = np.zeros((1, band.points, len(receivers), len(transmitters)), dtype=complex)
-        add_rays(transfer, sampler.rays, transmitters, receivers, Spectra(band.frequencies))
+        add_specular_paths(transfer, sampler.rays, transmitters, receivers, Spectra(band.frequencies))
         return delay.mean_profile(ports.select(transfer))
 
     def single_bounce_sweeps(self, scene: Scene, band: Band, ports: MeasuredPorts) -> None:

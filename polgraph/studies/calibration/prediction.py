@@ -45,7 +45,7 @@ class ProfilePredictor:
         self.ports = ports
         self.stop = stop
         self.adapter = adapter_for(setting.model)
-        self.step = delay.resolution(setting.band.frequencies)  # In seconds.
+        self.step = delay.delay_step(setting.band.frequencies)  # In seconds.
         self.all_scatterers = max(len(setting.scene.scatterers) + self.adapter.scatterers, 1)
         self.layouts = int(np.clip(_EDGE_BUDGET / self.all_scatterers**2, _MIN_LAYOUTS, _MAX_LAYOUTS))
         self._cache: dict[tuple[float, float | None, int], Reals] = {}
@@ -79,7 +79,7 @@ class ProfilePredictor:
         count = math.ceil(until / march_step)
 
         def sum_over_layouts(chunk: slice) -> Reals:
-            _, mean_graph, weighted_fields = expectation.fields(chunk, march_step, until)
+            _, mean_graph, weighted_fields = expectation.march(chunk, march_step, until)
             total = np.zeros((count, len(self.ports.rx), len(self.ports.tx)))
             for weight, field in weighted_fields:
                 profile = self.ports.select(field.profile(mean_graph)[:count])

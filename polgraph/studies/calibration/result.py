@@ -85,7 +85,7 @@ class Calibration:
         """
         model = self.simulation.model
         parameters = {name: getattr(self, name) for name in _PARAMETERS}
-        return summary.plain(
+        return summary.json_safe(
             {
                 **parameters,
                 "intervals": {name: self.intervals.get(name) for name in _PARAMETERS},

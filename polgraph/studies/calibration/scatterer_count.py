@@ -133,7 +133,7 @@ def _bounce_gains(b: BMatrix, edge_powers: Reals, frequency: float) -> Reals:
     layouts corrects it, by power iteration: the growth of ‖Bᵏ‖² from one k to the next, over the nominal.
     """
     nominal = np.maximum(edge_powers.sum(axis=1) / b.nodes, _MIN_BOUNCE_GAIN)
-    matrix = b.matrix(np.array([frequency]))[:, 0]
+    matrix = b.dense_matrix(np.array([frequency]))[:, 0]
     before_last = np.linalg.matrix_power(matrix, _SETTLED_BOUNCES - 1)
     power_before = (power(before_last).sum(axis=(1, 2)) / nominal ** (_SETTLED_BOUNCES - 1)).sum()
     power_after = (power(before_last @ matrix).sum(axis=(1, 2)) / nominal**_SETTLED_BOUNCES).sum()

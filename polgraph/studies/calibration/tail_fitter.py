@@ -92,7 +92,7 @@ class TailFitter:
     ) -> None:
         self.setting = setting
         self.ports = ports
-        self.step = delay.resolution(setting.band.frequencies)  # In seconds.
+        self.step = delay.delay_step(setting.band.frequencies)  # In seconds.
         self.unstable_share = 0.0  # Of the last fit's graphs. It is 0 if the count was raised to be stable.
 
         aligner = Aligner(transfer, setting, ports)

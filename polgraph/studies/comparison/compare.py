@@ -27,7 +27,13 @@ from polgraph.studies import estimate_tables
 from polgraph.studies.comparison.pairing import why_unpaired
 from polgraph.studies.comparison.tallies import Tally, tally_variants
 from polgraph.studies.comparison.variants import Variant, make_variants, text_of
-from polgraph.studies.jackknife import CONFIDENCE, MAX_GROUPS, RUNS, Estimate, checked_confidence
+from polgraph.studies.jackknife import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_RUNS,
+    MAX_GROUPS,
+    Estimate,
+    checked_confidence,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,12 +49,12 @@ def compare(
     simulations: Simulation | Mapping[str, Simulation],
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
-    runs: int = RUNS,
+    runs: int = DEFAULT_RUNS,
     seed: int = 0,
     baseline: str | int = 0,
     metrics: str | Iterable[str] | None = None,
     snr_db: float = SNR_DB,
-    confidence: float = CONFIDENCE,
+    confidence: float = DEFAULT_CONFIDENCE,
     client: Client | None = None,
     store: files.PathLike | None = None,
 ) -> Comparison:
@@ -272,7 +278,7 @@ class Comparison:
             figures of each pair of terminals. None stands for a number that is not finite.
         """
         variants = [self._variant_summary(number) for number in range(len(self.variants))]
-        return summary.plain({**self.dataset.attrs, "notes": self.notes, "variants": variants})
+        return summary.json_safe({**self.dataset.attrs, "notes": self.notes, "variants": variants})
 
     def table(self, metrics: str | Iterable[str] | None = None) -> str:
         """The values and their differences from the baseline's, as text.
@@ -388,7 +394,7 @@ class Comparison:
             "receiver": self._receivers.names,
             "transmitter": self._transmitters.names,
         }
-        return axes.labelled(np.array(by_variant), name, METRICS[metric].unit, labels)
+        return axes.data_array(np.array(by_variant), name, METRICS[metric].unit, labels)
 
     def _with_variant_coordinates(self, arrays: list[xr.DataArray]) -> xr.Dataset:
         """The arrays as a dataset, with each varied key and `paired` as coordinates along `variant`."""
@@ -470,7 +476,7 @@ def _coordinate_array(values: list[Any]) -> NDArray[Any]:
 
 def _json_value(value: Any) -> Any:
     """A varied key's value in JSON's types. What has none, such as a mixing model, becomes text."""
-    value = summary.plain(value)
+    value = summary.json_safe(value)
     if isinstance(value, list):
         return [_json_value(item) for item in value]
     if isinstance(value, dict):

@@ -24,7 +24,7 @@ from polgraph.execution.dask_worker import CaughtWarning
 from polgraph.simulation.run_chunks import RunChunks
 from polgraph.simulation.running_statistics import Statistics, SumChunks, add_chunk_sums
 from polgraph.simulation.simulation import Simulation
-from polgraph.studies.jackknife import MAX_GROUPS, Groups
+from polgraph.studies.jackknife import MAX_GROUPS, JackknifeGroups
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -78,7 +78,7 @@ class Tally:
         self.draw_inputs = study.ensemble.sampler.draw_inputs()
         self.attempts: Indices = np.zeros(min(study.runs, KEPT_RUNS), dtype=np.int8)
         self.per_run: dict[str, Reals] = {}
-        groups = {metric: Groups(study.runs) for metric in study.metrics}
+        groups = {metric: JackknifeGroups(study.runs) for metric in study.metrics}
 
         def recorded_results() -> Iterator[ChunkResult]:
             for index in range(study.chunk_count):
@@ -91,7 +91,7 @@ class Tally:
             self.statistics = Statistics(study, sums)
         self.estimates = {metric: groups[metric].estimate(METRICS[metric].value) for metric in self.per_run}
 
-    def _record_runs(self, chunk: slice, result: ChunkResult, groups: Mapping[str, Groups]) -> None:
+    def _record_runs(self, chunk: slice, result: ChunkResult, groups: Mapping[str, JackknifeGroups]) -> None:
         """Add a chunk's terms to the jackknife's groups, and keep its runs if they are among the first."""
         kept_runs = len(self.attempts[chunk])
         self.attempts[chunk] = result["attempts"][:kept_runs]

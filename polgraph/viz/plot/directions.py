@@ -106,7 +106,7 @@ def angular_power(
     site_positions, _ = graph.receivers.sites
     if rx is None and len(receivers) > 1 and len(site_positions) > 1:
         raise PolgraphError(f"There are several receivers. Choose one, such as rx={receivers[0]!r}.")
-    tx_ports = np.array(ports.choose(graph.transmitters.names, tx, "tx"))
+    tx_ports = np.array(ports.places_of(graph.transmitters.names, tx, "tx"))
     try:
         powers = EdgePowers(graph, viewed.frequencies, tx_ports)
     except UnstableGraphError:
@@ -120,7 +120,7 @@ def plot_arrivals(
     powers: EdgePowers, rx: PortChoice, range_db: float = _ARRIVAL_RANGE_DB, ax: Axes | None = None
 ) -> Axes:
     """Make the plot of `angular_power` for a graph that is already solved."""
-    rx_ports = np.array(ports.choose(powers.graph.receivers.names, rx, "rx"))
+    rx_ports = np.array(ports.places_of(powers.graph.receivers.names, rx, "rx"))
     arrivals = {kind: _sum_by_direction(*powers.arrivals(kind, rx_ports)) for kind in _ARRIVAL_STYLES}
     top_db = np.concatenate([levels_db for _, levels_db in arrivals.values()]).max(initial=-np.inf)
     if not np.isfinite(top_db):

@@ -90,7 +90,7 @@ def lambert(
 
 def _only_tx_port(channel: Channel, tx: PortChoice) -> int:
     """The index of the one transmit port that `tx` names, or of the first."""
-    port, *other_ports = ports.choose(channel.tx, 0 if tx is None else tx, "tx")
+    port, *other_ports = ports.places_of(channel.tx, 0 if tx is None else tx, "tx")
     if other_ports:
         raise PolgraphError(f"tx is {tx!r}, but the plot is of one port, such as {channel.tx[port]!r}.")
     return port

@@ -28,8 +28,8 @@ from polgraph.viz.plot.axes_setup import FIGURE_SIZE
 from polgraph.viz.plot.directions import plot_arrivals
 from polgraph.viz.report.sections import CaptionedPlot, TextTable, sections_of
 from polgraph.viz.view3d.backends import web_page
-from polgraph.viz.view3d.stage import Options
 from polgraph.viz.view3d.view import draw
+from polgraph.viz.view3d.view_options import ViewOptions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -165,9 +165,9 @@ def _view_and_its_plots(
         return '<p class="note">There is no 3D view, since no simulation was given.</p>', []
     try:
         if setting is None:
-            picture, builder = draw(result, Options())
+            picture, builder = draw(result, ViewOptions())
         else:
-            options = Options(coverage=result if is_map(result) else None)
+            options = ViewOptions(coverage=result if is_map(result) else None)
             first_run = int(result.run[0]) if isinstance(result, Channel) else 0
             picture, builder = draw(setting, options, seed=seed, run=first_run)
     except PolgraphError as error:

@@ -90,7 +90,7 @@ def _channel_sections(result: Channel | Statistics, snr_db: float) -> Sections:
     if any(pair.get("delay_spread_doubtful") for pair in summary["pairs"]):
         warn("The delay spread is doubtful: the profile does not die away within the delay axis.")
 
-    plots = _delay_plots(result, "mean") if delay.resolves(result.frequency) else []
+    plots = _delay_plots(result, "mean") if delay.has_delay_axis(result.frequency) else []
     if isinstance(result, Channel):
         warn_if_wrapped(result)
         plots += _plots_of_single_runs(result, snr_db)

@@ -4,12 +4,12 @@ import numpy as np
 
 from polgraph import units
 from polgraph._util.arrays import Reals, decibels, length
-from polgraph.antennas.rotations import turned_field
+from polgraph.antennas.rotations import rotated_field
 from polgraph.channel import axes, ports, ratios
 from polgraph.errors import PolgraphError, UnstableGraphError, located, warn
 from polgraph.graph.packed import PackedGraph
 from polgraph.scene.scene import geometry_of
-from polgraph.solver.edge_power import EdgePowers, tilted
+from polgraph.solver.edge_power import EdgePowers, tilt_ports
 from polgraph.viz.labels import format_number
 from polgraph.viz.map_plane import map_plane_of
 from polgraph.viz.scene_and_graph import SceneAndGraph
@@ -21,7 +21,7 @@ from polgraph.viz.view3d.layers.edge_layers import EdgeLayers
 from polgraph.viz.view3d.layers.scatterer_layer import scatterer_layer
 from polgraph.viz.view3d.layers.terminal_layers import hubs_of, pattern_layer, terminal_layer
 from polgraph.viz.view3d.picture import Layer, Panel, Picture
-from polgraph.viz.view3d.stage import Options
+from polgraph.viz.view3d.view_options import ViewOptions
 
 # These are all empirical. The first four are how many are drawn unless the user gives a number.
 _DEFAULT_EDGES = 150
@@ -44,7 +44,7 @@ class PictureBuilder:
     at no added tilt and shared by the panels, so that the pictures can be compared.
     """
 
-    def __init__(self, viewed: SceneAndGraph, options: Options) -> None:
+    def __init__(self, viewed: SceneAndGraph, options: ViewOptions) -> None:
         self._viewed = viewed
         self._options = options
         self._layers_shown = options.layers_shown()
@@ -70,9 +70,12 @@ class PictureBuilder:
 
     def build(self, tx_tilt_deg: float = 0.0, rx_tilt_deg: float = 0.0) -> Picture:
         """The picture, with these angles added to the tilts of the transmit and the receive elements."""
-        graphs = [tilted(graph, tx_tilt_deg, rx_tilt_deg) for graph in self._graphs]
+        graphs = [tilt_ports(graph, tx_tilt_deg, rx_tilt_deg) for graph in self._graphs]
         if (tx_tilt_deg, rx_tilt_deg) != self._tilts_deg:
-            self.powers = [powers.turned(graph) for powers, graph in zip(self.powers, graphs, strict=False)]
+            self.powers = [
+                powers.with_rotated_antennas(graph)
+                for powers, graph in zip(self.powers, graphs, strict=False)
+            ]
             self._tilts_deg = (tx_tilt_deg, rx_tilt_deg)
 
         if self.powers:
@@ -93,7 +96,7 @@ class PictureBuilder:
         """The solution of each graph. If one is unstable, there is a warning and no solution at all."""
         if not self._graphs:
             return []
-        tx = np.array(ports.choose(self._graphs[0].transmitters.names, self._options.tx, "tx"))
+        tx = np.array(ports.places_of(self._graphs[0].transmitters.names, self._options.tx, "tx"))
         try:
             return [EdgePowers(graph, self._viewed.frequencies, tx) for graph in self._graphs]
         except UnstableGraphError:
@@ -228,7 +231,7 @@ def _bounding_box(viewed: SceneAndGraph) -> tuple[Reals, Reals]:
     return low - margin, high + margin
 
 
-def _graphs_to_draw(viewed: SceneAndGraph, options: Options) -> list[PackedGraph]:
+def _graphs_to_draw(viewed: SceneAndGraph, options: ViewOptions) -> list[PackedGraph]:
     """The graph of each panel. A Scene has none, and options that need one are refused."""
     if viewed.graph is None:
         for name in ("ellipses", "frames", "alternatives", "edges", "rays", "tiles"):
@@ -244,9 +247,9 @@ def _check_patterns_at_default_frequency(viewed: SceneAndGraph) -> None:
         for end in viewed.ports:
             if not end:
                 continue
-            distinct_patterns, _ = end.kinds
+            distinct_patterns, _ = end.distinct_patterns
             for pattern in distinct_patterns:
-                turned_field(pattern, np.eye(3), np.eye(3), viewed.frequencies)
+                rotated_field(pattern, np.eye(3), np.eye(3), viewed.frequencies)
 
 
 def _count_to_draw(wanted: int | None, default: int) -> int:
@@ -267,7 +270,7 @@ def _link_gain_rows(powers: EdgePowers) -> list[tuple[str, str]]:
     """Each link's name and gain, as text. If there are too many, the last row is the mean of all."""
     rx_names = powers.graph.receivers.names
     tx_names = powers.graph.transmitters.names
-    gains_db = decibels(ratios.without_rounding(powers.gains))
+    gains_db = decibels(ratios.with_exact_nulls(powers.gains))
     links = [(rx, tx) for rx in range(len(rx_names)) for tx in powers.tx]
     rows = [(f"{tx_names[tx]} → {rx_names[rx]}", gains_db[rx, tx]) for rx, tx in links[:_MAX_LINK_GAIN_ROWS]]
     if len(links) > _MAX_LINK_GAIN_ROWS:

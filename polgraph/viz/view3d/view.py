@@ -14,7 +14,7 @@ from polgraph.viz.scene_and_graph import scene_and_graph_of
 from polgraph.viz.view3d.picture import Picture
 from polgraph.viz.view3d.picture_builder import PictureBuilder
 from polgraph.viz.view3d.poincare import poincare_picture
-from polgraph.viz.view3d.stage import Options
+from polgraph.viz.view3d.view_options import ViewOptions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,7 +105,7 @@ def view(
     # Imported here because VTK is slow to load, and reports and saved pages do without it.
     from polgraph.viz.view3d.backends.window import View
 
-    options = Options(
+    options = ViewOptions(
         tx=tx,
         edges=edges,
         rays=rays,
@@ -125,7 +125,7 @@ def view(
 
 def draw(
     thing: object,
-    options: Options,
+    options: ViewOptions,
     *,
     seed: int | None = None,
     run: int | None = None,
@@ -147,7 +147,7 @@ def draw(
     return builder.build(), builder
 
 
-def _refuse_graph_arguments(options: Options, **arguments: object) -> None:
+def _refuse_graph_arguments(options: ViewOptions, **arguments: object) -> None:
     """Refuse, for a Channel, any of `arguments` that is not None, and any option but `tx` that is set."""
     names = [name for name, value in arguments.items() if value is not None]
     for option in fields(options):

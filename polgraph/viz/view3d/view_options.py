@@ -15,7 +15,7 @@ _MAX_EDGES_DRAWN = 20_000  # Empirical.
 
 
 @dataclass(frozen=True)
-class Options:
+class ViewOptions:
     """The arguments of `pg.view` that choose what is shown, checked. That function explains each."""
 
     tx: PortChoice = None

@@ -36,7 +36,7 @@ def complex_gaussian(rng, shape):
     return rng.normal(size=(*shape, 2)) @ [1, 1j]
 
 
-def measured(clean, *, noise_db=-40.0, cable=0.0, gain_db=0.0, seed=0):
+def record_with_analyser(clean, *, noise_db=-40.0, cable=0.0, gain_db=0.0, seed=0):
     """What an analyser records of the `clean` channel.
 
     `cable` is in seconds, and broadcasts to (run, rx, tx). `noise_db` is the noise in a delay step over the

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
-from tests.studies.calibration.measuring import complex_gaussian, measured, room, sweeps
+from tests.studies.calibration.measuring import complex_gaussian, record_with_analyser, room, sweeps
 
 pytestmark = pytest.mark.slow
 
@@ -54,7 +54,7 @@ def cables():
 
 @pytest.fixture(scope="module")
 def fit(clean, cables):
-    return pg.calibrate(measured(clean, cable=cables), unfitted(room("small")))
+    return pg.calibrate(record_with_analyser(clean, cable=cables), unfitted(room("small")))
 
 
 def test_recovers_the_model_through_any_cables(fit, cables):
@@ -104,7 +104,7 @@ def test_result_is_labelled_and_saved(fit, tmp_path):
 def test_without_a_direct_path():
     truth = pg.RandomModel(reverberation_time="18 ns", mixing=pg.Leakage(0.25), direct=0)
     clean = sweeps(pg.Simulation(room("office"), truth, pg.Band(5e9, 5.5e9, 101)), 200, seed=2)
-    fit = pg.calibrate(measured(clean, cable=PORT_CABLES), unfitted(room("office")))
+    fit = pg.calibrate(record_with_analyser(clean, cable=PORT_CABLES), unfitted(room("office")))
     assert_recovered(fit, truth)
     assert np.abs(fit.cable_delay.values - PORT_CABLES).max() < 1e-9
     assert "no direct path to check" in fit.notes[0]
@@ -113,14 +113,16 @@ def test_without_a_direct_path():
 def test_slanted_dipoles_tell_gamma_by_their_sums_and_differences():
     scene = room("small", tilts_deg=(45, -45))
     clean = sweeps(pg.Simulation(scene, TRUTH, BAND), 150, seed=3)
-    fit = pg.calibrate(measured(clean, cable=PORT_CABLES + np.array([0, 0.13e-9])), unfitted(scene))
+    fit = pg.calibrate(
+        record_with_analyser(clean, cable=PORT_CABLES + np.array([0, 0.13e-9])), unfitted(scene)
+    )
     assert_recovered(fit, TRUTH)
     assert fit.simulation.scene.receivers["rx"] == scene.receivers["rx"]
 
 
 def test_unknown_gains_hide_the_level_but_not_gamma(clean):
     gain_db = 20 + np.array([[2], [-2]])
-    fit = pg.calibrate(measured(clean, gain_db=gain_db), unfitted(room("small")))
+    fit = pg.calibrate(record_with_analyser(clean, gain_db=gain_db), unfitted(room("small")))
     assert fit.level_db is None
     assert "level_db" not in fit.intervals
     assert fit.gamma == pytest.approx(0.1, abs=0.03)
@@ -130,7 +132,7 @@ def test_unknown_gains_hide_the_level_but_not_gamma(clean):
 
 
 def test_one_polarization_hides_gamma_and_options_are_obeyed(clean):
-    one_link = measured(clean, cable=5e-9).select(rx=1, tx=1)
+    one_link = record_with_analyser(clean, cable=5e-9).select(rx=1, tx=1)
     fit = pg.calibrate(
         pg.Channel(one_link.transfer.values, one_link.frequency),
         unfitted(room("small"), mixing=pg.Leakage(0.1)),
@@ -155,7 +157,7 @@ def test_one_polarization_hides_gamma_and_options_are_obeyed(clean):
 def test_gamma_is_unknown_when_the_early_tail_is_left_out():
     """After three bounces, (1 − 2γ)³ is under 0.1 for any γ from 0.27 on."""
     clean = sweeps(pg.Simulation(room("small"), replace(TRUTH, mixing=pg.Leakage(0.35)), BAND), 30, seed=1)
-    fit = pg.calibrate(measured(clean), unfitted(room("small")), start="40 ns")
+    fit = pg.calibrate(record_with_analyser(clean), unfitted(room("small")), start="40 ns")
     assert fit.gamma is None
     assert "anything from" in fit.notes[0]
 
@@ -170,7 +172,7 @@ def test_a_long_tail_gets_enough_scatterers():
     transfer = taps @ np.exp(-2j * np.pi * np.outer(delays, frequencies))
     clean = pg.Channel(transfer[..., None, None], frequencies)
     fit = pg.calibrate(
-        measured(clean), unfitted(room("small", tilts_deg=0), mixing=pg.Leakage(0.5), direct=0)
+        record_with_analyser(clean), unfitted(room("small", tilts_deg=0), mixing=pg.Leakage(0.5), direct=0)
     )
     assert fit.reverberation_time == pytest.approx(time, rel=0.05)
     assert 20 < fit.simulation.model.scatterers < 45
@@ -183,7 +185,9 @@ def test_surfaces_model_gives_back_its_absorption():
     model = pg.SurfacesModel(tile_size=1.3, rays=4000)
     truth = replace(model, absorption_scale=0.8, mixing=pg.Leakage(0.15))
     clean = sweeps(pg.Simulation(room("small"), truth, pg.Band(3e9, 3.6e9, 65)), 24, seed=1)
-    fit = pg.calibrate(measured(clean, cable=9e-9), pg.Simulation(room("small"), model, UNUSED_BAND))
+    fit = pg.calibrate(
+        record_with_analyser(clean, cable=9e-9), pg.Simulation(room("small"), model, UNUSED_BAND)
+    )
     assert fit.absorption_scale == fit.simulation.model.absorption_scale == pytest.approx(0.8, rel=0.05)
     low, high = fit.intervals["gamma"]
     assert low < 0.15 < high
@@ -217,7 +221,7 @@ def test_pure_noise_is_refused(points, runs):
 def test_a_narrow_band_is_refused(width, points):
     clean = sweeps(pg.Simulation(room("small"), TRUTH, pg.Band(3e9, 3e9 + width, points)), 20, seed=0)
     with pytest.raises(pg.PolgraphError, match="too narrow"):
-        pg.calibrate(measured(clean), unfitted(room("small")))
+        pg.calibrate(record_with_analyser(clean), unfitted(room("small")))
 
 
 def test_uneven_frequencies_are_refused(clean):
@@ -229,7 +233,7 @@ def test_a_bare_cable_is_refused():
     transfer = np.exp(-2j * np.pi * BAND.frequencies * 17.3e-9)
     sweep = pg.Channel(transfer[None, :, None, None], BAND.frequencies)
     with pytest.raises(pg.PolgraphError, match="no tail above the noise"):
-        pg.calibrate(measured(sweep, noise_db=-60), unfitted(room()))
+        pg.calibrate(record_with_analyser(sweep, noise_db=-60), unfitted(room()))
 
 
 @pytest.mark.parametrize(
@@ -249,7 +253,7 @@ def test_a_bare_cable_is_refused():
 )
 def test_bad_options_are_refused(clean, options, message):
     with pytest.raises(pg.PolgraphError, match=message):
-        pg.calibrate(measured(clean), unfitted(room("small")), **options)
+        pg.calibrate(record_with_analyser(clean), unfitted(room("small")), **options)
 
 
 def test_arguments_of_the_wrong_type_are_refused(clean):

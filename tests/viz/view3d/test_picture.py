@@ -11,8 +11,8 @@ from polgraph.scene.scene import geometry_of
 from polgraph.viz.labels import format_number
 from polgraph.viz.view3d.layers import building
 from polgraph.viz.view3d.legend_entries import Swatches
-from polgraph.viz.view3d.stage import Options
 from polgraph.viz.view3d.view import draw
+from polgraph.viz.view3d.view_options import ViewOptions
 from tests import rooms
 
 ROUNDING = 1e-12  # In metres, in decibels, or relative.
@@ -24,7 +24,7 @@ TUBES_PER_ELLIPSE = 24
 
 
 def picture_of(thing, seed=None, run=None, **options):
-    picture, _ = draw(thing, Options(**options), seed=seed, run=run)
+    picture, _ = draw(thing, ViewOptions(**options), seed=seed, run=run)
     return picture
 
 

@@ -70,7 +70,7 @@ def hierarchy_of(geometry: Geometry) -> Hierarchy:
     low = corners.min(axis=1) - PLANE_DEPTH_METRES
     high = corners.max(axis=1) + PLANE_DEPTH_METRES
     box_count = _build(boxes, order, low, high)
-    plane_of_face = geometry.derived(Planes).of_face
+    plane_of_face = geometry.cached(Planes).of_face
 
     triangles = np.zeros(len(corners), _TRIANGLE)
     triangles["corner"] = corners[:, 0]
@@ -188,7 +188,7 @@ def _list_faces(
         # No face ranks after ENTERS, so the whole plane at the start is skipped.
         rank = np.int64(ENTERS)
         while True:
-            point = triples.moved(triple(starts[line]), direction, travelled)
+            point = triples.point_along(triple(starts[line]), direction, travelled)
             face, distance, rank = next_face(
                 tree, stack, point, direction, reach[line] - travelled, plane, rank
             )

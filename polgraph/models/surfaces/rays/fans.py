@@ -15,9 +15,9 @@ import numpy as np
 from polgraph._util import triples
 from polgraph._util.arrays import Flags, Indices, Reals, dot, length
 from polgraph._util.jit import kernel
-from polgraph._util.triples import moved, scaled, triple
-from polgraph.antennas.beams import sphere
-from polgraph.models.draws import fraction, hashed
+from polgraph._util.triples import point_along, scaled, triple
+from polgraph.antennas.beams import fibonacci_sphere
+from polgraph.models.draws import hash_integers, uniform_from_hash
 from polgraph.models.surfaces.rays import bvh
 from polgraph.models.surfaces.rays.bvh import NO_PLANE, Hierarchy, first_plane, free_distance, new_stack
 from polgraph.models.surfaces.rays.ray_walk import MAX_HITS, RAY, Optics, Trails, landing_points, walk
@@ -64,7 +64,7 @@ class Fan:
 
     def keys(self, legs: np.ndarray) -> Indices:
         """A key for each leg, the same for any antenna that takes its line."""
-        return hashed(self.key[legs["ray"]], legs["hits"])
+        return hash_integers(self.key[legs["ray"]], legs["hits"])
 
     def complete_until(self) -> float:
         """The delay in seconds up to which the rays hold all the power: infinity, but in lossless rooms."""
@@ -104,7 +104,7 @@ def shoot_fan(position: Reals, walls: Walls, optics: Optics, count: int) -> Fan:
         trails=walk(walls, optics, rays, _ROULETTE_AMPLITUDE),
         weight=weight,
         solid_angle=lattice.solid_angle,
-        key=hashed(np.arange(count), *line.astype(np.int64).T),
+        key=hash_integers(np.arange(count), *line.astype(np.int64).T),
     )
 
 
@@ -126,7 +126,7 @@ def fan_directions(count: int) -> FanDirections:
     """A Fibonacci lattice on the sphere, drawn together toward the horizon."""
     # An even lattice is uniform in z. A cubic moves its z toward the horizon, and the cubic's slope is then
     # each ray's solid angle over the mean.
-    x, y, even_z = sphere(count).T
+    x, y, even_z = fibonacci_sphere(count).T
     z = even_z * (_HORIZON_SPACING + (1 - _HORIZON_SPACING) * even_z**2)
     horizontal_scale = np.sqrt((1 - z**2) / (1 - even_z**2))
     direction = np.stack([horizontal_scale * x, horizontal_scale * y, z], axis=1)
@@ -134,7 +134,7 @@ def fan_directions(count: int) -> FanDirections:
         direction=direction,
         solid_angle=_HORIZON_SPACING + 3 * (1 - _HORIZON_SPACING) * even_z**2,
         axes=basis(direction).mT.copy(),
-        shift=fraction(hashed(np.arange(count)[:, None], np.arange(2))),
+        shift=uniform_from_hash(hash_integers(np.arange(count)[:, None], np.arange(2))),
     )
 
 
@@ -188,5 +188,5 @@ def aperture_weights(
                 hidden_share = max(1 - visible_share, _MIN_HIDDEN_SHARE)
                 weights[line] *= max(1 - max_boost * visible_share, 0.0) / hidden_share
                 offset[line, index] = 0.0
-            point = moved(point, axis, offset[line, index])
+            point = point_along(point, axis, offset[line, index])
     return weights

@@ -13,7 +13,7 @@ import numpy as np
 from polgraph._util import parallel, triples
 from polgraph._util.arrays import Complexes, Flags, Indices, Reals, length
 from polgraph._util.jit import inlined, kernel
-from polgraph._util.triples import Triple, dot, mirrored, moved, put, triple
+from polgraph._util.triples import Triple, dot, mirror_image, point_along, put, triple
 from polgraph.graph.paths import MEETING, Paths, identities
 from polgraph.models.surfaces.rays import bvh
 from polgraph.models.surfaces.rays.bvh import (
@@ -125,13 +125,13 @@ def optics_of(walls: Walls) -> Optics:
     faces["normal"] = planes.normal[planes.of_face]
     faces["offset"] = planes.offset[planes.of_face]
     faces["specular_amplitude"] = np.sqrt(walls.specular_fraction)
-    faces["thickness"] = walls.thickness[walls.slab_of]
+    faces["thickness"] = walls.thickness[walls.slab_of_face]
     faces["solid_thickness"] = np.where(is_stated, faces["thickness"], 0.0)
     faces["plane"] = planes.of_face
-    faces["slab"] = walls.slab_of
+    faces["slab"] = walls.slab_of_face
     faces["material"] = geometry.material
     # Each slab has two rows: one as it is, and one for a solid whose depth along a ray is not yet known.
-    faces["table_row"] = 2 * walls.slab_of + ((geometry.air_side != 0) & ~is_stated)
+    faces["table_row"] = 2 * walls.slab_of_face + ((geometry.air_side != 0) & ~is_stated)
 
     cosine = (np.arange(_COSINE_STEPS) + 0.5) / _COSINE_STEPS
     epsilon = np.repeat(walls.epsilon, 2)[:, None]
@@ -142,7 +142,7 @@ def optics_of(walls: Walls) -> Optics:
     transmittance = bare_share * slab_power_share(CROSS_SHEET, epsilon, cosine, thickness, walls.frequency)
     transmitted = np.maximum(np.sqrt(transmittance), _MIN_TRANSMITTED_AMPLITUDE)
     return Optics(
-        tree=geometry.derived(hierarchy_of),
+        tree=geometry.cached(hierarchy_of),
         faces=faces,
         reflected=np.sqrt(reflectance),
         transmitted=np.where(transmittance > NEGLIGIBLE_POWER, transmitted, 0.0),
@@ -198,7 +198,7 @@ class Trails:
         )
         jones = additions.jones(np.array([self.walls.frequency]))[:, 0]
         _accumulate_products(jones, continues)
-        return replace(paths, factor=jones, sampled=np.ones(len(legs), dtype=bool)).compacted()
+        return replace(paths, factor=jones, sampled=np.ones(len(legs), dtype=bool)).drop_unused_meetings()
 
 
 @kernel()
@@ -337,7 +337,7 @@ def _follow(
             # 3. Move to the face.
             surface = faces[face]
             normal = triple(surface.normal)
-            point = moved(point, direction, distance)
+            point = point_along(point, direction, distance)
             on_face = face
             on_plane = surface.plane
             on_rank = rank
@@ -383,8 +383,8 @@ def _follow(
                 if medium != AIR:
                     row = _end_stretch(meetings, entry_row, row, surface, point, direction)
                 row = _add_meeting(meetings, row, REFLECT, surface, point, surface.thickness)
-                direction = mirrored(direction, normal, 0.0)
-                image = mirrored(image, normal, surface.offset)
+                direction = mirror_image(direction, normal, 0.0)
+                image = mirror_image(image, normal, surface.offset)
                 bounces += 1
                 last_mirror_plane = surface.plane
                 # Seen the other way, a face that the ray would have entered is one that it leaves.
@@ -411,7 +411,7 @@ def _escapes(
     face, distance, rank = next_face(tree, stack, point, direction, _FAR_METRES, plane, rank)
     if rank == LEAVES:
         # From just outside the solid.
-        outside = moved(point, direction, distance + RESTART_METRES)
+        outside = point_along(point, direction, distance + RESTART_METRES)
         return free_distance(tree, stack, outside, direction, _FAR_METRES) == _FAR_METRES
     return face == NO_FACE
 

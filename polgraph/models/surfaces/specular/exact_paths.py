@@ -238,7 +238,7 @@ def _crossed_slabs(walls: Walls, legs: _Legs) -> CrossedSlabs:
     planes = walls.planes
     start = legs.nudged_start
     end = start + legs.nudged_span
-    hits = faces_between(walls.geometry.derived(hierarchy_of), start, end, legs.start_plane)
+    hits = faces_between(walls.geometry.cached(hierarchy_of), start, end, legs.start_plane)
     leg = hits.ray
     plane = planes.of_face[hits.face]
 
@@ -262,7 +262,7 @@ def _list_meetings(walls: Walls, legs: _Legs, crossed: CrossedSlabs) -> tuple[np
     reflected_leg = np.flatnonzero(legs.end_face != NO_FACE)
     reflections = np.zeros(len(reflected_leg), MEETING)
     reflections["kind"] = REFLECT
-    reflections["slab"] = walls.slab_of[legs.end_face[reflected_leg]]
+    reflections["slab"] = walls.slab_of_face[legs.end_face[reflected_leg]]
     reflections["thickness"] = walls.thickness[reflections["slab"]]
     reflections["plane"] = legs.end_plane[reflected_leg]
     reflections["point"] = legs.end[reflected_leg]

@@ -16,7 +16,7 @@ import numpy as np
 from polgraph._util import limits, parallel, triples
 from polgraph._util.arrays import Flags, Indices, Reals, length
 from polgraph._util.jit import inlined, kernel
-from polgraph._util.triples import Triple, dot, minus, moved
+from polgraph._util.triples import Triple, dot, minus, point_along
 from polgraph.errors import PolgraphError
 from polgraph.models.surfaces.planes import air_side_of_planes
 from polgraph.models.surfaces.walls import Walls
@@ -202,7 +202,9 @@ def _may_reach_ends(mirrors: _Rectangles, images: _Images, ends: Reals) -> Flags
                 image_height = _height(mirrors, mirror, position)
                 if point_height * image_height >= 0:
                     break
-                point = moved(point, minus(position, point), point_height / (point_height - image_height))
+                point = point_along(
+                    point, minus(position, point), point_height / (point_height - image_height)
+                )
                 if not _is_in_rectangle(mirrors, mirror, point):
                     break
                 image = images.parent[image]

@@ -16,8 +16,8 @@ from polgraph._util import triples
 from polgraph._util.arrays import Flags, Indices, Reals, dot, length
 from polgraph._util.jit import kernel
 from polgraph.graph.edge_formulas import unit_phasor
-from polgraph.graph.paths import Paths, joined
-from polgraph.models.draws import fraction, hashed
+from polgraph.graph.paths import Paths, concatenate_paths
+from polgraph.models.draws import hash_integers, uniform_from_hash
 from polgraph.models.surfaces.rays.bvh import Hierarchy
 from polgraph.models.surfaces.rays.fans import Fan, aperture_weights
 from polgraph.models.surfaces.specular import ray_families
@@ -127,7 +127,7 @@ def long_paths(
     sender_share = len(sender.fan.weight) / (len(sender.fan.weight) + len(receiver.fan.weight))
     forward = _sampled_paths(sender, sender_counts, sender_share, receiver.fan.position, tree)
     backward = _sampled_paths(receiver, receiver_counts, 1 - sender_share, sender.fan.position, tree)
-    return LongPaths(candidates=candidates, sampled=joined([forward, backward.reversed()]))
+    return LongPaths(candidates=candidates, sampled=concatenate_paths([forward, backward.reversed()]))
 
 
 def _common_keys(keys: Indices, sorted_keys: Indices) -> tuple[Indices, Indices]:
@@ -171,7 +171,7 @@ def _sampled_paths(
         legs, starts=fan.position[None], source=only_site, ends=antenna[None], target=only_site
     )
     # Rays of one family have one delay. Their powers must add, so each has a phase of its own.
-    phase = 2 * np.pi * fraction(hashed(fan.keys(legs), 1))
+    phase = 2 * np.pi * uniform_from_hash(hash_integers(fan.keys(legs), 1))
     return paths.times(np.sqrt(power[kept]) * unit_phasor(phase))
 
 

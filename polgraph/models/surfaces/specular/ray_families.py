@@ -11,7 +11,7 @@ import numpy as np
 from polgraph._util import triples
 from polgraph._util.arrays import Indices, Reals
 from polgraph._util.jit import inlined, kernel
-from polgraph._util.triples import dot, minus, mirrored, moved, norm, triple
+from polgraph._util.triples import dot, minus, mirror_image, norm, point_along, triple
 from polgraph.models import draws
 from polgraph.models.surfaces.rays.ray_walk import Optics
 from polgraph.models.surfaces.walls import Walls
@@ -25,7 +25,7 @@ END = -1
 MAX_REFLECTIONS = 20
 # The guided search tries this many of the largest planes. Empirical.
 _LARGEST_PLANES = 32
-_scramble = inlined(draws.scramble)
+_scramble = inlined(draws.splitmix64)
 
 
 class Mirrors(NamedTuple):
@@ -128,7 +128,9 @@ def put_in_order(sequences: Indices, mirrors: Mirrors, start: Reals, end: Reals)
         count = _sequence_length(sequence)
         image = triple(end)
         for step in range(count - 1, -1, -1):
-            image = mirrored(image, triple(mirrors.normal[sequence[step]]), mirrors.offset[sequence[step]])
+            image = mirror_image(
+                image, triple(mirrors.normal[sequence[step]]), mirrors.offset[sequence[step]]
+            )
         point = triple(start)
         # The spreading over the unfolded length, relative to that of the line of sight.
         amplitude = norm(minus(triple(end), point)) / norm(minus(image, point))
@@ -153,14 +155,14 @@ def put_in_order(sequences: Indices, mirrors: Mirrors, start: Reals, end: Reals)
                 sequence[place] = sequence[place - 1]
             sequence[step] = plane
 
-            point = moved(point, heading, nearest_share)
+            point = point_along(point, heading, nearest_share)
             u = dot(point, triple(mirrors.frame[plane, 0]))
             v = dot(point, triple(mirrors.frame[plane, 1]))
             if not (mirrors.low[plane, 0] < u < mirrors.high[plane, 0]):
                 break
             if not (mirrors.low[plane, 1] < v < mirrors.high[plane, 1]):
                 break
-            image = mirrored(image, triple(mirrors.normal[plane]), mirrors.offset[plane])
+            image = mirror_image(image, triple(mirrors.normal[plane]), mirrors.offset[plane])
             cosine = abs(dot(heading, triple(mirrors.normal[plane]))) / norm(heading)
             amplitude *= mirrors.reflected[plane, min(int(cosine * cosine_steps), cosine_steps - 1)]
             if step == count - 1:

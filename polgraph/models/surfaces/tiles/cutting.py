@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from polgraph._util import limits
-from polgraph._util.arrays import Flags, Indices, Reals, bounds, dot, length, ranges
+from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, dot, length, nested_indices
 from polgraph.errors import PolgraphError
 from polgraph.models.surfaces.planes import Planes, air_side_of_planes
 from polgraph.models.surfaces.tiles.clipping import clip_to_half_space, triangulate
@@ -91,7 +91,7 @@ class Tiling:
     """
 
     def __init__(self, geometry: Geometry, size: float) -> None:
-        planes = geometry.derived(Planes)
+        planes = geometry.cached(Planes)
         patch = _flat_patches(geometry, planes)
         has_own_grid = np.bincount(patch, geometry.areas)[patch] >= size**2
         nearest_axis = np.abs(geometry.normals @ planes.scene_axes.T * _AXIS_TIE_BREAK).argmax(axis=1)
@@ -171,7 +171,7 @@ def _lay_out_grids(
 ) -> _Grids:
     """Grids with cells of about `size` metres, each of which covers all its faces."""
     grid_count = grid_of_face.max() + 1
-    grid_low, grid_high = bounds(triangles @ frame.mT, grid_of_face, grid_count)
+    grid_low, grid_high = bounding_boxes(triangles @ frame.mT, grid_of_face, grid_count)
     low = grid_low[grid_of_face]
     high = grid_high[grid_of_face]
 
@@ -227,7 +227,7 @@ def _cut_along_axis(fragments: _Fragments, grids: _Grids, axis: int) -> _Fragmen
 
     # Each slice is a copy of its parent, clipped on both sides. The outer sides of the first and the last are
     # left open, so that an overhang is not lost.
-    parent, slice_number = ranges(slice_counts)
+    parent, slice_number = nested_indices(slice_counts)
     cell_index = first[parent] + slice_number
     cell_start = low[parent] + cell_index * step[parent]
     lower_bound = np.where(slice_number > 0, cell_start, -ENDLESS_METRES)

@@ -11,7 +11,7 @@ from polgraph import units
 from polgraph._util.arrays import Flags, Indices, Reals
 from polgraph.graph.edge_formulas import REFERENCE_FREQUENCY
 from polgraph.graph.packed import Edges
-from polgraph.graph.paths import Paths, joined
+from polgraph.graph.paths import Paths, concatenate_paths
 from polgraph.models.surfaces.network import Network
 from polgraph.models.surfaces.tiles.facets import Facets, facets_of
 from polgraph.models.surfaces.tiles.form_factors import Exchange
@@ -70,7 +70,7 @@ class LitTiles:
     def __len__(self) -> int:
         return len(self.area)
 
-    def arrive(self, landings: PortPaths) -> KeyedEdges:
+    def arrive_edges(self, landings: PortPaths) -> KeyedEdges:
         """The edges to receivers, which are their own landings travelled backward."""
         received = self._on_scatterers(landings)
         paths = received.landings.paths
@@ -119,7 +119,7 @@ class LitTiles:
             source=self._scatterer_of_node[paths.source],
             target=self._scatterer_of_node[paths.target],
         )
-        paths = joined([paths, paths.reversed()])
+        paths = concatenate_paths([paths, paths.reversed()])
         # Edges from one source go together, so that what they read stays in the cache.
         order = np.argsort(paths.source, kind="stable")
         paths = paths.select(order)

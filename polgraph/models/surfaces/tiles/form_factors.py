@@ -12,8 +12,8 @@ import numpy as np
 
 from polgraph._util import limits, parallel
 from polgraph._util.arrays import Indices, Reals, power, unit
-from polgraph.graph.paths import Paths, joined
-from polgraph.models.draws import fraction, hashed
+from polgraph.graph.paths import Paths, concatenate_paths
+from polgraph.models.draws import hash_integers, uniform_from_hash
 from polgraph.models.surfaces.diffuse_law import DiffuseLaw
 from polgraph.models.surfaces.rays.ray_walk import NEGLIGIBLE_POWER, RAY, Optics, Trails, walk
 from polgraph.models.surfaces.specular import ray_families
@@ -73,14 +73,14 @@ class Exchange:
         joining = np.flatnonzero(rays.source != rays.target)
         # One ray stands for its family, chosen in proportion to its power by an exponential race: each draws
         # an exponential time with its power as the rate, and the earliest wins.
-        race_time = -np.log(1 - fraction(landings.key)) / landings.share
+        race_time = -np.log(1 - uniform_from_hash(landings.key)) / landings.share
         self._joining = joining[np.argsort(race_time[joining], kind="stable")]
         _, earliest, self._path_of_joining = np.unique(
             landings.family[self._joining], return_index=True, return_inverse=True
         )
         winner = self._joining[earliest]
-        self.key = hashed(landings.key[winner], 1)
-        self.paths = scale_to_unit_power(rays.select(winner).compacted())
+        self.key = hash_integers(landings.key[winner], 1)
+        self.paths = scale_to_unit_power(rays.select(winner).drop_unused_meetings())
 
     def form_factors(self, law: DiffuseLaw, albedo: Reals) -> Reals:
         """A_n·F_nm in m² for each path, with the walls' loss and both lobes. `albedo` (N,) is by node."""
@@ -152,7 +152,7 @@ def _shoot_all(walls: Walls, optics: Optics, nodes: TileNodes) -> _TileLandings:
     chunks = parallel.chunk_slices(ray_count, _RAYS_AT_ONCE)
     by_chunk = list(parallel.parallel_map(shoot, chunks, "Joining tiles"))
     return _TileLandings(
-        paths=joined([landings.paths for landings in by_chunk]),
+        paths=concatenate_paths([landings.paths for landings in by_chunk]),
         start_face=np.concatenate([landings.start_face for landings in by_chunk]),
         end_face=np.concatenate([landings.end_face for landings in by_chunk]),
         share=np.concatenate([landings.share for landings in by_chunk]),
@@ -182,7 +182,7 @@ def _shoot(walls: Walls, optics: Optics, nodes: TileNodes, chunk: slice) -> _Til
     source = start_node[legs["ray"]]
     target = end_node[landed]
     paths = trails.paths(legs, starts=nodes.centre, source=source, ends=nodes.centre, target=target)
-    key = hashed(starts.key[chunk][legs["ray"]], legs["hits"])
+    key = hash_integers(starts.key[chunk][legs["ray"]], legs["hits"])
     family = _families(trails, legs, source, target, key)
 
     throughput = unpolarized_power(paths)
@@ -207,7 +207,7 @@ def _families(trails: Trails, legs: np.ndarray, source: Indices, target: Indices
     image_key = ray_families.family_keys(sequences, trails.walls.planes.normal)
     # A ray with too many reflections for a sequence is a family of its own.
     image_key = np.where(legs["bounces"] <= ray_families.MAX_REFLECTIONS, image_key, key)
-    return hashed(np.minimum(source, target), np.maximum(source, target), image_key)
+    return hash_integers(np.minimum(source, target), np.maximum(source, target), image_key)
 
 
 def _lambertian_directions(normal: Reals, aside: Reals, uniform: Reals) -> Reals:

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util import limits
-from polgraph._util.arrays import Indices, Reals, length, power, ranges
+from polgraph._util.arrays import Indices, Reals, length, nested_indices, power
 from polgraph.antennas.beams import directivity
-from polgraph.antennas.rotations import turned_field
+from polgraph.antennas.rotations import rotated_field
 from polgraph.errors import warn
 from polgraph.graph.packed import Ports
-from polgraph.graph.paths import Paths, joined
-from polgraph.models.draws import fraction
+from polgraph.graph.paths import Paths, concatenate_paths
+from polgraph.models.draws import uniform_from_hash
 from polgraph.models.surfaces.diffuse_law import DiffuseLaw
 from polgraph.models.surfaces.rays.bvh import NO_FACE
 from polgraph.models.surfaces.rays.fans import Fan, fan_directions
@@ -58,7 +58,7 @@ class Landings(NamedTuple):
 
 def beam_sharpness(ports: Ports, frequency: float, rays: int) -> Reals:
     """For each port, from 0 for a broad pattern to 1 for a narrow beam. Warns if `rays` are too few."""
-    patterns, kind = ports.kinds
+    patterns, kind = ports.distinct_patterns
     directivities = np.array([directivity(pattern, frequency) for pattern in patterns])[kind]
     sharpest = directivities.argmax()
     # A beam of the directivity G holds about one ray in G.
@@ -80,7 +80,7 @@ def landings_of(fan: Fan, nodes: TileNodes, law: DiffuseLaw, sharpness: float) -
     importance = _importance(fan)
 
     # What no port at this site will keep is dropped now, before its Jones matrix is worked out.
-    kept = np.flatnonzero((share > 0) & (fraction(key) < _kept_share(importance, sharpness)))
+    kept = np.flatnonzero((share > 0) & (uniform_from_hash(key) < _kept_share(importance, sharpness)))
     node = nodes.landed_on(legs.take(kept))
     kept = kept[node != NO_NODE]
     node = node[node != NO_NODE]
@@ -105,7 +105,7 @@ def join_landings(by_site: Sequence[Landings], sites: Reals) -> Landings:
     path_sets = [landings.paths for landings in by_site]
     source = np.repeat(np.arange(len(sites)), [len(paths) for paths in path_sets])
     return Landings(
-        paths=replace(joined(path_sets), starts=sites, source=source),
+        paths=replace(concatenate_paths(path_sets), starts=sites, source=source),
         power=np.concatenate([landings.power for landings in by_site]),
         importance=np.concatenate([landings.importance for landings in by_site]),
         key=np.concatenate([landings.key for landings in by_site]),
@@ -132,10 +132,10 @@ def select_for_ports(landings: Landings, ports: Ports, sharpness: Reals, frequen
         f"Joining {len(ports):,} antennas to the tiles by {count.sum():,} paths",
         "Use fewer antennas at a time, or fewer `rays`.",
     )
-    port, step = ranges(count)
+    port, step = nested_indices(count)
     path = first_of_site[site_of_port][port] + step
     kept_share = _kept_share(landings.importance[path], sharpness[port])
-    weight = _thinning_weight(fraction(landings.key)[path], kept_share)
+    weight = _thinning_weight(uniform_from_hash(landings.key)[path], kept_share)
     correction = _beam_corrections(landings, ports, sharpness, frequency)
     port_power = landings.power[path] * weight * correction[port]
     kept = np.flatnonzero(weight)
@@ -164,7 +164,7 @@ def _beam_corrections(landings: Landings, ports: Ports, sharpness: Reals, freque
     for port in np.flatnonzero(sharpness):
         ray_weights = landings.ray_weights[site_of_port[port]]
         rays = fan_directions(len(ray_weights))
-        field = turned_field(
+        field = rotated_field(
             ports.patterns[port], ports.rotations[port], rays.direction, np.array([frequency])
         )
         gains = power(field).sum(axis=(1, 2)) * rays.solid_angle

@@ -11,8 +11,8 @@ import numpy as np
 from polgraph._util import parallel, triples
 from polgraph._util.arrays import Indices, Reals, dot, unit
 from polgraph._util.jit import kernel
-from polgraph._util.triples import minus, moved, put, scaled, triple
-from polgraph.models.draws import fraction, hashed
+from polgraph._util.triples import minus, point_along, put, scaled, triple
+from polgraph.models.draws import hash_integers, uniform_from_hash
 from polgraph.models.surfaces.diffuse_law import DiffuseLaw
 from polgraph.models.surfaces.rays import bvh
 from polgraph.models.surfaces.rays.bvh import (
@@ -79,7 +79,7 @@ class Sides:
 
     def __init__(self, geometry: Geometry, walls: Walls, size: float, spots_per_side: int) -> None:
         self.tiling = Tiling(geometry, size)
-        self._tree = geometry.derived(hierarchy_of)
+        self._tree = geometry.cached(hierarchy_of)
         measures = _measure_sides(self.tiling, geometry)
         self.number = measures.number
         self.area = measures.area
@@ -146,12 +146,12 @@ def _measure_sides(tiling: Tiling, geometry: Geometry) -> _Measures:
 def _keys_by_place(centre: Reals, normal: Reals, size: float) -> Indices:
     """A distinct hash key for each side, which stays the same when other parts of the scene change."""
     in_cells = np.hstack([centre / (_KEY_CELL * size), normal / _KEY_NORMAL_STEP])
-    cell_key = hashed(*np.floor(in_cells + _KEY_SHIFT).astype(np.int64).T)
+    cell_key = hash_integers(*np.floor(in_cells + _KEY_SHIFT).astype(np.int64).T)
     # Sides of small things may share a cell. They are told apart by their order.
     order = np.argsort(cell_key, kind="stable")
     rank_in_cell = np.empty(len(cell_key), dtype=np.int64)
     rank_in_cell[order] = np.arange(len(cell_key)) - np.searchsorted(cell_key[order], cell_key[order])
-    return hashed(cell_key, rank_in_cell)
+    return hash_integers(cell_key, rank_in_cell)
 
 
 def _place_spots(tiling: Tiling, side_number: Indices, uniform: Reals) -> tuple[Reals, Reals, Indices]:
@@ -180,7 +180,7 @@ def _stratified_uniforms(keys: Indices, count: int) -> Reals:
     # Irrational steps fill [0, 1) evenly. They are √2 − 1; 1/p and 1/p² for the plastic number p, which suit
     # a pair; a regular step with the golden ratio, which is a Fibonacci lattice; and √3 − 1.
     steps = [0.4142135624, 0.7548776662, 0.5698402910, 1 / count, 0.6180339887, 0.7320508076]
-    shifts = fraction(hashed(keys[:, None], np.arange(6)))
+    shifts = uniform_from_hash(hash_integers(keys[:, None], np.arange(6)))
     return (np.arange(count)[:, None] * steps + shifts[:, None]) % 1
 
 
@@ -204,7 +204,7 @@ def _group_spots(
         leaders = leader[side]
         for spot in range(len(leaders)):
             up = triple(normal[side, spot])
-            above = moved(triple(point[side, spot]), up, CLEARANCE_METRES)
+            above = point_along(triple(point[side, spot]), up, CLEARANCE_METRES)
             # A spot is covered if another face lies on it, or if it is inside a solid.
             below, _, _ = face_from_air(tree, stack, above, scaled(up, -1.0), 2 * CLEARANCE_METRES)
             opposite, free, rank = face_from_air(tree, stack, above, up, ENDLESS_METRES)
@@ -216,7 +216,7 @@ def _group_spots(
             if is_in_slit:
                 continue
 
-            lookout = moved(above, up, min(height, free / 2))
+            lookout = point_along(above, up, min(height, free / 2))
             put(lookouts[side, spot], lookout)
             # The spot starts a group, which is merged with that of each earlier spot in its sight.
             leaders[spot] = spot

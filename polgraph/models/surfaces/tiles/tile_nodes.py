@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph._util.arrays import Indices, Reals, bounds, ranges, unit
-from polgraph.models.draws import hashed
+from polgraph._util.arrays import Indices, Reals, bounding_boxes, nested_indices, unit
+from polgraph.models.draws import hash_integers
 from polgraph.models.surfaces.rays.bvh import NO_FACE
 from polgraph.models.surfaces.rays.ray_walk import landing_points
 from polgraph.models.surfaces.tiles.sides import NO_SPOT, Sides
@@ -86,7 +86,7 @@ class TileNodes:
             is_whole_side[:, None], sides.centre[self.side], self.mean(self.ray_starts.point)
         )
         rank_in_side = np.arange(len(self.side)) - np.searchsorted(self.side, self.side)
-        self.key = hashed(sides.key[self.side], rank_in_side)
+        self.key = hash_integers(sides.key[self.side], rank_in_side)
 
     def __len__(self) -> int:
         return len(self.area)
@@ -119,7 +119,7 @@ def _ray_starts(
     sides: Sides, side: Indices, spot: Indices, node: Indices, rays_per_spot: Indices
 ) -> RayStarts:
     """The rays of some spots, each given by its `side`, its number `spot` on that, and its `node`."""
-    owner, ray_number = ranges(rays_per_spot)
+    owner, ray_number = nested_indices(rays_per_spot)
     side = side[owner]
     spot = spot[owner]
     return RayStarts(
@@ -128,13 +128,13 @@ def _ray_starts(
         normal=sides.normal[side, spot],
         face=sides.face[side, spot],
         uniform=(sides.uniform[side, spot] + ray_number[:, None] * _FURTHER_RAY_STEPS) % 1,
-        key=hashed(sides.key[side], spot, ray_number),
+        key=hash_integers(sides.key[side], spot, ray_number),
     )
 
 
 def _rank_along_longest_axis(group: Indices, points: Reals) -> Indices:
     """Each point's rank in its group, along the axis on which that group is longest."""
-    low, high = bounds(points[:, None], group, group.max(initial=-1) + 1)
+    low, high = bounding_boxes(points[:, None], group, group.max(initial=-1) + 1)
     axis = (high - low).argmax(axis=1)[group]
     order = np.lexsort((points[np.arange(len(points)), axis], group))
     rank = np.empty(len(points), dtype=np.int64)

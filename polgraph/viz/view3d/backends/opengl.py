@@ -27,7 +27,7 @@ NO_DISPLAY = "There is no display to open a window on."
 
 
 @functools.cache
-def _window_class() -> str:
+def window_class() -> str:
     """The name of the class of render window that VTK chooses here, or "" if it cannot render."""
     # -P keeps the working folder off the module path, so that no file there is imported in VTK's place.
     command = [sys.executable, "-P", "-c", _PROBE_SCRIPT]
@@ -44,14 +44,14 @@ def _window_class() -> str:
 
 def has_opengl() -> bool:
     """Whether pictures can be rendered, on a screen or off it."""
-    return bool(_window_class())
+    return bool(window_class())
 
 
 def has_display() -> bool:
     """Whether a window can be opened."""
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         return False
-    return _window_class().startswith(_ON_SCREEN_CLASSES)
+    return window_class().startswith(_ON_SCREEN_CLASSES)
 
 
 def require_opengl() -> None:

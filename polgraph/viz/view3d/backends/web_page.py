@@ -34,7 +34,7 @@ _MOUSE_HELP = "Drag to turn, shift-drag to move, scroll to zoom, double-click to
 
 def picture_path(path: files.PathLike, suffixes: Collection[str] = (".png", ".html")) -> Path:
     """The path, checked to be writable and to end in one of these suffixes."""
-    target = files.writable(path)
+    target = files.writable_path(path)
     if target.suffix.lower() not in suffixes:
         raise PolgraphError(f"Cannot write {str(target)!r}: its name must end in {' or '.join(suffixes)}.")
     return target

@@ -203,7 +203,7 @@ class Building:
         self.is_partition[faces] = self._is_wall(faces, centres) & is_alike_on_both_sides
 
         # Only a closed building has an outer skin to leave out.
-        if air.closed:
+        if air.is_closed:
             solid_faces = faces[~is_sheet]
             self.is_drawn[solid_faces] &= self._borders_a_room(solid_faces, air)
 
@@ -256,7 +256,7 @@ class Building:
         continues = np.zeros(len(edge_faces), dtype=bool)
         for fraction in (0.1, 0.5, 0.9):
             origins = starts + fraction * (ends - starts) + clearance * (normals - 2 * into_face)
-            hits = geometry.caster.first(origins, -normals, 3 * clearance)
+            hits = geometry.caster.first_hits(origins, -normals, 3 * clearance)
             is_parallel = np.abs(dot(geometry.normals[hits.face], normals[hits.ray])) > _CREASE_MAX_COSINE
             is_same_material = geometry.material[hits.face] == geometry.material[edge_faces[hits.ray]]
             continues[hits.ray[is_parallel & is_same_material]] = True

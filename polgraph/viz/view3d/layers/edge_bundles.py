@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph._util.arrays import Complexes, Flags, Indices, Reals, ranges, unit
+from polgraph._util.arrays import Complexes, Flags, Indices, Reals, nested_indices, unit
 from polgraph.graph.packed import Edges, PackedGraph
 from polgraph.graph.paths import DirectPaths, Paths, straight_paths
-from polgraph.models.draws import hashed
+from polgraph.models.draws import hash_integers
 from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz.view3d.layers.terminal_layers import Hubs, hubs_of
 
@@ -63,11 +63,11 @@ class Bundles:
     def segments(self, bundles: Indices) -> Segments:
         """The straight pieces of these bundles, in the order of travel."""
         paths = self._paths(self._representative[bundles])
-        bundle, surfaces_met = ranges(paths.count + 1)
+        bundle, surfaces_met = nested_indices(paths.count + 1)
         starts = paths.starts[paths.source][bundle]
         ends = paths.ends[paths.target][bundle]
         # Each point on a surface ends one segment and starts the next.
-        surface_points = paths.met()["point"]
+        surface_points = paths.meetings_in_order()["point"]
         starts[surfaces_met > 0] = surface_points
         ends[surfaces_met < paths.count[bundle]] = surface_points
         return Segments(starts=starts, ends=ends, bundle=bundle)
@@ -76,7 +76,7 @@ class Bundles:
         """The electric field (n, 3) on each of the `segments` of these bundles."""
         representatives = self._representative[bundles]
         paths = self._paths(representatives)
-        bundle, surfaces_met = ranges(paths.count + 1)
+        bundle, surfaces_met = nested_indices(paths.count + 1)
         sent = powers.fields(self._kind, self._members[representatives])
         counts = range(surfaces_met.max(initial=0) + 1)
         fields_after = np.array([powers.fields_along(paths, sent, count) for count in counts])
@@ -173,10 +173,10 @@ def _ray_keys(rays: DirectPaths, tx_hubs: Hubs, rx_hubs: Hubs) -> Indices:
     hub_of_start[rays.start_of] = tx_hubs.hub_of_port
     hub_of_end = np.zeros(len(rays.ends), dtype=np.int64)
     hub_of_end[rays.end_of] = rx_hubs.hub_of_port
-    keys = hashed(hub_of_start[rays.source], hub_of_end[rays.target])
+    keys = hash_integers(hub_of_start[rays.source], hub_of_end[rays.target])
 
     # A meeting is hashed with its place in the ray, so that the sum depends on the order of the planes.
-    meetings = rays.met()
-    ray, place_in_ray = ranges(rays.count)
-    np.add.at(keys, ray, hashed(place_in_ray, meetings["kind"], meetings["plane"]))
+    meetings = rays.meetings_in_order()
+    ray, place_in_ray = nested_indices(rays.count)
+    np.add.at(keys, ray, hash_integers(place_in_ray, meetings["kind"], meetings["plane"]))
     return keys

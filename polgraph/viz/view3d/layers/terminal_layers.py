@@ -9,7 +9,7 @@ import numpy as np
 
 from polgraph._util.arrays import Indices, Reals, decibels, length, power, unit
 from polgraph.antennas.patterns import AnalyticPattern, Pattern
-from polgraph.antennas.rotations import turned_field
+from polgraph.antennas.rotations import rotated_field
 from polgraph.channel.ports import terminals
 from polgraph.graph import edge_formulas
 from polgraph.graph.packed import Ports
@@ -106,7 +106,7 @@ def pattern_layer(
                 centre = ports.positions[port] + slot * 1.3 * radius * rightward
                 centres.append(centre)
                 fields.append(
-                    turned_field(
+                    rotated_field(
                         ports.patterns[port], ports.rotations[port], directions, np.array([frequency])
                     )
                 )
