@@ -4,7 +4,7 @@ A ring is a polygon's corners (n, 2), without a repeat of the first. Segments ar
 axes (segment, end, x or y).
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from polgraph._util import checks, limits
 from polgraph._util.arrays import Indices, Reals
 from polgraph.errors import PolgraphError, about, warn
 from polgraph.scene.mesh import Mesh
+from polgraph.scene.objects import MaterialLike, SceneObject, choose_materials, material_arguments
 from polgraph.scene.planar_graph import PlanarGraph, enclosed_rings, inside_ring, planar_graph, ring_segments
 from polgraph.scene.readers.assembly import Assembly, from_triangles
 from polgraph.scene.readers.triangulation import ear_clip, signed_area
@@ -27,6 +28,33 @@ _MAX_COORDINATE_METRES = 1e8
 _MAX_SEGMENTS = 5_000
 # A wall's two triangles, by its corners: 0 and 1 at the floor, and 2 and 3 above those.
 _WALL_TRIANGLES = np.array([0, 2, 3, 0, 3, 1])
+
+
+def floor_plan_object(
+    name: str,
+    *,
+    height: float,
+    outline: ArrayLike | None,
+    walls: Sequence[ArrayLike],
+    openings: Sequence[Mapping[str, object]],
+    material: MaterialLike | None,
+    materials: Mapping[str, MaterialLike] | None,
+) -> SceneObject:
+    """The object that `Scene.add_floor_plan` adds, which describes the arguments."""
+    mesh = floor_plan_mesh(height, outline, walls)
+    part_materials, _ = choose_materials(mesh, material, materials)
+    shape = {
+        "height": float(height),
+        "outline": None if outline is None else checks.reals(outline, "outline").tolist(),
+        "walls": [checks.reals(wall, "walls").tolist() for wall in walls],
+    }
+    return SceneObject(
+        name=name,
+        kind="floor_plan",
+        arguments=shape | material_arguments(material, materials),
+        mesh=mesh,
+        materials=part_materials,
+    )
 
 
 def floor_plan_mesh(height: float, outline: ArrayLike | None = None, walls: Iterable[ArrayLike] = ()) -> Mesh:

@@ -7,11 +7,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, length, unit
-from polgraph.errors import PolgraphError
 from polgraph.scene.materials import MaterialModel
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.ray_caster import RayCaster
-from polgraph.scene.solids import air_sides
 
 _Result = TypeVar("_Result")
 
@@ -27,35 +25,57 @@ class _CachedCall(NamedTuple):
     result: Any
 
 
+class Faces(NamedTuple):
+    """T triangles, with what a wave needs to know of each. A face is a triangle's number."""
+
+    # (T, 3, 3): the corners in metres, on the axes (face, corner, coordinate).
+    triangles: Reals
+    # (T,): the index into the geometry's materials.
+    material: Indices
+    # (T,): +1 if the normal points out of a solid, −1 if into one, and 0 for a sheet.
+    air_side: Indices
+    # (T,): in metres. However deep the solid behind a face is, it counts as a slab of at most this thickness.
+    # That is for furniture, which is drawn as a block and built of boards. Elsewhere it is infinite.
+    max_depth: Reals
+    # (T,): the index of the scene's object that the face belongs to.
+    owner: Indices
+
+    def select(self, which: Flags | Indices) -> "Faces":
+        """Some of the faces."""
+        return Faces._make(values[which] for values in self)
+
+
+def concatenate_faces(sets: Sequence[Faces]) -> Faces:
+    """Several sets of faces as one."""
+    return Faces._make(np.concatenate(values) for values in zip(*sets, strict=True))
+
+
 class Geometry:
-    """The T triangles of some `objects`, in their order. A face is a triangle's number.
+    """The T `faces` of some `objects`, as waves meet them. `materials` lists each material once.
 
     Attributes
     ----------
-    triangles : (T, 3, 3)
-        The corners in metres, on the axes (face, corner, coordinate).
+    triangles, material, air_side, max_depth
+        Those of `faces`.
     normals : (T, 3)
         Unit normals, by the order of the corners. They may point to either side.
     areas : (T,)
         In m².
-    material : (T,)
-        Each face's index into `materials`, which lists each material once.
     low, high : (3,)
         The corners of the bounding box.
     is_empty_box : bool
         Whether the scene is a box room with nothing in it, for which most queries need no rays.
     """
 
-    def __init__(self, objects: Sequence[SceneObject]) -> None:
+    def __init__(self, objects: Sequence[SceneObject], materials: list[MaterialModel], faces: Faces) -> None:
         self.objects = tuple(objects)
         self.is_empty_box = len(objects) == 1 and objects[0].kind == "room"
-
-        # The empty arrays give the shapes for a scene with no objects.
-        triangles_by_object = [scene_object.mesh.triangles for scene_object in objects]
-        self.triangles = np.concatenate([np.zeros((0, 3, 3)), *triangles_by_object])
-        self.materials = _distinct_materials(objects)
-        material_by_object = [self._material_of_faces(scene_object) for scene_object in objects]
-        self.material = np.concatenate([np.zeros(0, dtype=int), *material_by_object])
+        self.materials = materials
+        self.faces = faces
+        self.triangles = faces.triangles
+        self.material = faces.material
+        self.air_side = faces.air_side
+        self.max_depth = faces.max_depth
 
         first_corner = self.triangles[:, 0]
         cross = np.cross(self.triangles[:, 1] - first_corner, self.triangles[:, 2] - first_corner)
@@ -66,6 +86,10 @@ class Geometry:
         self.low = corners.min(axis=0)
         self.high = corners.max(axis=0)
         self._cache: dict[Callable[..., Any], _CachedCall] = {}
+
+    def with_faces(self, faces: Faces) -> "Geometry":
+        """The geometry of the same objects and materials, with other faces."""
+        return Geometry(self.objects, self.materials, faces)
 
     def cached(self, make: Callable[..., _Result], *arguments: Any) -> _Result:
         """`make(self, *arguments)`, cached until the same `make` is called with other arguments.
@@ -83,22 +107,6 @@ class Geometry:
         """Ray queries on the triangles."""
         return RayCaster(self.triangles)
 
-    @cached_property
-    def air_side(self) -> Indices:
-        """For each face (T,): +1 if its normal points out of a solid, −1 if into one, and 0 for a sheet."""
-        scene_size = self.high - self.low
-        sides_by_object = []
-        for scene_object in self.objects:
-            sides = air_sides(scene_object.mesh.triangles, scene_object.solid, scene_size)
-            if scene_object.solid and not sides.any():
-                raise PolgraphError(
-                    f"Object {scene_object.name!r} has solid = true, but no closed body. Close its mesh, or "
-                    "leave solid out to have its faces count as sheets.",
-                    key="solid",
-                )
-            sides_by_object.append(sides)
-        return np.concatenate([np.zeros(0, dtype=np.int8), *sides_by_object])
-
     def in_bounds(self, points: Reals) -> Flags:
         """Whether points (..., 3) are in the bounding box, or on it."""
         return ((points >= self.low) & (points <= self.high)).all(axis=-1)
@@ -110,21 +118,6 @@ class Geometry:
         if all_in_empty_box or not self.objects:
             return np.zeros(np.broadcast_shapes(starts.shape, ends.shape)[:-1], dtype=bool)
         return self.caster.blocked(starts, ends)
-
-    def _material_of_faces(self, scene_object: SceneObject) -> Indices:
-        """The index into `materials` of each of one object's faces."""
-        material_of_part = np.array([self.materials.index(material) for material in scene_object.materials])
-        return material_of_part[scene_object.mesh.parts]
-
-
-def _distinct_materials(objects: Sequence[SceneObject]) -> list[MaterialModel]:
-    """Each material once, in order of appearance. A user's own need not be hashable, so this is no set."""
-    materials: list[MaterialModel] = []
-    for scene_object in objects:
-        for material in scene_object.materials:
-            if material not in materials:
-                materials.append(material)
-    return materials
 
 
 def points_on(triangles: Reals, u: Reals, v: Reals) -> Reals:

@@ -25,6 +25,9 @@ class Mesh:
         A part with no name is "".
     declared : mapping
         The radio materials that the file itself gives its parts, by part name.
+    declared_solid : mapping
+        By part name, where the file itself says it: True if the part's closed bodies are matter, and False if
+        each of its faces is a sheet.
     """
 
     vertices: Reals
@@ -32,6 +35,7 @@ class Mesh:
     parts: Indices
     part_names: tuple[str, ...]
     declared: Mapping[str, MaterialModel] = field(default_factory=dict)
+    declared_solid: Mapping[str, bool] = field(default_factory=dict)
 
     @property
     def triangles(self) -> Reals:

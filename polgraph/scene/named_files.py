@@ -33,7 +33,7 @@ class NamedFiles:
         self._read_files: list[_ReadFile] = []
 
     def mesh(self, name: str, is_override: bool, options: Mapping[str, Any]) -> tuple[Mesh, str]:
-        """The mesh in a file, and the file's name without its suffix. The options are `unit` and `up`."""
+        """The mesh in a file, and the file's name without its suffix. The options are `read_mesh`'s."""
         file = self._read_once("mesh", name, is_override, options, self.read_mesh)
         return file.content, file.path.stem
 

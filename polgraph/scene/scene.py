@@ -16,7 +16,8 @@ from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern
 from polgraph.errors import PolgraphError, about, belonging_to, suggest
 from polgraph.polarization.mixing import MixingModel, as_mixing
 from polgraph.scene.air import Air
-from polgraph.scene.floor_plan import floor_plan_mesh
+from polgraph.scene.drawn_scene import DrawnScene
+from polgraph.scene.floor_plan import floor_plan_object
 from polgraph.scene.geometry import Geometry
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.objects import (
@@ -64,7 +65,7 @@ class Scene:
         self._scatterers: tuple[PlacedScatterer, ...] = ()
         self._transmitters: dict[str, Terminal] = {}
         self._receivers: dict[str, Terminal] = {}
-        self._geometry: Geometry | None = None
+        self._drawn: DrawnScene | None = None
         self._origin = SceneOrigin()
 
     @classmethod
@@ -109,6 +110,7 @@ class Scene:
         walls: Sequence[ArrayLike] = (),
         material: MaterialLike | None = None,
         materials: Mapping[str, MaterialLike] | None = None,
+        openings: Sequence[Mapping[str, object]] = (),
     ) -> None:
         """Add a storey that stands on z = 0, from its outline, its walls, or both.
 
@@ -124,24 +126,22 @@ class Scene:
             What all of it is made of. By default, concrete.
         materials : mapping, optional
             Other materials for "floor", "ceiling", "walls" (the outline) and "partitions" (`walls`).
+        openings : sequence of mappings, optional
+            Doors and windows. Each has `start` and `stop`, two (x, y) points on a wall or the outline, and
+            may have `bottom` and `top` in metres (by default the floor and the ceiling) and a `material`.
+            Without a material it is a hole.
         """
         with belonging_to("The floor plan"):
-            mesh = floor_plan_mesh(height, outline, walls)
-            part_materials, _ = choose_materials(mesh, material, materials)
-        shape = {
-            "height": float(height),
-            "outline": None if outline is None else checks.reals(outline, "outline").tolist(),
-            "walls": [checks.reals(wall, "walls").tolist() for wall in walls],
-        }
-        self._add(
-            SceneObject(
-                name=free_object_name(self, "floor_plan"),
-                kind="floor_plan",
-                arguments=shape | material_arguments(material, materials),
-                mesh=mesh,
-                materials=part_materials,
+            storey = floor_plan_object(
+                free_object_name(self, "floor_plan"),
+                height=height,
+                outline=outline,
+                walls=walls,
+                openings=openings,
+                material=material,
+                materials=materials,
             )
-        )
+        self._add(storey)
 
     def add_mesh(
         self,
@@ -155,13 +155,15 @@ class Scene:
         position: ArrayLike = _ZERO,
         rotation_deg: ArrayLike = _ZERO,
         solid: bool | None = None,
+        storeys: str | Sequence[str] | None = None,
+        exclude: str | Sequence[str] | None = None,
     ) -> None:
         """Add a mesh, such as a building or its furniture.
 
         Parameters
         ----------
         mesh : path, trimesh object, or (vertices, faces)
-            An OBJ, STL, PLY, glTF or Sionna XML file, or a mesh in memory.
+            An OBJ, STL, PLY, glTF, IFC or Sionna XML file, or a mesh in memory.
         name : str, optional
             Its name in `objects`. By default, the file's.
         unit : str, optional
@@ -179,15 +181,20 @@ class Scene:
         solid : bool, optional
             Whether its closed bodies are matter or hollow. Left out, a body is solid if it is too thin or
             too low to be a room.
+        storeys : str or list of str, optional
+            For an IFC file, the names of the storeys to take. By default, all.
+        exclude : str or list of str, optional
+            For an IFC file, kinds of element to leave out, such as "IfcDoor".
         """
         path = os.fspath(mesh) if isinstance(mesh, str | os.PathLike) else None
         name = self._checked_object_name(name, default_stem="mesh" if path is None else Path(path).stem)
+        read_options: dict[str, Any] = {"unit": unit, "up": up, "storeys": storeys, "exclude": exclude}
         with belonging_to(f"Object {name!r}"):
-            unplaced = mesh if isinstance(mesh, Mesh) else read_mesh(mesh, unit=unit, up=up)
+            unplaced = mesh if isinstance(mesh, Mesh) else read_mesh(mesh, **read_options)
             part_materials, defaulted = choose_materials(unplaced, material, materials)
             solid = None if solid is None else checks.flag(solid, "solid")
             placed = placed_mesh(unplaced, position, rotation_deg)
-        arguments: dict[str, Any] = {"mesh": path, "unit": unit, "up": up, "solid": solid}
+        arguments: dict[str, Any] = {"mesh": path, "solid": solid} | read_options
         for key, value in (("position", position), ("rotation_deg", rotation_deg)):
             if value is not _ZERO:
                 arguments[key] = checks.triple(value, key)
@@ -381,7 +388,7 @@ class Scene:
         objects = (*self._objects, scene_object)
         checks.integer(_triangle_count(objects), "The scene's number of triangles", 0, limits.TRIANGLES)
         self._objects = objects
-        self._geometry = None
+        self._drawn = None
 
     def _checked_object_name(self, name: str | None, default_stem: str) -> str:
         if name is None:
@@ -412,7 +419,7 @@ class Scene:
 
     def __getstate__(self) -> dict[str, Any]:
         # Embree's tree cannot be sent to another process.
-        return self.__dict__ | {"_geometry": None}
+        return self.__dict__ | {"_drawn": None}
 
     def __repr__(self) -> str:
         return (
@@ -427,9 +434,13 @@ class Scene:
 
 def geometry_of(scene: Scene) -> Geometry:
     """All of a scene's triangles, merged at first use. Copies of the scene share them."""
-    if scene._geometry is None:
-        scene._geometry = Geometry(scene._objects)
-    return scene._geometry
+    return _drawn_scene(scene).geometry
+
+
+def _drawn_scene(scene: Scene) -> DrawnScene:
+    if scene._drawn is None:
+        scene._drawn = DrawnScene(scene._objects)
+    return scene._drawn
 
 
 def air_of(scene: Scene) -> Air:
@@ -441,7 +452,7 @@ def with_objects_only(scene: Scene) -> Scene:
     """A new scene that shares this one's objects and geometry, and has nothing else."""
     other = Scene()
     other._objects = scene._objects
-    other._geometry = geometry_of(scene)
+    other._drawn = _drawn_scene(scene)
     return other
 
 

@@ -31,7 +31,7 @@ _ZERO = (0.0, 0.0, 0.0)
 # Of a scene's and an object's name, this much goes into a file's name.
 _MAX_NAME_CHARACTERS = 40
 _SHAPE_KEYS = ("size", "height", "outline", "walls")
-_MESH_SOURCE_KEYS = ("mesh", "unit", "up", "position", "rotation_deg")
+_MESH_SOURCE_KEYS = ("mesh", *schema.MESH_FILE_OPTIONS, "position", "rotation_deg")
 
 
 def scene_text(setting: Setting) -> str:

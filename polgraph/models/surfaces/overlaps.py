@@ -7,6 +7,7 @@ their air on the same side. A cabinet that stands flush against a wall is in ano
 import numpy as np
 
 from polgraph._util.arrays import Flags, Indices
+from polgraph.errors import warn
 from polgraph.models.surfaces.planes import Planes, air_side_of_planes
 from polgraph.scene.geometry import PROBES_PER_TRIANGLE, Geometry, probe_points
 from polgraph.scene.materials import material_name
@@ -18,6 +19,16 @@ _AIR_SIDES = (-1, 0, 1)
 _MIN_OVERLAP_SQUARE_METRES = 0.1
 # A probe runs from this many of the ray caster's gaps in front of a face to as many behind it.
 _PROBE_GAPS = 4
+
+
+def warn_of_overlap(geometry: Geometry) -> None:
+    """Warn of the first overlap, if there is one."""
+    overlap = geometry.cached(describe_overlap)
+    if overlap:
+        warn(
+            f"Faces of {overlap} lie in one another, so waves meet one or the other by chance. "
+            "Cut the one out of the other, or move it 1 mm."
+        )
 
 
 def describe_overlap(geometry: Geometry) -> str | None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from polgraph._util import triples
-from polgraph._util.arrays import Indices, Reals, bounding_boxes, dot, length, unit
+from polgraph._util import limits, triples
+from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, dot, length, unit
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import Triple, put, triple
 from polgraph.scene import tolerances
@@ -80,6 +80,18 @@ def air_side_of_planes(geometry: Geometry) -> Indices:
     planes = geometry.cached(Planes)
     along_plane_normal = np.sign(dot(geometry.normals, planes.normal[planes.of_face])).astype(np.int64)
     return along_plane_normal * geometry.air_side
+
+
+def choose_mirrors(planes: Planes, wavelength: float) -> tuple[Flags, int]:
+    """Which planes are mirrors, and how many more would be but for the limit on their number.
+
+    A plane smaller than half a wavelength square is no mirror. That makes finely curved objects rough.
+    """
+    is_mirror = planes.area >= (wavelength / 2) ** 2
+    excess_count = max(int(is_mirror.sum()) - limits.MIRROR_PLANES, 0)
+    largest_first = np.argsort(-planes.area, kind="stable")
+    is_mirror[largest_first[limits.MIRROR_PLANES :]] = False
+    return is_mirror, excess_count
 
 
 def _scene_axes(normal: Reals, area: Reals) -> Reals:

@@ -1,15 +1,13 @@
 """Checking that a scene suits the surfaces model, and warning of what may surprise its user."""
 
-import numpy as np
-
 from polgraph._util import limits
 from polgraph.band import Band
-from polgraph.errors import PolgraphError, located, warn
+from polgraph.errors import PolgraphError, warn
 from polgraph.models.surfaces.model import SurfacesModel
-from polgraph.models.surfaces.overlaps import describe_overlap
+from polgraph.models.surfaces.overlaps import warn_of_overlap
 from polgraph.models.surfaces.walls import Walls, walls_of
-from polgraph.scene.geometry import Geometry
-from polgraph.scene.materials import DEFAULT_MATERIAL, permittivity
+from polgraph.scene.material_ranges import check_materials_cover_band
+from polgraph.scene.materials import DEFAULT_MATERIAL
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.scene import Scene, geometry_of, stored_by
 from polgraph.version import __version__
@@ -23,13 +21,13 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
     _check_no_placed_scatterers(scene)
     if model.diffuse:
         _warn_if_from_older_model(scene)
+    check_materials_cover_band(scene.objects.values(), band)
     for scene_object in scene.objects.values():
-        _check_materials_cover_band(scene_object, band)
         _warn_of_default_material(scene_object)
 
     geometry = geometry_of(scene)
     walls = walls_of(geometry, band.centre, model.clutter)
-    _warn_of_overlap(geometry)
+    warn_of_overlap(geometry)
     has_reflections = model.specular_order > 0 or model.diffuse
     if has_reflections:
         _warn_of_excess_mirrors(walls)
@@ -42,13 +40,6 @@ def _check_no_placed_scatterers(scene: Scene) -> None:
             f"The scene places {len(scene.scatterers)} scatterers by hand, but the surfaces model takes "
             "its own from the meshes. Remove them, model them as objects, or use the random model."
         )
-
-
-def _check_materials_cover_band(scene_object: SceneObject, band: Band) -> None:
-    """Ask each material at both edges of the band, where it raises an error if it is out of its range."""
-    with located(f"Object {scene_object.name!r}"):
-        for material in scene_object.materials:
-            permittivity(material, np.array([band.start, band.stop]))
 
 
 def _warn_if_from_older_model(scene: Scene) -> None:
@@ -67,15 +58,6 @@ def _warn_of_default_material(scene_object: SceneObject) -> None:
         warn(
             f"Object {scene_object.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
             "Choose with `material` or `materials`."
-        )
-
-
-def _warn_of_overlap(geometry: Geometry) -> None:
-    overlap = geometry.cached(describe_overlap)
-    if overlap:
-        warn(
-            f"Faces of {overlap} lie in one another, so waves meet one or the other by chance. "
-            "Cut the one out of the other, or move it 1 mm."
         )
 
 

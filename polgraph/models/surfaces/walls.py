@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from polgraph._util import limits
-from polgraph._util.arrays import Flags, Indices, Reals
-from polgraph.models.surfaces.planes import Planes
+from polgraph._util.arrays import Indices, Reals
+from polgraph.models.surfaces.planes import Planes, choose_mirrors
 from polgraph.models.surfaces.specular.wall_passages import CrossedSlabs
 from polgraph.scene import materials
 from polgraph.scene.crossings import Crossings
@@ -65,7 +64,7 @@ class Walls:
         self.epsilon = permittivities(self.slabs, np.array([frequency]))[:, 0]
         self._first_slab_of_material = np.searchsorted(material_of_slab, np.arange(len(geometry.materials)))
 
-        is_mirror, self.excess_mirror_count = _choose_mirrors(self.planes, SPEED_OF_LIGHT / frequency)
+        is_mirror, self.excess_mirror_count = choose_mirrors(self.planes, SPEED_OF_LIGHT / frequency)
         fraction_of_slab = np.array([1 - slab.scattering**2 for slab in self.slabs])
         self.specular_fraction = np.where(
             is_mirror[self.planes.of_face], fraction_of_slab[self.slab_of_face], 0.0
@@ -111,18 +110,6 @@ def _slab(material: materials.MaterialModel, default_clutter: float) -> Slab:
         scattering=materials.scattering(material),
         clutter=materials.clutter(material, default_clutter),
     )
-
-
-def _choose_mirrors(planes: Planes, wavelength: float) -> tuple[Flags, int]:
-    """Which planes are mirrors, and how many more would be but for the limit on their number.
-
-    A plane smaller than half a wavelength square is no mirror. That makes finely curved objects rough.
-    """
-    is_mirror = planes.area >= (wavelength / 2) ** 2
-    excess_count = max(int(is_mirror.sum()) - limits.MIRROR_PLANES, 0)
-    largest_first = np.argsort(-planes.area, kind="stable")
-    is_mirror[largest_first[limits.MIRROR_PLANES :]] = False
-    return is_mirror, excess_count
 
 
 def _depth_behind(geometry: Geometry, faces: Indices) -> Reals:

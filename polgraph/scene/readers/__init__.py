@@ -5,6 +5,7 @@ axes, built with `assembly`. Then `unit_and_up` converts it, and checks that its
 """
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,14 @@ __all__ = ["describe_mesh", "is_mesh_file", "read_mesh", "write_obj"]
 _ANY_SIZE = 2**63  # bytes
 
 
-def read_mesh(source: object, *, unit: str | None = None, up: str | None = None) -> Mesh:
+def read_mesh(
+    source: object,
+    *,
+    unit: str | None = None,
+    up: str | None = None,
+    storeys: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+) -> Mesh:
     """The triangles of a file, a trimesh.Trimesh or Scene, or a pair (vertices, faces).
 
     `unit` and `up` say how the source is drawn. They default to metres and z, or y for glTF.

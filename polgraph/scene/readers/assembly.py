@@ -122,6 +122,7 @@ class Assembly:
         parts = [np.zeros(0, np.int64)]
         part_numbers: dict[str, int] = {}
         declared: dict[str, MaterialModel] = {}
+        declared_solid: dict[str, bool] = {}
         vertex_count = 0
         for mesh, transforms in self._placed_meshes:
             copies = len(transforms)
@@ -137,12 +138,14 @@ class Assembly:
             new_part = np.array([part_number(part_numbers, name) for name in mesh.part_names])
             parts.append(np.tile(new_part[mesh.parts], copies))
             declared |= mesh.declared
+            declared_solid |= mesh.declared_solid
         return Mesh(
             vertices=np.vstack(vertices),
             faces=np.vstack(faces),
             parts=np.hstack(parts),
             part_names=tuple(part_numbers),
             declared=declared,
+            declared_solid=declared_solid,
         )
 
 
@@ -172,6 +175,9 @@ def drop_degenerate_faces(mesh: Mesh) -> Mesh:
         parts=parts,
         part_names=part_names,
         declared={name: mesh.declared[name] for name in part_names if name in mesh.declared},
+        declared_solid={
+            name: mesh.declared_solid[name] for name in part_names if name in mesh.declared_solid
+        },
     )
 
 

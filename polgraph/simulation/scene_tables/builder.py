@@ -148,14 +148,14 @@ class _Builder:
                 self._refuse_to_read_again(path)
             else:
                 is_override = bool(tables.overrides_of((*path, "mesh")))
-                options = {"unit": table.get("unit"), "up": table.get("up")}
+                options = {key: table.get(key) for key in schema.MESH_FILE_OPTIONS}
                 mesh, stem = self._files.mesh(table["mesh"], is_override, options)
                 table.setdefault("name", free_object_name(scene, stem))
         self._call(scene.add_mesh, path, table | {"mesh": mesh} | self._materials.arguments(path, mesh))
 
     def _refuse_to_read_again(self, path: KeyPath) -> None:
-        """A script's mesh is already in metres with z up, so a new `unit` or `up` would do nothing."""
-        for key in ("unit", "up"):
+        """A script's mesh has been read, so a new option of its file, such as `unit`, would do nothing."""
+        for key in schema.MESH_FILE_OPTIONS:
             if self._tables.overrides_of((*path, key)):
                 raise PolgraphError(
                     f"The mesh was read in Python, so its {key} is settled. Set mesh to its file's name too.",

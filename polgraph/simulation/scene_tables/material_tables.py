@@ -48,11 +48,11 @@ class MaterialTables:
                 elif not itu_name(part) and part not in mesh.declared:
                     needs_default = True
         for part in listed:
-            materials[part] = self._stated(path, "materials", part)
+            materials[part] = self.stated(path, "materials", part)
 
         arguments: KeyValues = {"materials": materials} if materials else {}
         if "material" in table:
-            arguments["material"] = self._stated(path, "material")
+            arguments["material"] = self.stated(path, "material")
         elif needs_default:
             arguments["material"] = self._implied(path, DEFAULT_MATERIAL, None)
         return arguments
@@ -88,7 +88,7 @@ class MaterialTables:
         changed = self._with_overrides(material)
         return None if changed is material else changed
 
-    def _stated(self, owner: KeyPath, *keys: str) -> Any:
+    def stated(self, owner: KeyPath, *keys: str | int) -> Any:
         """The material that an object's table gives: by name, as a table, or as an object."""
         path = (*owner, *keys)
         value = self._tables.get(path)

@@ -38,6 +38,8 @@ def defaults_of(function: Callable[..., object], *left_out: str) -> KeyValues:
     }
 
 
+# The keys of an object that say how its file is read.
+MESH_FILE_OPTIONS = ("unit", "up", "storeys", "exclude")
 # The options of pg.load_antennas, which stands in a later layer. A test holds the two together.
 PATTERN_FILE_OPTIONS: KeyValues = dict.fromkeys(("quantity", "slant_deg", "element", "boresight"))
 _PATTERN_FILE = {"file": None} | PATTERN_FILE_OPTIONS
