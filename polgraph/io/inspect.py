@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 
 from polgraph._util import files, text
 from polgraph.channel import summary
-from polgraph.errors import PolgraphError
+from polgraph.errors import PolgraphError, PolgraphWarning
 from polgraph.io.load import load
 from polgraph.io.measurements import touchstone
 from polgraph.io.patterns import describe_pattern
@@ -21,10 +22,12 @@ from polgraph.io.read_channel import describe_result, read_channel
 from polgraph.io.results.graphml import describe_graphml
 from polgraph.io.scene_file.writer import full_table
 from polgraph.io.shipped import shipped_scenes
+from polgraph.scene.body_report import describe_bodies, describe_openness
 from polgraph.scene.materials import material_name
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.readers import describe_mesh, is_mesh_file
 from polgraph.scene.readers.source import ascii_text
+from polgraph.scene.scene import Scene
 from polgraph.scene.terminal import Terminal
 from polgraph.simulation.overrides import Overrides
 from polgraph.simulation.scene_tables import schema
@@ -56,8 +59,11 @@ def describe(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
         return _describe_pattern_or_measurement(name, options)
     try:
         return _describe_as("pattern", name, options)
-    except NoPatternError as error:
-        raise PolgraphError(f"{error} Nor is it a scene file, a mesh, a result or a measurement.") from None
+    except NoPatternError:
+        raise PolgraphError(
+            f"{name!r} is not a scene file, a mesh, an antenna pattern, a result or a measurement in any "
+            "format that polgraph reads. Export a building as glTF, OBJ or IFC, and a pattern as a table."
+        ) from None
 
 
 def _describe_pattern_or_measurement(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -116,11 +122,27 @@ def _describe_scene(name: str, *, set: Overrides = None) -> dict[str, Any]:
     return {
         "band": summary.band(simulation.band.frequencies),
         "model": full_table(simulation.model),
-        "objects": [_describe_object(scene_object) for scene_object in scene.objects.values()],
+        "objects": [
+            _describe_object(scene_object) | bodies
+            for scene_object, bodies in zip(scene.objects.values(), describe_bodies(scene), strict=True)
+        ],
         "transmitters": [_describe_terminal(terminal) for terminal in scene.transmitters.values()],
         "receivers": [_describe_terminal(terminal) for terminal in scene.receivers.values()],
         "scatterers": [scatterer.position for scatterer in scene.scatterers],
+        "notes": describe_openness(scene),
     }
+
+
+def _describe_mesh(name: str, **options: Any) -> dict[str, Any]:
+    """A mesh file, with what its bodies would be in a scene that has nothing else."""
+    description = describe_mesh(name, **options)
+    scene = Scene()
+    # The first reading has given its warnings.
+    with warnings.catch_warnings(action="ignore", category=PolgraphWarning):
+        scene.add_mesh(name, **options)
+    (bodies,) = describe_bodies(scene)
+    notes = [*description.get("notes", []), *bodies["notes"], *describe_openness(scene)]
+    return description | {"bodies": bodies["bodies"], "notes": notes}
 
 
 def _describe_table(name: str) -> dict[str, Any]:
@@ -158,7 +180,7 @@ def _describe_terminal(terminal: Terminal) -> dict[str, Any]:
 
 _DESCRIBERS = {
     "scene": _Describer(_describe_scene, options=schema.defaults_of(load, "scene")),
-    "mesh": _Describer(describe_mesh, options=schema.defaults_of(describe_mesh, "path")),
+    "mesh": _Describer(_describe_mesh, options=schema.defaults_of(describe_mesh, "path")),
     "pattern": _Describer(describe_pattern, options=schema.PATTERN_FILE_OPTIONS),
     "result": _Describer(describe_result, options=schema.defaults_of(read_channel, "path")),
     "table": _Describer(_describe_table, options=()),

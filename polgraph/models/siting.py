@@ -10,8 +10,9 @@ from polgraph._util.arrays import CUBE_CORNERS, Flags, Indices, Reals, length
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
-from polgraph.scene.air import Air
-from polgraph.scene.scene import Scene, air_of, geometry_of
+from polgraph.scene.air import Air, Surroundings
+from polgraph.scene.doubts import warn_of_doubts
+from polgraph.scene.scene import Scene, air_of, antenna_positions, geometry_of, interpretation_of
 from polgraph.scene.tolerances import ANTENNA_CLEARANCE_METRES
 
 # A point on a surface counts as indoors if the air on either side of it does. So the test is made at the
@@ -20,6 +21,7 @@ from polgraph.scene.tolerances import ANTENNA_CLEARANCE_METRES
 _CORNER_OFFSETS = 1e-3 * (CUBE_CORNERS * 2 - 1) * [1.0, 0.9, 0.8]
 # Distances that are computed at once, which bounds the memory.
 _DISTANCES_AT_ONCE = 2**20
+_OUTDOORS_REMEDY = "Move it, or check the mesh's unit and up axis."
 
 
 def checked_ports(scene: Scene, band: Band) -> tuple[Ports, Ports]:
@@ -32,6 +34,16 @@ def checked_ports(scene: Scene, band: Band) -> tuple[Ports, Ports]:
         labels = [f"The antenna {name!r}" for name in ports.names]
         check_in_air(air_of(scene), labels, ports.positions)
     return transmitters, receivers
+
+
+def warn_of_doubtful_bodies(scene: Scene, *, waves_pass_walls: bool) -> None:
+    """Warn of bodies that were taken as solid or hollow on weak evidence, and matter to the links."""
+    interpretation = interpretation_of(scene)
+    receivers = interpretation.occupants.visited
+    if not len(receivers):
+        receivers = antenna_positions(scene.receivers.values())
+    transmitters = antenna_positions(scene.transmitters.values())
+    warn_of_doubts(interpretation, transmitters, receivers if waves_pass_walls else receivers[:0])
 
 
 def require_terminals(scene: Scene) -> None:
@@ -79,9 +91,44 @@ def check_in_air(air: Air, labels: Sequence[str], points: Reals) -> None:
             f"{subject} is inside a solid body. Move it, or give that mesh solid = false if it is hollow. "
             "`polgraph view --no-graph`, or pg.view(scene), shows where it stands."
         )
-    warn(
-        f"{subject} is outside the room. Move it, or check the mesh's unit and up axis. If what was taken "
-        "for a room is a block, give its mesh solid = true."
+    around = air.surroundings(points[[reported]])
+    if around.among_walls[0] and not around.roofed[0]:
+        warn(f"{subject} {_open_to_the_sky(around, 0)}")
+    else:
+        warn(f"{subject} is outside the room. {_OUTDOORS_REMEDY}")
+
+
+def check_building_is_whole(air: Air, antennas: Sequence[Ports]) -> None:
+    """Warn where the meshes are a building that lacks a ceiling or a floor, or leaves an antenna out.
+
+    This is for a building that is not closed. In a closed one, `check_in_air` has said it.
+    """
+    if air.is_closed or not air.has_walled_space:
+        return
+    names = [name for ports in antennas for name in ports.names]
+    points = np.concatenate([ports.positions for ports in antennas])
+    around = air.surroundings(points)
+
+    def subject(antenna: int) -> str:
+        return f"The antenna {names[antenna]!r} at {units.format_point(points[antenna])}"
+
+    is_uncovered = ~around.roofed & (around.among_walls | bool(air.missing_covers()))
+    if is_uncovered.any():
+        # One among the walls shows the fault best.
+        antenna = int((is_uncovered.astype(int) + (is_uncovered & around.among_walls)).argmax())
+        warn(f"{subject(antenna)} {_open_to_the_sky(around, antenna)}")
+    is_outdoors = ~around.among_walls & ~around.has_ceiling
+    if is_outdoors.any():
+        warn(f"{subject(int(is_outdoors.argmax()))} is outside or above the walls. {_OUTDOORS_REMEDY}")
+
+
+def _open_to_the_sky(around: Surroundings, point: int) -> str:
+    """The end of a warning about a point that lacks a ceiling or a floor."""
+    covers = {"ceiling above it": around.has_ceiling, "floor under it": around.has_floor}
+    missing = " and no ".join(name for name, has_cover in covers.items() if not has_cover[point])
+    return (
+        f"has no {missing}. Waves leave there, so echoes die away too soon. Models are often drawn open "
+        "to be looked into: close it, say with a box, or check the mesh's up axis."
     )
 
 

@@ -28,11 +28,15 @@ _PROBES = direction(_PROBE_POLAR_ANGLES, _PROBE_AZIMUTHS)
 # The thresholds below are all empirical.
 # Of the eight horizontal probes, one may leave by a door.
 _MIN_WALL_HITS = 7
+# From outside a building at most four meet a wall, except in a yard.
+_MIN_HITS_AMONG_WALLS = 5
 # From the air, a probe may reach the inside of a face that is sunk into another body. In a solid, most do.
 _MIN_HITS_FROM_INSIDE = 3
 _SURVEY_POINTS = 4096
 # The meshes enclose nothing unless this share of the survey is roofed, or walled.
 _MIN_ENCLOSED_SHARE = 0.02
+# Less space than this among faces is that of a shelf or a niche.
+_MIN_BUILDING_CUBIC_METRES = 4.0
 # Rooms are closed if this share of the enclosed points is both roofed and walled.
 _MIN_CLOSED_SHARE = 0.6
 # Otherwise a roof defines indoors, if there are this many roofed points for each walled one.
@@ -45,12 +49,15 @@ class Surroundings(NamedTuple):
     """What is around each of n points, as flags (n,).
 
     A point is `roofed` if it has a floor and a ceiling, `walled` if it has walls all round but for one
-    opening, and `buried` if it is inside a solid.
+    opening, and `buried` if it is inside a solid. It is `among_walls` if it has them in most directions.
     """
 
     roofed: Flags
     walled: Flags
     buried: Flags
+    has_ceiling: Flags
+    has_floor: Flags
+    among_walls: Flags
 
 
 class _Enclosure(NamedTuple):
@@ -75,6 +82,23 @@ class Air:
     def is_closed(self) -> bool:
         """Whether the rooms have floors, ceilings and walls."""
         return self._geometry.is_empty_box or all(self._enclosure)
+
+    @property
+    def has_walled_space(self) -> bool:
+        """Whether the meshes are a building at all, finished or not, and not a few faces in free space."""
+        _, around = self._survey
+        share = (around.walled & ~around.buried).mean()
+        volume = share * np.prod(self._geometry.high - self._geometry.low)
+        return bool(volume >= _MIN_BUILDING_CUBIC_METRES)
+
+    def missing_covers(self) -> list[str]:
+        """Which of "ceiling" and "floor" most of the space among the walls lacks."""
+        if self._geometry.is_empty_box or not self.has_walled_space:
+            return []
+        _, around = self._survey
+        walled = around.walled & ~around.buried
+        covers = {"ceiling": around.has_ceiling, "floor": around.has_floor}
+        return [name for name, has_cover in covers.items() if has_cover[walled].mean() < 0.5]
 
     def contains(self, points: Reals) -> Flags:
         """Whether points (n, 3) are indoors and in no solid. With nothing enclosed, all air counts."""
@@ -111,6 +135,9 @@ class Air:
             roofed=hit_by_probe[:, 0] & hit_by_probe[:, 1],
             walled=hit_by_probe[:, 2:].sum(axis=1) >= _MIN_WALL_HITS,
             buried=hit_from_inside.reshape(-1, len(_PROBES)).sum(axis=1) >= _MIN_HITS_FROM_INSIDE,
+            has_ceiling=hit_by_probe[:, 0],
+            has_floor=hit_by_probe[:, 1],
+            among_walls=hit_by_probe[:, 2:].sum(axis=1) >= _MIN_HITS_AMONG_WALLS,
         )
 
     def _in_sight_of_indoors(self, points: Reals) -> Flags:

@@ -47,8 +47,8 @@ class SceneObject:
         One material for each of the mesh's parts.
     defaulted : tuple of str
         The parts whose material nobody chose.
-    solid : bool or None
-        Whether its closed bodies are matter. None leaves that to their shape.
+    solid : bool, None, or a tuple of those
+        Whether its closed bodies are matter: for all parts alike, or for each. None lets the scene decide.
     unplaced_mesh : Mesh or None
         What `add_mesh` read, before it was turned and moved.
     """
@@ -59,8 +59,13 @@ class SceneObject:
     mesh: Mesh
     materials: tuple[MaterialModel, ...]
     defaulted: tuple[str, ...] = ()
-    solid: bool | None = False
+    solid: bool | tuple[bool | None, ...] | None = False
     unplaced_mesh: Mesh | None = None
+
+    @property
+    def solid_by_part(self) -> tuple[bool | None, ...]:
+        """`solid`, for each of the mesh's parts."""
+        return self.solid if isinstance(self.solid, tuple) else (self.solid,) * len(self.mesh.part_names)
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name!r}: {self.mesh!r}>"
@@ -116,7 +121,7 @@ def choose_materials(
     listed = {}
     with about("materials"):
         for name, value in _checked_mapping(materials).items():
-            part = _part_named(mesh, name)
+            part = _part_named(mesh, name, "materials")
             with located(f"materials[{name!r}]"):
                 listed[part] = as_material(value)
     by_itu_name = {part: as_material(part) for part in mesh.part_names if itu_name(part)}
@@ -134,14 +139,34 @@ def choose_materials(
     return part_materials, defaulted
 
 
-def _part_named(mesh: Mesh, name: str) -> str:
+def checked_solid(mesh: Mesh, solid: bool | Mapping[str, bool] | None) -> bool | dict[str, bool] | None:
+    """The argument `solid`, with the parts that it names spelled as in the mesh."""
+    with about("solid"):
+        if not isinstance(solid, Mapping):
+            return None if solid is None else checks.flag(solid, "solid")
+        return {
+            _part_named(mesh, name, "solid"): checks.flag(value, f"solid[{name!r}]")
+            for name, value in solid.items()
+        }
+
+
+def choose_solid(mesh: Mesh, solid: bool | dict[str, bool] | None) -> bool | tuple[bool | None, ...] | None:
+    """An object's `solid`. What the user states comes first, then what the file declares."""
+    if isinstance(solid, bool):
+        return solid
+    stated = dict(mesh.declared_solid) | (solid or {})
+    by_part = tuple(stated.get(part) for part in mesh.part_names)
+    return by_part[0] if len(set(by_part)) == 1 else by_part
+
+
+def _part_named(mesh: Mesh, name: str, key: str) -> str:
     """The part with this name, or the only one whose name differs in letter case."""
     if name in mesh.part_names:
         return name
     alike = [part for part in mesh.part_names if part.lower() == str(name).lower()]
     if len(alike) != 1:
         raise PolgraphError(
-            f"materials names {name!r}, but no part has that name. {suggest(name, mesh.part_names)}"
+            f"{key} names {name!r}, but no part has that name. {suggest(name, mesh.part_names)}"
         )
     return alike[0]
 

@@ -7,16 +7,18 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph._util import checks, limits
+from polgraph._util.arrays import Reals
 from polgraph.antennas.beams import warn_if_not_crossed
 from polgraph.antennas.elements import Antenna
 from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern
 from polgraph.errors import PolgraphError, about, belonging_to, suggest
 from polgraph.polarization.mixing import MixingModel, as_mixing
 from polgraph.scene.air import Air
-from polgraph.scene.drawn_scene import DrawnScene
+from polgraph.scene.drawn_scene import DrawnScene, Interpretation
 from polgraph.scene.floor_plan import floor_plan_object
 from polgraph.scene.geometry import Geometry
 from polgraph.scene.mesh import Mesh
@@ -24,13 +26,16 @@ from polgraph.scene.objects import (
     MaterialLike,
     SceneObject,
     box_mesh,
+    checked_solid,
     choose_materials,
+    choose_solid,
     material_arguments,
     placed_mesh,
     room_face_materials,
 )
 from polgraph.scene.origin import SceneOrigin
 from polgraph.scene.readers import read_mesh
+from polgraph.scene.solids import Occupants
 from polgraph.scene.terminal import PlacedScatterer, Terminal
 
 if TYPE_CHECKING:
@@ -67,6 +72,10 @@ class Scene:
         self._receivers: dict[str, Terminal] = {}
         self._drawn: DrawnScene | None = None
         self._origin = SceneOrigin()
+        # Only in the copy that a map or a route works on, whose own receivers come and go.
+        self._fixed_occupants: Occupants | None = None
+        # What is solid depends on where the antennas are, so every change to a terminal clears this.
+        self._interpretation: Interpretation | None = None
 
     @classmethod
     def room(
@@ -154,7 +163,7 @@ class Scene:
         materials: Mapping[str, MaterialLike] | None = None,
         position: ArrayLike = _ZERO,
         rotation_deg: ArrayLike = _ZERO,
-        solid: bool | None = None,
+        solid: bool | Mapping[str, bool] | None = None,
         storeys: str | Sequence[str] | None = None,
         exclude: str | Sequence[str] | None = None,
     ) -> None:
@@ -178,9 +187,9 @@ class Scene:
             How far it is moved, in metres, after it has been turned.
         rotation_deg : array_like, shape (3,)
             Yaw about z, pitch about y and roll about x, in degrees, about the mesh's own origin.
-        solid : bool, optional
-            Whether its closed bodies are matter or hollow. Left out, a body is solid if it is too thin or
-            too low to be a room.
+        solid : bool or mapping, optional
+            Whether its closed bodies are matter, or hollow with sheets for walls: for all of it, or by the
+            names of its parts. Left out, a body that holds an antenna or other objects is hollow.
         storeys : str or list of str, optional
             For an IFC file, the names of the storeys to take. By default, all.
         exclude : str or list of str, optional
@@ -192,7 +201,7 @@ class Scene:
         with belonging_to(f"Object {name!r}"):
             unplaced = mesh if isinstance(mesh, Mesh) else read_mesh(mesh, **read_options)
             part_materials, defaulted = choose_materials(unplaced, material, materials)
-            solid = None if solid is None else checks.flag(solid, "solid")
+            solid = checked_solid(unplaced, solid)
             placed = placed_mesh(unplaced, position, rotation_deg)
         arguments: dict[str, Any] = {"mesh": path, "solid": solid} | read_options
         for key, value in (("position", position), ("rotation_deg", rotation_deg)):
@@ -206,7 +215,7 @@ class Scene:
                 mesh=placed,
                 materials=part_materials,
                 defaulted=defaulted,
-                solid=solid,
+                solid=choose_solid(unplaced, solid),
                 unplaced_mesh=unplaced,
             )
         )
@@ -342,6 +351,7 @@ class Scene:
         fields: dict[str, Any] = {"position": position, "antennas": antennas, "rotation_deg": rotation_deg}
         changes = {key: value for key, value in fields.items() if value is not None}
         terminals[name] = replace(terminals[name], **changes)
+        self._interpretation = None
         if antennas is not None:
             warn_if_not_crossed(name, terminals[name].antennas)
 
@@ -354,6 +364,7 @@ class Scene:
             The terminal's name.
         """
         del self._terminals_holding(name)[name]
+        self._interpretation = None
 
     def copy(self) -> "Scene":
         """A scene that can be changed without changing this one. The meshes are shared, not copied."""
@@ -362,6 +373,8 @@ class Scene:
         other._transmitters = dict(self._transmitters)
         other._receivers = dict(self._receivers)
         other._origin = self._origin
+        other._fixed_occupants = self._fixed_occupants
+        other._interpretation = self._interpretation
         return other
 
     @property
@@ -389,6 +402,7 @@ class Scene:
         checks.integer(_triangle_count(objects), "The scene's number of triangles", 0, limits.TRIANGLES)
         self._objects = objects
         self._drawn = None
+        self._interpretation = None
 
     def _checked_object_name(self, name: str | None, default_stem: str) -> str:
         if name is None:
@@ -407,6 +421,7 @@ class Scene:
                 key="name",
             )
         warn_if_not_crossed(name, terminal.antennas)
+        self._interpretation = None
         return terminal
 
     def _terminals_holding(self, name: str) -> dict[str, Terminal]:
@@ -419,7 +434,7 @@ class Scene:
 
     def __getstate__(self) -> dict[str, Any]:
         # Embree's tree cannot be sent to another process.
-        return self.__dict__ | {"_drawn": None}
+        return self.__dict__ | {"_drawn": None, "_interpretation": None}
 
     def __repr__(self) -> str:
         return (
@@ -432,9 +447,39 @@ class Scene:
 # The functions below are for the rest of the package. As methods, they would be promises to users.
 
 
+def interpretation_of(scene: Scene) -> Interpretation:
+    """What is solid in the scene as it stands, worked out at first use."""
+    if scene._interpretation is None:
+        scene._interpretation = _drawn_scene(scene).interpret(_occupants_of(scene))
+    return scene._interpretation
+
+
 def geometry_of(scene: Scene) -> Geometry:
-    """All of a scene's triangles, merged at first use. Copies of the scene share them."""
-    return _drawn_scene(scene).geometry
+    """All of a scene's faces. Copies of the scene share them while the same bodies are solid."""
+    return interpretation_of(scene).geometry
+
+
+def antenna_positions(terminals: Iterable[Terminal]) -> Reals:
+    """Where the terminals' antennas are, shape (n, 3)."""
+    return np.concatenate([np.zeros((0, 3)), *(terminal.element_positions for terminal in terminals)])
+
+
+def visited_at(scene: Scene, points: Reals) -> Scene:
+    """A copy for a map or a route over points (n, 3). Changing its terminals no longer changes what is solid.
+
+    The points are weaker evidence of a room than the user's antennas are, as a map has points in walls too.
+    """
+    other = scene.copy()
+    other._fixed_occupants = _occupants_of(scene)._replace(visited=points)
+    other._interpretation = None
+    return other
+
+
+def _occupants_of(scene: Scene) -> Occupants:
+    if scene._fixed_occupants is not None:
+        return scene._fixed_occupants
+    terminals = [*scene._transmitters.values(), *scene._receivers.values()]
+    return Occupants(antennas=antenna_positions(terminals), visited=np.zeros((0, 3)))
 
 
 def _drawn_scene(scene: Scene) -> DrawnScene:

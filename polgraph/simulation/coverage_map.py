@@ -19,7 +19,7 @@ from polgraph.channel import axes, delay, ports, ratios
 from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
 from polgraph.models import siting
-from polgraph.scene.scene import Scene, air_of, geometry_of
+from polgraph.scene.scene import Scene, air_of, visited_at
 from polgraph.scene.terminal import Terminal
 from polgraph.simulation.expected_profile import ExpectedPower, MarchedLayouts
 from polgraph.simulation.setting import Setting, port_names, receiver_to_move, with_sole_receiver
@@ -95,6 +95,7 @@ class CoverageMap:
             "The map",
             "Use a wider spacing.",
         )
+        setting = replace(setting, scene=visited_at(setting.scene, grid_points))
         self._is_usable = _can_hold_probe(setting, self._probe, grid_points)
         self._points = grid_points[self._is_usable]
         if not len(self._points):
@@ -201,9 +202,9 @@ def _map_grid(
         raise PolgraphError("The scene has no room or mesh for a map to cover. Add one.")
     spacing = checks.positive(spacing, "spacing in metres")
 
-    geometry = geometry_of(scene)
-    low = dict(zip("xyz", geometry.low, strict=True))
-    high = dict(zip("xyz", geometry.high, strict=True))
+    corners = np.concatenate([scene_object.mesh.vertices for scene_object in scene.objects.values()])
+    low = dict(zip("xyz", corners.min(axis=0), strict=True))
+    high = dict(zip("xyz", corners.max(axis=0), strict=True))
     extents = {axis: high[axis] - low[axis] for axis in "zyx" if axis != fixed_axis}
     counts = {axis: _points_along(extent, spacing) for axis, extent in extents.items()}
     total = np.prod(list(counts.values()), dtype=float)

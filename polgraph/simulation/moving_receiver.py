@@ -15,7 +15,7 @@ from polgraph.errors import PolgraphError
 from polgraph.graph.packed import Ports
 from polgraph.models import siting
 from polgraph.models.sampler import Sampler
-from polgraph.scene.scene import air_of
+from polgraph.scene.scene import air_of, visited_at
 from polgraph.scene.terminal import Terminal
 from polgraph.simulation.ensemble import Ensemble, checked_run_number
 from polgraph.simulation.setting import Setting, receiver_to_move, with_sole_receiver
@@ -51,12 +51,13 @@ def follow_route(
     distances, points = _sample_route(waypoints, spacing)
 
     # Where the scene's own receivers stand is of no account, so the sampler must not check them.
-    ensemble = Ensemble(with_sole_receiver(simulation, replace(probe, position=points[0])), seed)
+    setting = replace(simulation, scene=visited_at(simulation.scene, points))
+    ensemble = Ensemble(with_sole_receiver(setting, replace(probe, position=points[0])), seed)
     value_count = len(points) * band.points * len(ensemble.rx) * len(ensemble.tx)
     limits.require_memory(
         np.dtype(complex).itemsize * value_count, f"A route of {len(points):,} points", "Use a wider spacing."
     )
-    _check_siting(simulation, ensemble.sampler, _ports_along(probe, points))
+    _check_siting(setting, ensemble.sampler, _ports_along(probe, points))
 
     return Route(
         transfer=_solve_at_points(ensemble, checked_run_number(run), probe, points),

@@ -78,7 +78,7 @@ def test_solids_are_found_however_their_normals_point(seed):
     [
         (block((0, 0, 0), (5, 5, 2.5)), None, False),
         (block((0, 0, 0), (5, 5, 2.5)), True, True),
-        (block((0, 0, 0), (0.5, 0.5, 0.5)), None, False),
+        (block((0, 0, 0), (0.5, 0.5, 0.5)), None, True),
         (block((0, 0, 0), (0.2, 5, 2.5)), False, False),
         (wall_at(1), None, False),
         (joined(wall_at(1), scrambled(wall_at(1))), None, False),

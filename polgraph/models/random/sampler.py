@@ -68,6 +68,7 @@ class RandomSampler:
             self.edges_between * _BYTES_PER_EDGE, f"A graph of {count:,} scatterers", "Use fewer scatterers."
         )
         siting.checked_ports(scene, band)
+        siting.warn_of_doubtful_bodies(scene, waves_pass_walls=False)
         if model.scatterers:
             require_room(scene, model.placement)
 

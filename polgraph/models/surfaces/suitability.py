@@ -3,13 +3,15 @@
 from polgraph._util import limits
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, warn
+from polgraph.graph.packed import Ports
+from polgraph.models import siting
 from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.models.surfaces.overlaps import warn_of_overlap
 from polgraph.models.surfaces.walls import Walls, walls_of
 from polgraph.scene.material_ranges import check_materials_cover_band
 from polgraph.scene.materials import DEFAULT_MATERIAL
 from polgraph.scene.objects import SceneObject
-from polgraph.scene.scene import Scene, geometry_of, stored_by
+from polgraph.scene.scene import Scene, air_of, geometry_of, stored_by
 from polgraph.version import __version__
 
 # Versions that start with this had another surfaces model.
@@ -27,10 +29,13 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
 
     geometry = geometry_of(scene)
     walls = walls_of(geometry, band.centre, model.clutter)
+    siting.warn_of_doubtful_bodies(scene, waves_pass_walls=True)
     warn_of_overlap(geometry)
     has_reflections = model.specular_order > 0 or model.diffuse
     if has_reflections:
         _warn_of_excess_mirrors(walls)
+        antennas = [Ports.of(terminals.values()) for terminals in (scene.transmitters, scene.receivers)]
+        siting.check_building_is_whole(air_of(scene), antennas)
     return walls
 
 

@@ -27,4 +27,4 @@ def holds_users_names(path: KeyPath) -> bool:
     """Whether the table at `path` is keyed by the user's names of materials or parts, not by the schema."""
     if path == ("material",):
         return True
-    return path[-1:] == ("materials",) and path[0] != "material"
+    return path[-1:] in (("materials",), ("solid",)) and path[0] != "material"
