@@ -86,9 +86,7 @@ class Air:
     @property
     def has_walled_space(self) -> bool:
         """Whether the meshes are a building at all, finished or not, and not a few faces in free space."""
-        _, around = self._survey
-        share = (around.walled & ~around.buried).mean()
-        volume = share * np.prod(self._geometry.high - self._geometry.low)
+        volume = self._is_in_building.mean() * np.prod(self._geometry.high - self._geometry.low)
         return bool(volume >= _MIN_BUILDING_CUBIC_METRES)
 
     def missing_covers(self) -> list[str]:
@@ -96,9 +94,8 @@ class Air:
         if self._geometry.is_empty_box or not self.has_walled_space:
             return []
         _, around = self._survey
-        walled = around.walled & ~around.buried
         covers = {"ceiling": around.has_ceiling, "floor": around.has_floor}
-        return [name for name, has_cover in covers.items() if has_cover[walled].mean() < 0.5]
+        return [name for name, has_cover in covers.items() if has_cover[self._is_in_building].mean() < 0.5]
 
     def contains(self, points: Reals) -> Flags:
         """Whether points (n, 3) are indoors and in no solid. With nothing enclosed, all air counts."""
@@ -159,6 +156,12 @@ class Air:
         rng = np.random.default_rng(0)
         points = rng.uniform(self._geometry.low, self._geometry.high, (_SURVEY_POINTS, 3))
         return points, self.surroundings(points)
+
+    @cached_property
+    def _is_in_building(self) -> Flags:
+        """Which points of the survey have walls all round, or most of them and a roof."""
+        _, around = self._survey
+        return (around.walled | (around.among_walls & around.roofed)) & ~around.buried
 
     @cached_property
     def _enclosure(self) -> _Enclosure:

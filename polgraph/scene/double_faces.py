@@ -16,7 +16,7 @@ from polgraph._util import parallel
 from polgraph._util.arrays import Flags, Indices, Reals, length, unit
 from polgraph.scene.geometry import Faces, concatenate_faces
 from polgraph.scene.materials import MaterialModel, stated_thickness
-from polgraph.scene.solids import MAX_BOARD_DEPTH_METRES, MAX_WALL_METRES, max_board_depth
+from polgraph.scene.solids import MAX_WALL_METRES, max_board_depth
 
 if TYPE_CHECKING:
     from shapely import Polygon
@@ -33,8 +33,11 @@ _MIN_WALL_SQUARE_METRES = 0.5
 _MIN_SPAN_PER_THICKNESS = 2.5
 # Sheets of a stated thickness are one wall only if they are about that near: else they are two boards.
 _MAX_GAP_PER_STATED_THICKNESS = 1.25
-# Two sheets of these are two panes or plates, with air between them.
-_NEVER_FILLED = ("glass", "clear_acrylic", "metal", "absorber", "air", "ceiling_board")
+# Two sheets of these are two panes, plates or boards, with air between them.
+_NEVER_FILLED = (
+    *("glass", "clear_acrylic", "metal", "absorber", "air"),
+    *("ceiling_board", "chipboard", "plywood", "floorboard"),
+)
 # A plane is level if its normal's z is over this.
 _LEVEL_NORMAL_Z = 0.9
 # Outlines are rounded to this, so that triangles which touch leave no hairline between them.
@@ -254,9 +257,9 @@ def _max_thickness(material: MaterialModel, is_level: bool) -> float:
     """The widest gap, in metres, across which two sheets of a material are one wall."""
     if (stated := stated_thickness(material)) is not None:
         return min(_MAX_GAP_PER_STATED_THICKNESS * stated, MAX_WALL_METRES)
-    if is_level and getattr(material, "itu", None) in MAX_BOARD_DEPTH_METRES:
-        # Level boards are shelves, unless they are the two faces of one.
-        return min(MAX_BOARD_DEPTH_METRES.values())
+    if is_level and getattr(material, "itu", None) == "wood":
+        # They are shelves.
+        return 0.0
     return min(max_board_depth(material), MAX_WALL_METRES)
 
 

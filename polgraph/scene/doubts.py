@@ -19,6 +19,8 @@ _MAX_PLAIN_WALL_METRES = 0.5
 _MAX_PLAIN_DOUBLE_FACE_METRES = 0.6
 # The lines of sight that are tried. Of more, an even sample is taken.
 _MAX_LINES = 4096
+# Every body shades some point of a map. It matters if it shades more than this share of them. Empirical.
+_MIN_SHADED_SHARE = 0.02
 _MAX_NAMED_IN_WARNING = 3
 _REMEDY = "To settle it, give the mesh solid = true or false, or one part, as in solid = { PART = false }."
 
@@ -51,19 +53,22 @@ def warn_of_doubts(interpretation: Interpretation, transmitters: Reals, receiver
     transmitter, receiver = np.divmod(lines, max(len(receivers), 1))
     starts = transmitters[transmitter]
     ends = receivers[receiver]
-    sentences = [doubt.sentence for doubt in doubts if _matters(doubt, starts, ends)]
+    min_share = _MIN_SHADED_SHARE if len(interpretation.occupants.visited) else 0
+    sentences = [doubt.sentence for doubt in doubts if _share_affected(doubt, starts, ends) > min_share]
     if sentences:
         unnamed = len(sentences) - _MAX_NAMED_IN_WARNING
         more = f"`polgraph inspect` lists {unnamed} more that are in the way. " if unnamed > 0 else ""
         warn(f"{' '.join(sentences[:_MAX_NAMED_IN_WARNING])} {more}{_REMEDY}")
 
 
-def _matters(doubt: Doubt, starts: Reals, ends: Reals) -> bool:
-    """A body's inside changes what passes through it by tens of dB, and what it reflects by little."""
+def _share_affected(doubt: Doubt, starts: Reals, ends: Reals) -> float:
+    """The share of the links that pass through the body. Its inside hardly changes what it reflects."""
     if doubt.triangles is None:
-        return True
+        return 1.0
     is_near = ((np.minimum(starts, ends) <= doubt.high) & (np.maximum(starts, ends) >= doubt.low)).all(axis=1)
-    return bool(is_near.any() and RayCaster(doubt.triangles).blocked(starts[is_near], ends[is_near]).any())
+    if not is_near.any():
+        return 0.0
+    return float(RayCaster(doubt.triangles).blocked(starts[is_near], ends[is_near]).sum() / len(starts))
 
 
 def _doubtful_bodies(interpretation: Interpretation) -> Iterator[Doubt]:
