@@ -32,6 +32,7 @@ class Doubt(NamedTuple):
     """
 
     owner: int
+    body: int | None  # None for a wall of two faces.
     sentence: str
     low: Reals
     high: Reals
@@ -99,6 +100,7 @@ def _doubtful_bodies(interpretation: Interpretation) -> Iterator[Doubt]:
             verdict = reading.format(material=material, depth=board_depth[body])
             yield Doubt(
                 owner=drawn.owner[face],
+                body=body,
                 sentence=f"{_place(interpretation, face)}: {subject} {verdict}.",
                 low=shapes.low[body],
                 high=shapes.high[body],
@@ -141,6 +143,7 @@ def _doubtful_double_faces(interpretation: Interpretation) -> Iterator[Doubt]:
         if wall.thickness > _MAX_PLAIN_DOUBLE_FACE_METRES:
             yield Doubt(
                 owner=interpretation.drawn.owner[wall.face],
+                body=None,
                 sentence=(
                     f"{_place(interpretation, wall.face)}: two faces that are {wall.thickness:.3g} m apart "
                     f"at {format_point(wall.middle)} count as one solid wall."
