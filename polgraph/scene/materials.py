@@ -4,19 +4,26 @@ A user's own material need only have `relative_permittivity`. So the other modul
 properties through the functions here, which check them and supply the defaults.
 """
 
+import math
 import re
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals
-from polgraph.errors import PolgraphError, about
+from polgraph.errors import PolgraphError, about, located, suggest
+from polgraph.scene.itu_table import ITU, ItuRow, known_ranges, octaves_outside
 from polgraph.units import VACUUM_PERMITTIVITY, format_hertz
 
 DEFAULT_MATERIAL = "concrete"
+# Two ideal materials, which hold at every frequency. Neither reflects. One passes all, and the other nothing.
+AIR = "air"
+ABSORBER = "absorber"
+MATERIAL_NAMES = (*ITU, AIR, ABSORBER)
 # These two are our assumptions, not ITU's. The thickness, in metres, is that of a material with no ITU name.
 DEFAULT_SCATTERING = 0.4
 DEFAULT_THICKNESS = 0.1
@@ -25,41 +32,10 @@ DEFAULT_THICKNESS = 0.1
 _MAX_PERMITTIVITY = 1e9
 _MAX_CONDUCTIVITY = 1e12  # S/m
 _MAX_THICKNESS_METRES = 100
+_MAX_LAYERS = 100
 
-
-class ItuRow(NamedTuple):
-    """One material of ITU-R P.2040: ε′ = a·f^b and σ = c·f^d in S/m, for f in GHz within its range.
-
-    `thickness` is our own default for a sheet, in metres.
-    """
-
-    min_ghz: float
-    max_ghz: float
-    a: float
-    b: float
-    c: float
-    d: float
-    thickness: float
-
-
-ITU = {
-    "concrete": ItuRow(min_ghz=1, max_ghz=100, a=5.24, b=0, c=0.0462, d=0.7822, thickness=0.2),
-    "brick": ItuRow(min_ghz=1, max_ghz=40, a=3.91, b=0, c=0.0238, d=0.16, thickness=0.12),
-    "plasterboard": ItuRow(min_ghz=1, max_ghz=100, a=2.73, b=0, c=0.0085, d=0.9395, thickness=0.025),
-    "wood": ItuRow(min_ghz=0.001, max_ghz=100, a=1.99, b=0, c=0.0047, d=1.0718, thickness=0.04),
-    "glass": ItuRow(min_ghz=0.1, max_ghz=100, a=6.31, b=0, c=0.0036, d=1.3394, thickness=0.006),
-    "ceiling_board": ItuRow(min_ghz=1, max_ghz=100, a=1.48, b=0, c=0.0011, d=1.075, thickness=0.015),
-    "metal": ItuRow(min_ghz=1, max_ghz=100, a=1, b=0, c=1e7, d=0, thickness=0.002),
-    "chipboard": ItuRow(min_ghz=1, max_ghz=100, a=2.58, b=0, c=0.0217, d=0.78, thickness=0.018),
-    "plywood": ItuRow(min_ghz=1, max_ghz=40, a=2.71, b=0, c=0.33, d=0, thickness=0.018),
-    "marble": ItuRow(min_ghz=1, max_ghz=60, a=7.074, b=0, c=0.0055, d=0.9262, thickness=0.03),
-    "floorboard": ItuRow(min_ghz=50, max_ghz=100, a=3.66, b=0, c=0.0044, d=1.3515, thickness=0.02),
-    "vinyl_tile": ItuRow(min_ghz=1, max_ghz=40, a=3.62, b=0, c=0.0051, d=0.8422, thickness=0.003),
-    "carpet_tile": ItuRow(min_ghz=1, max_ghz=40, a=2.08, b=0, c=0.0009, d=0.82, thickness=0.007),
-    "very_dry_ground": ItuRow(min_ghz=1, max_ghz=10, a=3, b=0, c=0.00015, d=2.52, thickness=10.0),
-    "medium_dry_ground": ItuRow(min_ghz=1, max_ghz=10, a=15, b=-0.1, c=0.035, d=1.63, thickness=10.0),
-    "wet_ground": ItuRow(min_ghz=1, max_ghz=10, a=30, b=-0.4, c=0.15, d=1.3, thickness=10.0),
-}
+# A name lists this many layers at most.
+_MAX_NAMED_LAYERS = 3
 
 
 @runtime_checkable
@@ -96,14 +72,22 @@ class MaterialModel(Protocol):
         ...
 
 
+class Layer(NamedTuple):
+    """One layer of a wall: a material that has no layers itself, and its thickness in metres."""
+
+    material: MaterialModel
+    thickness: float
+
+
 @dataclass(frozen=True)
 class Material:
-    """A material of ITU-R P.2040 by its name, or one with your own permittivity and conductivity.
+    """A material of ITU-R P.2040 by its name, one with your own permittivity, or a stack of layers.
 
     Parameters
     ----------
     itu : str, optional
-        An ITU material, such as "concrete", "brick" or "glass". Give either this or `permittivity`.
+        An ITU material, such as "concrete", "brick" or "glass", or else "air" or "absorber". Give one of
+        this, `permittivity` and `layers`.
     permittivity : float, optional
         The real relative permittivity ε′, at least 1, and the same at all frequencies.
     conductivity : float, optional
@@ -116,6 +100,14 @@ class Material:
     clutter : float, optional
         The share of the surface, from 0 to below 1, that scatters as rough metal does. Left out, it is the
         surfaces model's.
+    layers : sequence of dict, optional
+        The layers of a wall in order, each as ``{"material": ..., "thickness": ...}``. The material is a name
+        or a material, and the thickness is in metres. The first layer is on the side that a sheet's normal
+        points to, or at the surface of a solid. The wall is as thick as its layers together, and its
+        `scattering` and `clutter` are its own, not theirs. They are kept as pairs (material, thickness).
+    extrapolate : bool
+        Whether an ITU material, or each ITU layer, may be used outside the frequencies at which it was
+        measured. The power laws of its nearest range are then continued.
 
     Examples
     --------
@@ -124,6 +116,10 @@ class Material:
     5.24-0.83j
     >>> Material(permittivity=4.0).conductivity
     0.0
+    >>> board = {"material": "plasterboard", "thickness": 0.0125}
+    >>> partition = Material(layers=[board, {"material": "air", "thickness": 0.07}, board])
+    >>> partition.layers[1].thickness
+    0.07
     """
 
     itu: str | None = None
@@ -132,10 +128,18 @@ class Material:
     thickness: float | None = None
     scattering: float = DEFAULT_SCATTERING
     clutter: float | None = None
+    layers: Sequence[Any] | None = None
+    extrapolate: bool = False
 
     def __post_init__(self) -> None:
-        if self.itu is not None and self.permittivity is None and self.conductivity is None:
-            checks.set_fields(self, itu=itu_name(str(self.itu)) or checks.choice(self.itu, "itu", ITU))
+        checks.set_fields(self, extrapolate=checks.flag(self.extrapolate, "extrapolate"))
+        if self.layers is not None:
+            self._refuse_keys_beside_layers()
+            with about("layers"):
+                checks.set_fields(self, layers=_checked_layers(self.layers))
+        elif self.itu is not None and self.permittivity is None and self.conductivity is None:
+            name = known_name(str(self.itu)) or checks.choice(self.itu, "itu", MATERIAL_NAMES)
+            checks.set_fields(self, itu=name)
         elif self.itu is None and self.permittivity is not None:
             conductivity = 0.0 if self.conductivity is None else self.conductivity
             checks.set_fields(
@@ -146,7 +150,8 @@ class Material:
         else:
             raise PolgraphError(
                 f"The material has itu = {self.itu!r}, permittivity = {self.permittivity!r} and "
-                f"conductivity = {self.conductivity!r}. Give either itu, or permittivity and conductivity.",
+                f"conductivity = {self.conductivity!r}. Give either itu, or permittivity and conductivity, "
+                "or layers.",
                 key="conductivity" if self.itu is None and self.conductivity is not None else "itu",
             )
         if self.thickness is not None:
@@ -157,10 +162,20 @@ class Material:
         if self.clutter is not None:
             checks.set_fields(self, clutter=checked_clutter(self.clutter, "clutter"))
 
+    def _refuse_keys_beside_layers(self) -> None:
+        for key in ("itu", "permittivity", "conductivity", "thickness"):
+            if getattr(self, key) is not None:
+                raise PolgraphError(
+                    f"The material has both layers and {key} = {getattr(self, key)!r}. Each layer has its "
+                    f"own material and thickness, so leave out {key}, or give it in a layer.",
+                    key=key,
+                )
+
     def relative_permittivity(self, frequencies: ArrayLike) -> Complexes:
         """The complex relative permittivity ε = ε′ − jσ/(2πfε₀).
 
-        An ITU material has ε′ = a·f^b and σ = c·f^d, with f in GHz and a to d from ITU-R P.2040.
+        An ITU material has ε′ = a·f^b and σ = c·f^d, with f in GHz and a to d from ITU-R P.2040. Air
+        has ε = 1, and so has the absorber, which is matched to it.
 
         Parameters
         ----------
@@ -175,29 +190,110 @@ class Material:
         Raises
         ------
         PolgraphError
-            If a frequency is not above 0, or is outside the range of an ITU material.
+            If a frequency is not above 0, or is outside the ranges of an ITU material that does not
+            extrapolate, or if the material has layers, which each have their own ε.
         """
         hertz = checks.reals(frequencies, "frequencies")
         if (hertz <= 0).any():
             raise PolgraphError(f"frequencies holds {hertz.min():g}, but each must be above 0 Hz.")
+        if self.layers is not None:
+            raise PolgraphError(
+                f"The material {material_name(self)} has layers, so it has no one permittivity. "
+                "Ask a layer, as in material.layers[0].material.relative_permittivity(frequencies)."
+            )
+        if self.itu in (AIR, ABSORBER):
+            return _complex_permittivity(1.0, 0.0, hertz)
         if self.itu is not None:
-            return _itu_permittivity(self.itu, hertz)
+            return _itu_permittivity(self.itu, hertz, self.extrapolate)
         assert self.permittivity is not None
         assert self.conductivity is not None
         return _complex_permittivity(self.permittivity, self.conductivity, hertz)
 
 
-def _itu_permittivity(name: str, hertz: Reals) -> Complexes:
-    """ε of an ITU material. Its power laws are fits, so they are not used outside their range."""
-    row = ITU[name]
-    ghz = hertz / 1e9
-    out_of_range = hertz[(ghz < row.min_ghz) | (ghz > row.max_ghz)]
-    if out_of_range.size:
+def _checked_layers(entries: object) -> tuple[Layer, ...]:
+    """A user's list of layers. A layer that has layers itself is replaced by them."""
+    if not isinstance(entries, list | tuple) or not entries:
         raise PolgraphError(
-            f"The ITU material {name!r} is known from {row.min_ghz:g} to {row.max_ghz:g} GHz, not at "
-            f"{format_hertz(float(out_of_range.flat[0]))}. Give your own values: pg.Material(permittivity="
-            f"{row.a:g}, conductivity=...), or those keys in a [material.NAME] table."
+            f"layers is {entries!r:.80}, but must be a list of one layer or more, each with a material and a "
+            "thickness."
         )
+    layers: list[Layer] = []
+    for index, entry in enumerate(entries):
+        with located(f"layers.{index}"):
+            layers += _layers_of_entry(entry)
+        if len(layers) > _MAX_LAYERS:
+            raise PolgraphError(f"The material has more than {_MAX_LAYERS} layers. Merge the thinnest.")
+    return tuple(layers)
+
+
+def _layers_of_entry(entry: object) -> Sequence[Layer]:
+    """The layers that one entry of a user's list stands for."""
+    if isinstance(entry, Layer):
+        entry = entry._asdict()
+    if not isinstance(entry, Mapping) or not entry:
+        raise PolgraphError(
+            f"The layer is {entry!r:.80}, but must be a table or dict with a material and a thickness."
+        )
+    for key in entry:
+        if key not in Layer._fields:
+            raise PolgraphError(f"A layer has no key {key!r:.80}. {suggest(key, Layer._fields)}")
+    if "material" not in entry:
+        raise PolgraphError('The layer has no material. Give one, such as "plasterboard" or "air".')
+
+    material = as_material(entry["material"])
+    thickness = entry.get("thickness")
+    if thickness is None:
+        thickness = stated_thickness(material)
+    if thickness is None:
+        raise PolgraphError(f"The layer of {material_name(material)} has no thickness. Give it in metres.")
+    thickness = checks.positive(thickness, "thickness in metres", _MAX_THICKNESS_METRES)
+
+    inner_layers = layers_of(material)
+    if not inner_layers:
+        return [Layer(material, thickness)]
+    if not math.isclose(thickness, sheet_thickness(material)):
+        raise PolgraphError(
+            f"The layer has thickness = {thickness:g}, but its material has layers of its own, which are "
+            f"{sheet_thickness(material):g} m thick together. Leave out this thickness."
+        )
+    return inner_layers
+
+
+def layers_of(material: MaterialModel) -> list[Layer]:
+    """A material's layers, to which its `extrapolate` is handed down. Most materials have none."""
+    if not isinstance(material, Material) or material.layers is None:
+        return []
+    if not material.extrapolate:
+        return list(material.layers)
+    return [Layer(extrapolating(layer.material), layer.thickness) for layer in material.layers]
+
+
+def extrapolating(material: MaterialModel) -> MaterialModel:
+    """The same material, allowed outside ITU's ranges. A user's own class keeps its own rules."""
+    return replace(material, extrapolate=True) if type(material) is Material else material
+
+
+def _itu_permittivity(name: str, hertz: Reals, extrapolate: bool) -> Complexes:
+    """ε of an ITU material. Its power laws are fits, so they are used outside their range only on request."""
+    rows = ITU[name].rows
+    ghz = hertz / 1e9
+    distance = np.array([octaves_outside(row, ghz) for row in rows])
+    out_of_range = hertz[distance.min(axis=0) > 0]
+    if out_of_range.size and not extrapolate:
+        raise PolgraphError(
+            f"The ITU material {name!r} is known from {known_ranges(name)}, not at "
+            f"{format_hertz(float(out_of_range.flat[0]))}. Give extrapolate=True, or your own values: "
+            f"pg.Material(permittivity={rows[0].a:g}, conductivity=...), or those keys in a [material.NAME] "
+            "table."
+        )
+    # Of rows that hold a frequency, all at distance 0, this takes the first.
+    nearest = distance.argmin(axis=0)
+    return np.choose(nearest, [row_permittivity(row, hertz) for row in rows])
+
+
+def row_permittivity(row: ItuRow, hertz: Reals) -> Complexes:
+    """ε by the power laws of one row, whatever its range."""
+    ghz = hertz / 1e9
     return _complex_permittivity(row.a * ghz**row.b, row.c * ghz**row.d, hertz)
 
 
@@ -212,16 +308,22 @@ def itu_name(name: str) -> str | None:
     >>> itu_name("mat-itu_Ceiling_Board.001"), itu_name("red paint")
     ('ceiling_board', None)
     """
-    snake_case = re.sub(r"[-\s]+", "_", name.strip().lower())
-    # Exporters put "mat-" and "itu_" before a name, and a copy's number after it.
-    stem = re.sub(r"^(mat_)?(itu_)?|[._]\d+$", "", snake_case)
+    stem = known_name(name)
     return stem if stem in ITU else None
 
 
+def known_name(name: str) -> str | None:
+    """As `itu_name`, but it knows air and the absorber too."""
+    snake_case = re.sub(r"[-\s]+", "_", name.strip().lower())
+    # Exporters put "mat-" and "itu_" before a name, and a copy's number after it.
+    stem = re.sub(r"^(mat_)?(itu_)?|[._]\d+$", "", snake_case)
+    return stem if stem in MATERIAL_NAMES else None
+
+
 def as_material(value: object) -> MaterialModel:
-    """A material, from itself or from the name of an ITU one."""
+    """A material, from itself or from its name."""
     if isinstance(value, str):
-        return Material(itu=itu_name(value) or checks.choice(value, "material", ITU))
+        return Material(itu=known_name(value) or checks.choice(value, "material", MATERIAL_NAMES))
     # A class has the protocol's method too, but only an instance can be used.
     if isinstance(value, MaterialModel) and not isinstance(value, type):
         return value
@@ -233,14 +335,35 @@ def as_material(value: object) -> MaterialModel:
 
 
 def material_name(material: MaterialModel) -> str:
-    """A short name for legends and messages."""
+    """A short name for legends and messages.
+
+    >>> pane = {"material": "glass", "thickness": 0.004}
+    >>> material_name(Material(layers=[pane, {"material": "air", "thickness": 0.016}, pane]))
+    'glass 4 + air 16 + glass 4 mm'
+    """
+    if layers := layers_of(material):
+        return _stack_name(layers)
     if not isinstance(material, Material):
         return type(material).__name__
     return material.itu or f"ε′ = {material.permittivity:g}, σ = {material.conductivity:g} S/m"
 
 
+def _stack_name(layers: Sequence[Layer]) -> str:
+    """The layers with their thicknesses, or only the outer two where the list would not fit a legend."""
+    names = [material_name(layer.material) for layer in layers]
+    # A name such as "ε′ = 4, σ = 0 S/m" would run into its thickness.
+    names = [f"({name})" if " " in name else name for name in names]
+    if len(layers) > _MAX_NAMED_LAYERS:
+        millimetres = 1e3 * sum(layer.thickness for layer in layers)
+        return f"{names[0]} + … + {names[-1]}, {len(layers)} layers, {millimetres:g} mm"
+    terms = [f"{name} {1e3 * layer.thickness:g}" for name, layer in zip(names, layers, strict=True)]
+    return " + ".join(terms) + " mm"
+
+
 def stated_thickness(material: MaterialModel) -> float | None:
-    """The thickness in metres that the material states, or None if it states none."""
+    """The thickness in metres that the material or its layers state, or None if it states none."""
+    if layers := layers_of(material):
+        return sum(layer.thickness for layer in layers)
     thickness = getattr(material, "thickness", None)
     if thickness is None:
         return None

@@ -23,7 +23,8 @@ def test_concrete_and_a_frequency_dependent_ground():
 
 def test_a_frequency_out_of_range_names_both_and_the_remedy():
     with pytest.raises(
-        pg.PolgraphError, match=r"'brick' is known from 1 to 40 GHz, not at 60 GHz.*permittivity="
+        pg.PolgraphError,
+        match=r"'brick' is known from 1 to 40 GHz and 110 to 330 GHz, not at 60 GHz.*permittivity=",
     ):
         pg.Material("brick").relative_permittivity([2e9, 60e9])
 

@@ -3,7 +3,8 @@
 from typing import Any
 
 from polgraph.errors import PolgraphError, suggest, warn
-from polgraph.scene.materials import DEFAULT_MATERIAL, ITU, Material, MaterialModel, as_material, itu_name
+from polgraph.scene.itu_table import ITU
+from polgraph.scene.materials import DEFAULT_MATERIAL, Material, MaterialModel, as_material, itu_name
 from polgraph.scene.mesh import Mesh
 from polgraph.simulation.scene_tables.own_classes import remade
 from polgraph.simulation.scene_tables.schema import KeyValues
