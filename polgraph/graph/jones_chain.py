@@ -18,13 +18,11 @@ from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import cross, dot, mirror_image, norm, put, scaled, triple
 from polgraph.polarization.bases import basis
-from polgraph.scene.slab import REFLECT, Slab, slab_coefficients
+from polgraph.scene.slab import MIN_COSINE, REFLECT, Slab, Stacks, read_entry, stack_formula, stacks_of
 
-_slab_coefficients = inlined(slab_coefficients)
+_stack_coefficients = stack_formula(inlined, read_entry)
 # Under this sine of incidence there is no plane of incidence, and any transverse direction is TE.
 _NORMAL_INCIDENCE_SINE = 1e-8
-# The least cosine of incidence. At exactly grazing incidence the slab's coefficients can be 0/0.
-_MIN_COSINE = 1e-12
 
 
 class Frames(NamedTuple):
@@ -40,6 +38,7 @@ class Frames(NamedTuple):
     # factor, and what roughness and clutter leave of its amplitude.
     last: Complexes
     arrival: Reals  # (P, 3): the direction of travel after the last meeting.
+    stacks: Stacks  # The layers of the slabs.
 
 
 def frames_along(
@@ -67,10 +66,11 @@ def frames_along(
         rotations=rotations,
         last=factor @ to_arrival_basis,
         arrival=direction,
+        stacks=stacks_of(slabs),
     )
 
 
-@kernel(triples)
+@kernel(triples, stack_formula)
 def _transport_axes(
     bounds: Indices,
     meetings: np.ndarray,
@@ -98,7 +98,7 @@ def _transport_axes(
             sine = norm(across)
             te = first_axis if sine < _NORMAL_INCIDENCE_SINE else scaled(across, 1 / sine)
             tm = cross(te, k)
-            cosine[row] = max(abs(dot(k, normal)), _MIN_COSINE)
+            cosine[row] = max(abs(dot(k, normal)), MIN_COSINE)
             rotations[row, 0, 0] = dot(te, first_axis)
             rotations[row, 0, 1] = dot(te, second_axis)
             rotations[row, 1, 0] = dot(tm, first_axis)
@@ -113,9 +113,9 @@ def _transport_axes(
         put(axes[path, 1], scaled(second_axis, amplitude))
 
 
-@kernel(slab_coefficients)
+@kernel(stack_formula)
 def jones_matrices(frames: Frames, epsilon: Complexes, frequencies: Reals) -> Complexes:
-    """The Jones matrices (P, F, 2, 2), where the slabs have the permittivities `epsilon` (slabs, F)."""
+    """The Jones matrices (P, F, 2, 2), where the slabs' layers have the permittivities `epsilon` (L, F)."""
     jones = np.empty((len(frames.last), len(frequencies), 2, 2), dtype=np.complex128)
     rotations = frames.rotations
     last = frames.last
@@ -126,9 +126,12 @@ def jones_matrices(frames: Frames, epsilon: Complexes, frequencies: Reals) -> Co
             a = d = 1.0 + 0j
             b = c = 0j
             for row in range(frames.bounds[path], frames.bounds[path + 1]):
-                te, tm = _slab_coefficients(
+                te, tm = _stack_coefficients(
                     frames.kind[row],
-                    epsilon[frames.slab[row], point],
+                    frames.stacks,
+                    frames.slab[row],
+                    epsilon,
+                    point,
                     frames.cosine[row],
                     frames.thickness[row],
                     frequencies[point],

@@ -1,18 +1,119 @@
-"""Checking that a scene's materials are known over a band."""
+"""Which of ITU's rows serves a band, and the error that names all the materials for which none does.
 
-from collections.abc import Iterable
+Two rows of one material are fits to different measurements, and differ where they meet. A step in ε within a
+band would ring through the whole impulse response, so a band takes one row throughout.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from polgraph._util.arrays import Complexes, Reals
 from polgraph.band import Band
-from polgraph.errors import located
-from polgraph.scene.materials import permittivity
+from polgraph.errors import PolgraphError, located
+from polgraph.scene.itu_table import ITU, ItuRow, known_ranges, octaves_outside
+from polgraph.scene.materials import Material, MaterialModel, layers_of, permittivity, row_permittivity
 from polgraph.scene.objects import SceneObject
+from polgraph.units import format_hertz
+
+
+@dataclass(frozen=True)
+class ItuFit:
+    """An ITU material that is held to one `row`, at any frequency."""
+
+    row: ItuRow
+
+    def relative_permittivity(self, frequencies: Reals) -> Complexes:
+        """ε at frequencies in Hz."""
+        return row_permittivity(self.row, frequencies)
+
+
+def for_band(material: MaterialModel, band: Band) -> MaterialModel:
+    """An ITU material as its fit for a band. Any other material without layers stays as it is."""
+    name = _itu_name_of(material)
+    return material if name is None else ItuFit(_nearest_row(name, band))
 
 
 def check_materials_cover_band(objects: Iterable[SceneObject], band: Band) -> None:
-    """Ask each material at both edges of the band, where it raises an error if it is out of its range."""
+    """Raise one error for all the ITU materials that are not known over the band, and may not extrapolate."""
+    owners_by_name: dict[str, list[str]] = {}
     for scene_object in objects:
-        with located(f"Object {scene_object.name!r}"):
-            for material in scene_object.materials:
-                permittivity(material, np.array([band.start, band.stop]))
+        for material in _plain_materials(scene_object):
+            name = _itu_name_of(material)
+            if name is None:
+                # A user's own class may have a range too.
+                with located(f"Object {scene_object.name!r}"):
+                    permittivity(material, np.array([band.start, band.stop]))
+            elif not getattr(material, "extrapolate", False) and not _is_known(name, band):
+                owners_by_name.setdefault(name, []).append(scene_object.name)
+    if owners_by_name:
+        raise PolgraphError(_out_of_range_message(owners_by_name, band), key="band")
+
+
+def _plain_materials(scene_object: SceneObject) -> Iterator[MaterialModel]:
+    """An object's materials, with each stack replaced by those of its layers."""
+    for material in scene_object.materials:
+        yield from [layer.material for layer in layers_of(material)] or [material]
+
+
+def _itu_name_of(material: MaterialModel) -> str | None:
+    """The name of an ITU material. A user's subclass has none, as it may have another permittivity."""
+    return material.itu if type(material) is Material and material.itu in ITU else None
+
+
+def _octaves_uncovered(row: ItuRow, band: Band) -> float:
+    """How far the two edges of a band lie outside a row's range, together."""
+    return float(octaves_outside(row, np.array([band.start, band.stop]) / 1e9).sum())
+
+
+def _nearest_row(name: str, band: Band) -> ItuRow:
+    """The first row that holds the whole band, or else the one that comes nearest to it."""
+    return min(ITU[name].rows, key=lambda row: _octaves_uncovered(row, band))
+
+
+def _is_known(name: str, band: Band) -> bool:
+    return _octaves_uncovered(_nearest_row(name, band), band) == 0
+
+
+def _out_of_range_message(owners_by_name: dict[str, list[str]], band: Band) -> str:
+    """The materials and the objects that have them, then the remedy in Python and as a scene file's lines."""
+    span = format_hertz(band.start)
+    if band.stop > band.start:
+        span += f" to {format_hertz(band.stop)}"
+    lines = [f"The band, {span}, is outside what ITU-R P.2040 gives for these materials:"]
+    for name, owners in owners_by_name.items():
+        lines.append(f"  {name!r} is known from {_ranges_beside(name, band)} (in {_some_of(owners)})")
+
+    lines.append("Extrapolate them, or give your own values. In Python, put these in their place:")
+    lines += [f'  pg.Material("{name}", extrapolate=True)' for name in owners_by_name]
+    lines.append("In a scene file, paste these tables at the end, or add the key to one that is there:")
+    for name in owners_by_name:
+        row = _nearest_row(name, band)
+        ghz = band.centre / 1e9
+        lines += [
+            "",
+            f"[material.{name}]",
+            "extrapolate = true",
+            f"# At {format_hertz(band.centre)} that gives permittivity = {row.a * ghz**row.b:.4g} and "
+            f"conductivity = {row.c * ghz**row.d:.4g}.",
+        ]
+    return "\n".join(lines)
+
+
+def _ranges_beside(name: str, band: Band) -> str:
+    """A material's ranges in words. Where they hold a band only together, it says why that fails."""
+    rows = ITU[name].rows
+    ghz = band.frequencies / 1e9
+    is_known = np.any([octaves_outside(row, ghz) == 0 for row in rows], axis=0)
+    if not is_known.all():
+        return known_ranges(name)
+    ranges = " and ".join(f"{row.min_ghz:g} to {row.max_ghz:g} GHz" for row in sorted(rows))
+    return f"{ranges}, by fits that do not join, and none holds the whole band"
+
+
+def _some_of(owners: list[str], most: int = 3) -> str:
+    """The first few names of objects, each once."""
+    names = [repr(owner) for owner in dict.fromkeys(owners)]
+    others = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + others

@@ -268,6 +268,11 @@ def layers_of(material: MaterialModel) -> list[Layer]:
     return [Layer(extrapolating(layer.material), layer.thickness) for layer in material.layers]
 
 
+def is_ideal(material: MaterialModel, name: str) -> bool:
+    """Whether a material is the ideal one of this name, AIR or ABSORBER."""
+    return isinstance(material, Material) and material.itu == name
+
+
 def extrapolating(material: MaterialModel) -> MaterialModel:
     """The same material, allowed outside ITU's ranges. A user's own class keeps its own rules."""
     return replace(material, extrapolate=True) if type(material) is Material else material

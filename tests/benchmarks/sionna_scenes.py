@@ -3,7 +3,7 @@
 import numpy as np
 import trimesh
 
-from polgraph.models.surfaces.walls import Walls
+from polgraph.models.surfaces.walls import walls_of
 from polgraph.scene.materials import material_name
 from polgraph.scene.scene import geometry_of
 
@@ -11,7 +11,7 @@ from polgraph.scene.scene import geometry_of
 def sionna_scene(rt, simulation, folder):
     """Sionna takes every face for a whole slab, so each face of a solid gets half its thickness."""
     geometry = geometry_of(simulation.scene)
-    walls, shapes = Walls(geometry, simulation.band.centre, clutter=0.0), []
+    walls, shapes = walls_of(geometry, simulation.band.centre, clutter=0.0), []
     for index, slab in enumerate(walls.slabs):
         own = walls.slab_of_face == index
         corners = geometry.triangles[own].reshape(-1, 3)

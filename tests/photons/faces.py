@@ -29,6 +29,7 @@ FACE = np.dtype(
         ("solid", bool),
         ("measured", bool),  # A solid with no stated thickness.
         ("thickness", float),  # m, of the slab that it reflects as.
+        ("max_depth", float),  # m. No measured thickness is more than this.
         ("permittivity", complex),
         ("scattering", float),  # S
         ("clutter", float),  # c
@@ -55,6 +56,7 @@ def read_faces(scene, frequency, clutter):
     faces["plane"] = number_planes(corners, faces["normal"])
     faces["material"] = geometry.material[kept]
     faces["solid"] = air_side != 0
+    faces["max_depth"] = geometry.max_depth[kept]
     for index, material in enumerate(geometry.materials):
         own = faces["material"] == index
         own_clutter = getattr(material, "clutter", None)
@@ -83,7 +85,7 @@ def _measure_depths(tree, faces, probes):
             inward = scaled(as_vector(face.normal), -1.0)
             probe = as_vector(probes[index])
             depth = stretch_ahead(tree, faces, probe, inward, face.plane, face.material, found)
-            face.thickness = min(max(depth, MIN_DEPTH), MAX_DEPTH)
+            face.thickness = min(max(depth, MIN_DEPTH), MAX_DEPTH, face.max_depth)
 
 
 @compiled

@@ -150,7 +150,7 @@ def _meet_face(tree, faces, setup, scratch, face, field, point, direction, trave
 @compiled_without_allocation
 def _half_passage(face, stretch, cosine, wavelength):
     """The (TE, TM) amplitudes for the way into, or out of, a stretch of so many metres in a solid."""
-    thickness = stretch * cosine if face.measured else face.thickness
+    thickness = min(stretch * cosine, face.max_depth) if face.measured else face.thickness
     return half_transmission(face.permittivity, thickness / wavelength, cosine)
 
 

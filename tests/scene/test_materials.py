@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polgraph as pg
+from polgraph.scene.material_ranges import for_band
 from polgraph.scene.materials import permittivity
 from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, slab_coefficients
-from tests.rooms import C, Lossy
+from tests.rooms import C, Lossy, h, room, surfaces
 
 COSINES = st.floats(0.01, 1)
 THICKNESSES = st.floats(0.001, 0.5)
@@ -74,3 +75,64 @@ def test_the_slab_agrees_with_a_transmission_line(loss, cosine, thickness):
     through_face = np.array(slab_coefficients(CROSS_FACE, epsilon, cosine, thickness, 1e9))
     assert through_sheet == pytest.approx(expected, rel=1e-10, abs=0)
     assert through_face**2 == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "ghz", "a", "c", "d"),
+    [
+        ("concrete", 140, 5.17, 0.0145, 1.09),
+        ("plasterboard", 100, 2.73, 0.0085, 0.9395),
+        ("plasterboard", 105, 2.65, 0.0002, 1.598),
+        ("plasterboard", 140, 2.56, 0.0001, 1.7799),
+        ("glass", 140, 6.5767, 0.0012, 1.4697),
+        ("glass", 300, 5.79, 0.0004, 1.658),
+        ("clear_acrylic", 300, 2.58, 0.0001, 1.6524),
+        ("asphalt_concrete", 28, 4.83, 0.0108, 1.3969),
+    ],
+)
+def test_the_first_row_that_holds_a_frequency_counts(name, ghz, a, c, d):
+    expected = a - 17.975j * c * ghz**d / ghz
+    assert pg.Material(name).relative_permittivity(ghz * 1e9) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("ghz", "a", "c", "d"),
+    [(0.868, 3.91, 0.0238, 0.16), (60, 3.91, 0.0238, 0.16), (100, 4.15, 0.0006, 1.5712)],
+)
+def test_extrapolation_continues_the_nearest_row(ghz, a, c, d):
+    brick = pg.Material("brick", extrapolate=True)
+    assert brick.relative_permittivity(ghz * 1e9) == pytest.approx(a - 17.975j * c * ghz**d / ghz, rel=1e-5)
+
+
+def test_a_band_keeps_to_one_row():
+    band = pg.Band(100e9, 125e9, points=26)
+    assert (permittivity(for_band(pg.Material("plasterboard"), band), band.frequencies).real == 2.65).all()
+    with pytest.raises(pg.PolgraphError, match="none holds the whole band"):
+        h(surfaces(room(material="plasterboard"), pg.Band(95e9, 105e9, points=3), diffuse=False))
+
+
+def test_a_layered_material_is_a_value():
+    pane = {"material": "glass", "thickness": 0.004}
+    window = pg.Material(layers=[pane, {"material": "air", "thickness": 0.016}, pane])
+    assert len({window, pg.Material(layers=window.layers), pg.Material(layers=[{"material": window}])}) == 1
+    assert window != pg.Material(layers=[pane])
+    with pytest.raises(pg.PolgraphError, match="no one permittivity"):
+        window.relative_permittivity(1e9)
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        [],
+        "wood",
+        ["wood"],
+        [{}],
+        [{"thickness": 1}],
+        [{"material": 3, "thickness": 1}],
+        [{"material": "air", "thickness": 1}] * 101,
+    ],
+)
+def test_bad_layers_are_refused(layers):
+    with pytest.raises(pg.PolgraphError) as raised:
+        pg.Material(layers=layers)
+    assert raised.value.key == "layers"

@@ -1,13 +1,19 @@
 """A scene's surfaces as slabs, at the centre of a band. Floors, ceilings and furniture are walls here too."""
 
+from collections.abc import Sequence
+from itertools import takewhile
+
 import numpy as np
 
-from polgraph._util.arrays import Indices, Reals
+from polgraph._util.arrays import Flags, Indices, Reals, dot
+from polgraph.band import Band
 from polgraph.models.surfaces.planes import Planes, choose_mirrors
 from polgraph.models.surfaces.specular.wall_passages import CrossedSlabs
 from polgraph.scene import materials
 from polgraph.scene.crossings import Crossings
 from polgraph.scene.geometry import PROBES_PER_TRIANGLE, Geometry, probe_points
+from polgraph.scene.material_ranges import for_band
+from polgraph.scene.materials import ABSORBER, AIR, Layer, MaterialModel
 from polgraph.scene.slab import CROSS_SHEET, Slab, permittivities
 from polgraph.units import SPEED_OF_LIGHT
 
@@ -21,17 +27,21 @@ _MAX_DEPTH_METRES = 1.0
 class Walls:
     """What each of a geometry's T faces does to a wave of one `frequency` in Hz.
 
-    Faces with the same material and thickness share one of S slabs. `clutter` is the model's, for those of
-    the M materials that have none of their own.
+    Faces with the same material and thickness share one of S slabs. `by_material` has two for each of the M
+    materials: as seen from its first layer's side, the front, and from its back. A sheet's front is where its
+    normal points. A solid shows its front to the air on every face.
 
     Attributes
     ----------
     slabs : list of Slab
-        The material, scattering coefficient and clutter of each slab.
-    thickness, epsilon : (S,)
-        Each slab's thickness in metres, and its complex relative permittivity.
-    slab_of_face : (T,)
-        Each face's slab.
+        The layers, scattering coefficient and clutter of each slab.
+    thickness : (S,)
+        Each slab's thickness in metres.
+    slab_of_face, slab_of_back : (T,)
+        Each face's slab from the front, and from the back. They differ only on a sheet whose layers are not
+        symmetric. Transmission is the same both ways, and always takes the front's.
+    front : (T, 3)
+        The normal of each face's plane, turned the way of the face's own.
     specular_fraction : (T,)
         The share of each face's reflected power that is not scattered by its roughness: one less the square
         of its scattering coefficient. It is 0 in a plane that is too small to be a mirror.
@@ -41,7 +51,9 @@ class Walls:
         Whether each material states a thickness, which then holds for its solids as well as its sheets.
     """
 
-    def __init__(self, geometry: Geometry, frequency: float, clutter: float) -> None:
+    def __init__(
+        self, geometry: Geometry, frequency: float, by_material: Sequence[tuple[Slab, Slab]]
+    ) -> None:
         self.geometry = geometry
         self.frequency = frequency
         self.planes = geometry.cached(Planes)
@@ -60,15 +72,31 @@ class Walls:
         material_of_slab = pairs.real.astype(np.int64)
         self.thickness = pairs.imag.copy()
         self.slab_of_face = slab_of.ravel()
-        self.slabs = [_slab(geometry.materials[material], clutter) for material in material_of_slab]
-        self.epsilon = permittivities(self.slabs, np.array([frequency]))[:, 0]
+        self.slabs = [by_material[material][0] for material in material_of_slab]
         self._first_slab_of_material = np.searchsorted(material_of_slab, np.arange(len(geometry.materials)))
+        self.slab_of_back = self.slab_of_face.copy()
+        for material, (front, back) in enumerate(by_material):
+            if back is not front:
+                sheets = (geometry.material == material) & (geometry.air_side == 0)
+                self.slab_of_back[sheets] = len(self.slabs)
+                self.slabs.append(back)
+                self.thickness = np.append(self.thickness, self._sheet_thickness[material])
+        plane_normal = self.planes.normal[self.planes.of_face]
+        self.front = np.where(dot(plane_normal, geometry.normals)[:, None] < 0, -plane_normal, plane_normal)
 
         is_mirror, self.excess_mirror_count = choose_mirrors(self.planes, SPEED_OF_LIGHT / frequency)
-        fraction_of_slab = np.array([1 - slab.scattering**2 for slab in self.slabs])
+        fraction_of_slab = np.array([_specular_fraction(slab) for slab in self.slabs])
         self.specular_fraction = np.where(
             is_mirror[self.planes.of_face], fraction_of_slab[self.slab_of_face], 0.0
         )
+
+    def meets_back(self, face: Indices, directions: Reals) -> Flags:
+        """Whether waves that travel along `directions` (n, 3) come to faces from behind their normals."""
+        return dot(directions, self.front.take(face, 0)) > 0
+
+    def reflecting_slab(self, face: Indices, directions: Reals) -> Indices:
+        """The slab that each face shows to a wave that comes along `directions` (n, 3)."""
+        return np.where(self.meets_back(face, directions), self.slab_of_back[face], self.slab_of_face[face])
 
     def slab_and_thickness(self, crossed: CrossedSlabs) -> tuple[Indices, Reals]:
         """For each crossing: a slab that has its material, and the thickness in metres to use with that."""
@@ -81,35 +109,76 @@ class Walls:
         geometry = self.geometry
         thickness = self._sheet_thickness[geometry.material]
         measured = np.flatnonzero((geometry.air_side != 0) & ~self.thickness_is_stated[geometry.material])
-        thickness[measured] = _depth_behind(geometry, measured)
+        thickness[measured] = np.minimum(_depth_behind(geometry, measured), geometry.max_depth[measured])
         return thickness
 
 
-def walls_of(geometry: Geometry, frequency: float, clutter: float) -> Walls:
-    """The walls, from the geometry's cache unless a user's own material has been changed in place."""
+def walls_of(geometry: Geometry, frequency: float, clutter: float, band: Band | None = None) -> Walls:
+    """The walls, from the geometry's cache unless a user's own material has been changed in place.
+
+    `clutter` is the model's, for the materials that have none of their own. ITU materials take their rows
+    for the `band`, which is by default the one `frequency`.
+    """
+    band = Band(frequency) if band is None else band
+    by_material = [_front_and_back(material, clutter, band) for material in geometry.materials]
     material_properties = [
-        (
-            materials.permittivity(material, np.array([frequency])).item(),
-            materials.stated_thickness(material),
-            materials.scattering(material),
-            materials.clutter(material, clutter),
-        )
+        (permittivities(slabs, np.array([frequency])).tolist(), materials.stated_thickness(slabs[0].material))
+        for slabs in by_material
+    ]
+    return geometry.cached(_new_walls, frequency, by_material, material_properties)
+
+
+def _new_walls(
+    geometry: Geometry, frequency: float, by_material: list[tuple[Slab, Slab]], material_properties: object
+) -> Walls:
+    """New walls. `material_properties` is only there to be part of the cache's key."""
+    return Walls(_without_air(geometry), frequency, by_material)
+
+
+def _without_air(geometry: Geometry) -> Geometry:
+    """The geometry without its faces of plain air, which are no walls and must hide nothing from rays."""
+    is_air = [
+        materials.is_ideal(material, AIR) and not materials.clutter(material, 0.0)
         for material in geometry.materials
     ]
-    return geometry.cached(_new_walls, frequency, clutter, material_properties)
+    if not any(is_air):
+        return geometry
+    faces = geometry.faces.select(~np.array(is_air)[geometry.material])
+    return geometry.with_faces(faces) if len(faces.triangles) else Geometry((), geometry.materials, faces)
 
 
-def _new_walls(geometry: Geometry, frequency: float, clutter: float, material_properties: object) -> Walls:
-    """New walls. `material_properties` is only there to be part of the cache's key."""
-    return Walls(geometry, frequency, clutter)
+def _front_and_back(material: MaterialModel, default_clutter: float, band: Band) -> tuple[Slab, Slab]:
+    """A material's slab from either side. They are one object if its layers are symmetric."""
+    layers = materials.layers_of(material) or [Layer(material, materials.sheet_thickness(material))]
+    front = _slab(material, layers, default_clutter, band)
+    is_symmetric = layers == layers[::-1]
+    return front, front if is_symmetric else _slab(material, layers[::-1], default_clutter, band)
 
 
-def _slab(material: materials.MaterialModel, default_clutter: float) -> Slab:
+def _slab(material: MaterialModel, layers: list[Layer], default_clutter: float, band: Band) -> Slab:
+    """The slab of a material whose `layers` a wave meets in this order."""
+    thickness = materials.sheet_thickness(material)
+    reached = list(takewhile(lambda layer: not materials.is_ideal(layer.material, ABSORBER), layers))
+    is_opaque = len(reached) < len(layers)
+    # The model's clutter stands for things that are fixed to walls. An opening or an absorber has none.
+    is_bare = all(materials.is_ideal(layer.material, AIR) for layer in reached)
+    if not reached or materials.is_ideal(material, AIR):
+        # Air of no thickness, since a slab of air would add its phase to that of the path.
+        reached = [Layer(materials.as_material(AIR), 0.0)]
     return Slab(
         material=material,
         scattering=materials.scattering(material),
-        clutter=materials.clutter(material, default_clutter),
+        clutter=materials.clutter(material, 0.0 if is_bare else default_clutter),
+        layers=tuple(for_band(layer.material, band) for layer in reached),
+        shares=tuple(layer.thickness / thickness for layer in reached),
+        is_opaque=is_opaque,
     )
+
+
+def _specular_fraction(slab: Slab) -> float:
+    """1 − S², or 0 for air and the absorber, so that no paths are sought by way of them."""
+    reflects_nothing = any(materials.is_ideal(slab.material, name) for name in (AIR, ABSORBER))
+    return 0.0 if reflects_nothing else 1 - slab.scattering**2
 
 
 def _depth_behind(geometry: Geometry, faces: Indices) -> Reals:

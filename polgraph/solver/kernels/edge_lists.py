@@ -13,11 +13,9 @@ import numpy as np
 from polgraph._util.arrays import Complexes, Indices, Reals
 from polgraph._util.jit import Constant, inlined
 from polgraph.graph.jones_chain import Frames
-from polgraph.scene.slab import slab_coefficients
+from polgraph.scene.slab import stack_formula
 from polgraph.solver.kernels.lane_check import lane_kernel
 from polgraph.solver.kernels.lanes import Lanes, add_product, add_scaled, delay_phasor, load, store, zero
-
-_inlined_slab_coefficients = inlined(slab_coefficients)
 
 
 @inlined
@@ -169,12 +167,20 @@ def add_factored_b_product(
                         store(out, index, add_product(load(out, index), edge_factor, wave))
 
 
-@lane_kernel(slab_coefficients)
+def _read_octet(permittivity: Reals, layer: int, octet: int) -> Lanes:
+    """A layer's permittivity at an octet of frequencies, from a lane array (layers, octets)."""
+    return load(permittivity, layer * permittivity.shape[1] + octet)
+
+
+_stack_coefficients = stack_formula(inlined, _read_octet)
+
+
+@lane_kernel(stack_formula)
 def apply_walls(states: Reals, frequencies: Reals, frames: Frames, permittivity: Reals) -> None:
     """Apply to each specular path's wave the Fresnel coefficients of the slabs that it meets, in order.
 
     `states` (1, octets, paths·2, ports) holds the waves' (θ, φ) parts before, and the (TE, TM) parts of the
-    last meeting after. `permittivity` is a lane array (slabs, octets).
+    last meeting after. `permittivity` is a lane array (layers, octets).
     """
     octets, rows, ports = states.shape[1:4]
     rotation = frames.rotations
@@ -182,9 +188,12 @@ def apply_walls(states: Reals, frequencies: Reals, frames: Frames, permittivity:
         f = load(frequencies, octet)
         for path in range(rows // 2):
             for meeting in range(frames.bounds[path], frames.bounds[path + 1]):
-                te_coefficient, tm_coefficient = _inlined_slab_coefficients(
+                te_coefficient, tm_coefficient = _stack_coefficients(
                     frames.kind[meeting],
-                    load(permittivity, frames.slab[meeting] * octets + octet),
+                    frames.stacks,
+                    frames.slab[meeting],
+                    permittivity,
+                    octet,
                     frames.cosine[meeting],
                     frames.thickness[meeting],
                     f,

@@ -31,7 +31,7 @@ from polgraph.models.surfaces.rays.bvh import (
 from polgraph.models.surfaces.specular.wall_passages import AIR
 from polgraph.models.surfaces.walls import Walls
 from polgraph.scene import tolerances
-from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, slab_power_share
+from polgraph.scene.slab import CROSS_FACE, CROSS_SHEET, REFLECT, power_shares
 from polgraph.scene.tolerances import RESTART_METRES
 from polgraph.units import SPEED_OF_LIGHT
 
@@ -67,7 +67,9 @@ LEG = np.dtype(
 )
 # A face, with the `normal` and `offset` of its plane. `specular_amplitude` is the root of its specular
 # fraction. `solid_thickness` is the one that its material states, or 0 if a ray's stretch inside a solid sets
-# it. `table_row` is the face's row in the tables of amplitudes.
+# it, up to `max_depth`. `side_row` is the face's row in the tables of amplitudes. That and `reflecting_slab`
+# have one entry for a ray that comes against the `normal`, and one for a ray that comes along it. `table_row`
+# is the row of the side that reflects more, for estimates that know no side.
 _FACE = np.dtype(
     [
         ("normal", "f8", 3),
@@ -75,9 +77,12 @@ _FACE = np.dtype(
         ("specular_amplitude", "f8"),
         ("thickness", "f8"),
         ("solid_thickness", "f8"),
+        ("max_depth", "f8"),
         ("plane", "i8"),
         ("slab", "i4"),
         ("material", "i4"),
+        ("reflecting_slab", "i4", 2),
+        ("side_row", "i4", 2),
         ("table_row", "i4"),
     ]
 )
@@ -130,16 +135,24 @@ def optics_of(walls: Walls) -> Optics:
     faces["plane"] = planes.of_face
     faces["slab"] = walls.slab_of_face
     faces["material"] = geometry.material
+    faces["max_depth"] = np.where(is_stated, np.inf, geometry.max_depth)
+    every_face = np.arange(len(faces))
+    faces["reflecting_slab"][:, 0] = walls.reflecting_slab(every_face, -faces["normal"])
+    faces["reflecting_slab"][:, 1] = walls.reflecting_slab(every_face, faces["normal"])
     # Each slab has two rows: one as it is, and one for a solid whose depth along a ray is not yet known.
-    faces["table_row"] = 2 * walls.slab_of_face + ((geometry.air_side != 0) & ~is_stated)
+    is_measured = (geometry.air_side != 0) & ~is_stated
+    faces["side_row"] = 2 * faces["reflecting_slab"] + is_measured[:, None]
 
-    cosine = (np.arange(_COSINE_STEPS) + 0.5) / _COSINE_STEPS
-    epsilon = np.repeat(walls.epsilon, 2)[:, None]
-    thickness = np.repeat(walls.thickness, 2)[:, None]
-    bare_share = np.repeat([1 - slab.clutter for slab in walls.slabs], 2)[:, None]
-    reflectance = bare_share * slab_power_share(REFLECT, epsilon, cosine, thickness, walls.frequency)
+    cosines = (np.arange(_COSINE_STEPS) + 0.5) / _COSINE_STEPS
+    slabs = [slab for slab in walls.slabs for _ in range(2)]
+    thickness = np.repeat(walls.thickness, 2)
+    bare_share = np.array([1 - slab.clutter for slab in slabs])[:, None]
+    reflectance = bare_share * power_shares(REFLECT, slabs, thickness, cosines, walls.frequency)
     thickness[1::2] = np.minimum(thickness[1::2], _GUESSED_DEPTH_METRES)
-    transmittance = bare_share * slab_power_share(CROSS_SHEET, epsilon, cosine, thickness, walls.frequency)
+    passing_share = np.array([slab.passing_share for slab in slabs])[:, None]
+    transmittance = passing_share * power_shares(CROSS_SHEET, slabs, thickness, cosines, walls.frequency)
+    stronger_side = reflectance.mean(axis=1)[faces["side_row"]].argmax(axis=1)
+    faces["table_row"] = faces["side_row"][every_face, stronger_side]
     transmitted = np.maximum(np.sqrt(transmittance), _MIN_TRANSMITTED_AMPLITUDE)
     return Optics(
         tree=geometry.cached(hierarchy_of),
@@ -288,6 +301,8 @@ def _follow(
         entered = AIR  # The material that the ray went into at its last face.
         medium = AIR  # The material of the stretch that it is in, which began at `entry_row`.
         entry_row = row
+        entry_max_depth = np.inf  # Those of the bodies in which the stretch starts and, so far, ends.
+        exit_max_depth = np.inf
         # Its random choices.
         uniform = rays[ray].uniform
         probability = 1.0
@@ -307,11 +322,17 @@ def _follow(
             if next_medium != medium:
                 if medium != AIR:
                     row = _end_stretch(meetings, entry_row, row, faces[on_face], point, direction)
+                    _limit_depths(meetings[entry_row], meetings[row - 1], entry_max_depth, exit_max_depth)
                 if next_medium != AIR:
                     entry = faces[on_face if next_medium == entered else face]
                     entry_row = row
+                    entry_max_depth = entry.max_depth
                     row = _add_meeting(meetings, row, CROSS_FACE, entry, point, entry.solid_thickness)
                 medium = next_medium
+            if rank == LEAVES and faces[face].material == medium:
+                exit_max_depth = faces[face].max_depth
+            elif entered == medium and medium != AIR:
+                exit_max_depth = faces[on_face].max_depth
 
             # 2. Record the leg, if it runs through air.
             if medium == AIR and not is_flush:
@@ -350,9 +371,11 @@ def _follow(
                 continue
 
             # 4. Weigh the two ways on. Of several flush faces, only the first to reflect the ray may do so.
-            column = min(int(abs(dot(direction, normal)) * _COSINE_STEPS), _COSINE_STEPS - 1)
-            transmitted = optics.transmitted[surface.table_row, column]
-            reflected = optics.reflected[surface.table_row, column] * surface.specular_amplitude
+            cosine = dot(direction, normal)
+            side = int(cosine > 0)
+            column = min(int(abs(cosine) * _COSINE_STEPS), _COSINE_STEPS - 1)
+            transmitted = optics.transmitted[surface.side_row[side], column]
+            reflected = optics.reflected[surface.side_row[side], column] * surface.specular_amplitude
             if is_joint or surface.plane == last_mirror_plane:
                 reflected = 0.0
             has_choice = reflected * transmitted > 0
@@ -382,7 +405,9 @@ def _follow(
                 amplitude *= reflected
                 if medium != AIR:
                     row = _end_stretch(meetings, entry_row, row, surface, point, direction)
+                    _limit_depths(meetings[entry_row], meetings[row - 1], entry_max_depth, exit_max_depth)
                 row = _add_meeting(meetings, row, REFLECT, surface, point, surface.thickness)
+                meetings[row - 1].slab = surface.reflecting_slab[side]
                 direction = mirror_image(direction, normal, 0.0)
                 image = mirror_image(image, normal, surface.offset)
                 bounces += 1
@@ -446,3 +471,10 @@ def _end_stretch(
         entry.thickness = stretch * abs(dot(direction, triple(entry.normal)))
         leaving.thickness = stretch * abs(dot(direction, triple(leaving.normal)))
     return row + 1
+
+
+@inlined
+def _limit_depths(entry: np.record, leaving: np.record, entry_limit: float, exit_limit: float) -> None:
+    """Make each half of a solid's slab no thicker than the `max_depth` of the body at its end."""
+    entry.thickness = min(entry.thickness, entry_limit)
+    leaving.thickness = min(leaving.thickness, exit_limit)

@@ -262,7 +262,7 @@ def _list_meetings(walls: Walls, legs: _Legs, crossed: CrossedSlabs) -> tuple[np
     reflected_leg = np.flatnonzero(legs.end_face != NO_FACE)
     reflections = np.zeros(len(reflected_leg), MEETING)
     reflections["kind"] = REFLECT
-    reflections["slab"] = walls.slab_of_face[legs.end_face[reflected_leg]]
+    reflections["slab"] = walls.reflecting_slab(legs.end_face[reflected_leg], legs.direction[reflected_leg])
     reflections["thickness"] = walls.thickness[reflections["slab"]]
     reflections["plane"] = legs.end_plane[reflected_leg]
     reflections["point"] = legs.end[reflected_leg]

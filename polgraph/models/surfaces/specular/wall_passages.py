@@ -2,7 +2,7 @@
 
 A sheet is one slab. An unbroken stretch inside solids of one material is one slab too, however many boxes it
 was modelled with: half of it where the ray goes in and half where it comes out, each as thick as the stretch
-is deep behind that face.
+is deep behind that face, or as the `max_depth` of the body there if that is less.
 """
 
 from typing import NamedTuple
@@ -90,14 +90,28 @@ def slabs_along_rays(
     start_and_end = event_distance[~is_sheet].reshape(-1, 2)
     stretch_length = np.zeros(len(hit))
     stretch_length[~is_sheet] = np.repeat(np.diff(start_and_end).clip(0), 2)
+    own_hit = _nearest_hits_of_own_body(hit, event, event_material, np.where(leaving == 0, AIR, material))
     return CrossedSlabs(
         ray=hits.ray[hit],
         kind=np.where(is_sheet, CROSS_SHEET, CROSS_FACE),
         face=hits.face[hit],
         material=event_material,
         distance=event_distance,
-        depth=stretch_length * np.abs(cosine[hit]),
+        depth=np.minimum(stretch_length * np.abs(cosine[hit]), geometry.max_depth[hits.face[own_hit]]),
     )
+
+
+def _nearest_hits_of_own_body(hit: Indices, event: Indices, medium: Indices, solid: Indices) -> Indices:
+    """For each event in a `medium`, the nearest hit along its stretch whose `solid` is of that medium.
+
+    Where bodies touch or overlap, a stretch may start or end at a face of the other body. A wardrobe against
+    a wall ends at the wall's face, and must still take its own `max_depth`.
+    """
+    step = np.select([event == _ENTERS_SOLID, event == _LEAVES_SOLID], [1, -1], 0)
+    own_hit = hit.copy()
+    while (is_foreign := (step != 0) & (solid[own_hit] != medium)).any():
+        own_hit += step * is_foreign
+    return own_hit
 
 
 def _media_around_hits(
