@@ -22,6 +22,8 @@ from polgraph.simulation.setting import Setting
 _SAMPLES = 4096
 # Samples are rounded to 30 bits, or about nine digits, since the last ones differ between processors.
 _QUANTIZATION_STEPS = 2.0**30
+# These fields count only where they are used, so that stores from before there were such fields still match.
+_LATER_FIELDS = ("layers", "extrapolate")
 
 
 def fingerprint(setting: Setting) -> dict[str, str]:
@@ -69,6 +71,7 @@ class _Describer:
             return pattern_digest(value)
         if is_dataclass(value) and type(value).__module__.startswith("polgraph."):
             names = [field.name for field in fields(value) if field.compare]
+            names = [name for name in names if name not in _LATER_FIELDS or getattr(value, name)]
             return [type(value).__name__, {name: self.describe(getattr(value, name)) for name in names}]
         if id(value) not in self._digest_by_id:
             self._digest_by_id[id(value)] = digest(list(self._sample(value)))

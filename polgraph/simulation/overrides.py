@@ -41,8 +41,9 @@ _NAME_KEYS = ("name", "mesh", "file", "material")
 _RIVALS: dict[str | int, tuple[str, ...]] = {
     "gain": ("reverberation_time",),
     "reverberation_time": ("gain",),
-    "itu": ("permittivity", "conductivity"),
-    "permittivity": ("itu",),
+    "itu": ("permittivity", "conductivity", "layers"),
+    "permittivity": ("itu", "layers"),
+    "layers": ("itu", "permittivity", "conductivity", "thickness"),
     "kappa": ("k_factor_db", "power_correlation"),
     "k_factor_db": ("kappa",),
     "power_correlation": ("kappa",),

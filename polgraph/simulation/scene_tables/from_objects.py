@@ -6,7 +6,8 @@ from typing import Any
 
 from polgraph.antennas.elements import Antenna
 from polgraph.band import Band
-from polgraph.scene.materials import Material
+from polgraph.errors import PolgraphError
+from polgraph.scene.materials import Layer, Material
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.origin import SceneOrigin
 from polgraph.scene.scene import origin_of
@@ -82,7 +83,10 @@ def has_table(part: object) -> bool:
 
 
 def table_of(part: Any, *, with_defaults: bool = False) -> KeyValues:
-    """The table of a band, or of a part that `has_table`. A model's mixing model stays an object."""
+    """The table of a band, or of a part that `has_table`. A model's mixing model stays an object.
+
+    `with_defaults` is for writing a file, and states the keys that have their default too.
+    """
     if isinstance(part, Band):
         if part.points == 1:
             return {"start": part.start}
@@ -91,12 +95,29 @@ def table_of(part: Any, *, with_defaults: bool = False) -> KeyValues:
     defaults = schema.defaults_of(type(part))
     for field in dataclasses.fields(part):
         value = getattr(part, field.name)
-        if value is None:
+        # A material that does not extrapolate is written as it was before there was such a key.
+        if value is None or (field.name == "extrapolate" and not value):
             continue
+        if field.name == "layers":
+            value = [_layer_table(layer, for_file=with_defaults) for layer in value]
         # The mixing model is always stated, so that it stays when the model's kind changes.
         if with_defaults or field.name == "mixing" or value != defaults[field.name]:
             table[field.name] = value
     return table
+
+
+def _layer_table(layer: Layer, for_file: bool) -> KeyValues:
+    """One entry of a material's `layers`. A material of the user's own class stays an object, if it may."""
+    material = layer.material
+    if type(material) is Material:
+        # A table, even for a plain ITU material, whose bare name might mean a [material.NAME] table.
+        return {"material": table_of(material), "thickness": layer.thickness}
+    if for_file:
+        raise PolgraphError(
+            f"The simulation has a layer of your own class {type(material).__name__}, which a scene file "
+            "cannot hold. Keep the script that makes it, or put a pg.Material in its place."
+        )
+    return layer._asdict()
 
 
 def antenna_table(antenna: Antenna) -> KeyValues:

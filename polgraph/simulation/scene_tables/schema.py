@@ -55,6 +55,7 @@ TABLES: dict[str, KeyValues] = {
     "object": defaults_of(Scene.add_mesh),
     "box": defaults_of(Scene.add_box),
     "material": defaults_of(Material),
+    "layer": {"material": REQUIRED, "thickness": None},
     "transmitter": _TERMINAL,
     "receiver": _TERMINAL,
     "antennas": defaults_of(Antenna) | _PATTERN_FILE,
