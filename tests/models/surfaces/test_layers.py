@@ -201,6 +201,20 @@ def test_the_first_layer_faces_into_a_room(room):
     assert specular(with_ends(room(backed))) == pytest.approx(specular(with_ends(room(plain))), rel=1e-9)
 
 
+@pytest.mark.parametrize(("wall", "left"), [([(3, 0), (3, 4)], -1), ([(3, 4), (3, 0)], 1)])
+def test_the_first_layer_of_an_inner_wall_is_on_its_left(wall, left):
+    def transfer(partition):
+        scene = pg.Scene()
+        outline = [(0, 0), (6, 0), (6, 4), (0, 4)]
+        scene.add_floor_plan(height=2.5, outline=outline, walls=[wall], materials={"partitions": partition})
+        return specular(with_ends(scene, tx=(3 + left, 1, 1), rx=(3 + 2 * left, 3, 1.4)))
+
+    backed = stack([("concrete", 30.0), ("metal", 0.01)])
+    assert transfer(backed) == pytest.approx(
+        transfer(pg.Material("concrete", thickness=30, scattering=0)), rel=1e-9
+    )
+
+
 def test_a_layer_cut_in_two_changes_nothing_in_the_whole_model():
     halves = stack([("brick", 0.05), ("brick", 0.07)], scattering=0.4)
     whole = pg.Material("brick", thickness=0.12)
