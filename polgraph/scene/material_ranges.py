@@ -95,8 +95,10 @@ def _out_of_range_message(owners_by_name: dict[str, list[str]], band: Band) -> s
             "",
             f"[material.{name}]",
             "extrapolate = true",
-            f"# At {format_hertz(band.centre)} that gives permittivity = {row.a * ghz**row.b:.4g} and "
-            f"conductivity = {row.c * ghz**row.d:.4g}.",
+            f"# Or your own. These are its values at {format_hertz(band.centre)}, and a sheet's thickness:",
+            f"# permittivity = {row.a * ghz**row.b:.4g}",
+            f"# conductivity = {row.c * ghz**row.d:.4g}",
+            f"# thickness = {ITU[name].thickness:g}",
         ]
     return "\n".join(lines)
 

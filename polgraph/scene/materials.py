@@ -72,7 +72,7 @@ class MaterialModel(Protocol):
         ...
 
 
-class Layer(NamedTuple):
+class WallLayer(NamedTuple):
     """One layer of a wall: a material that has no layers itself, and its thickness in metres."""
 
     material: MaterialModel
@@ -210,14 +210,14 @@ class Material:
         return _complex_permittivity(self.permittivity, self.conductivity, hertz)
 
 
-def _checked_layers(entries: object) -> tuple[Layer, ...]:
+def _checked_layers(entries: object) -> tuple[WallLayer, ...]:
     """A user's list of layers. A layer that has layers itself is replaced by them."""
     if not isinstance(entries, list | tuple) or not entries:
         raise PolgraphError(
             f"layers is {entries!r:.80}, but must be a list of one layer or more, each with a material and a "
             "thickness."
         )
-    layers: list[Layer] = []
+    layers: list[WallLayer] = []
     for index, entry in enumerate(entries):
         with located(f"layers.{index}"):
             layers += _layers_of_entry(entry)
@@ -226,17 +226,17 @@ def _checked_layers(entries: object) -> tuple[Layer, ...]:
     return tuple(layers)
 
 
-def _layers_of_entry(entry: object) -> Sequence[Layer]:
+def _layers_of_entry(entry: object) -> Sequence[WallLayer]:
     """The layers that one entry of a user's list stands for."""
-    if isinstance(entry, Layer):
+    if isinstance(entry, WallLayer):
         entry = entry._asdict()
     if not isinstance(entry, Mapping) or not entry:
         raise PolgraphError(
             f"The layer is {entry!r:.80}, but must be a table or dict with a material and a thickness."
         )
     for key in entry:
-        if key not in Layer._fields:
-            raise PolgraphError(f"A layer has no key {key!r:.80}. {suggest(key, Layer._fields)}")
+        if key not in WallLayer._fields:
+            raise PolgraphError(f"A layer has no key {key!r:.80}. {suggest(key, WallLayer._fields)}")
     if "material" not in entry:
         raise PolgraphError('The layer has no material. Give one, such as "plasterboard" or "air".')
 
@@ -250,7 +250,7 @@ def _layers_of_entry(entry: object) -> Sequence[Layer]:
 
     inner_layers = layers_of(material)
     if not inner_layers:
-        return [Layer(material, thickness)]
+        return [WallLayer(material, thickness)]
     if not math.isclose(thickness, sheet_thickness(material)):
         raise PolgraphError(
             f"The layer has thickness = {thickness:g}, but its material has layers of its own, which are "
@@ -259,13 +259,13 @@ def _layers_of_entry(entry: object) -> Sequence[Layer]:
     return inner_layers
 
 
-def layers_of(material: MaterialModel) -> list[Layer]:
+def layers_of(material: MaterialModel) -> list[WallLayer]:
     """A material's layers, to which its `extrapolate` is handed down. Most materials have none."""
     if not isinstance(material, Material) or material.layers is None:
         return []
     if not material.extrapolate:
         return list(material.layers)
-    return [Layer(extrapolating(layer.material), layer.thickness) for layer in material.layers]
+    return [WallLayer(extrapolating(layer.material), layer.thickness) for layer in material.layers]
 
 
 def is_ideal(material: MaterialModel, name: str) -> bool:
@@ -353,7 +353,7 @@ def material_name(material: MaterialModel) -> str:
     return material.itu or f"ε′ = {material.permittivity:g}, σ = {material.conductivity:g} S/m"
 
 
-def _stack_name(layers: Sequence[Layer]) -> str:
+def _stack_name(layers: Sequence[WallLayer]) -> str:
     """The layers with their thicknesses, or only the outer two where the list would not fit a legend."""
     names = [material_name(layer.material) for layer in layers]
     # A name such as "ε′ = 4, σ = 0 S/m" would run into its thickness.

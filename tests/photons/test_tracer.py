@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import polgraph as pg
+from polgraph.scene.scene import geometry_of
 from tests.photons import trace_photons
 from tests.photons.answers import BUILDINGS, PROFILE_END, STATES, profile_figures, read_answers
 
@@ -134,3 +135,12 @@ def test_the_room_has_its_known_answers(state):
         else:
             tolerance = 0.35
         assert figures[receiver][name] == pytest.approx(answer, abs=tolerance), (receiver, name)
+
+
+def test_a_block_is_no_thicker_than_its_max_depth():
+    scene = pg.Scene()
+    add_layer(scene, DIELECTRIC, 0, 10 * WAVELENGTH / 4)
+    # As drawn it is a whole number of half waves thick, and would pass everything.
+    geometry_of(scene).max_depth[:] = QUARTER_WAVE
+    gain = trace_photons(scene, FREQUENCY, (0, 0, -2), [(0, 0, 2)], until=30e-9)[0].sum(axis=0)
+    assert np.diag(gain) == pytest.approx(TRANSMITTANCE * friis(4, 0.3), rel=0.06)

@@ -13,7 +13,7 @@ from polgraph.scene import materials
 from polgraph.scene.crossings import Crossings
 from polgraph.scene.geometry import PROBES_PER_TRIANGLE, Geometry, probe_points
 from polgraph.scene.material_ranges import for_band
-from polgraph.scene.materials import ABSORBER, AIR, Layer, MaterialModel
+from polgraph.scene.materials import ABSORBER, AIR, MaterialModel, WallLayer
 from polgraph.scene.slab import CROSS_SHEET, Slab, permittivities
 from polgraph.units import SPEED_OF_LIGHT
 
@@ -149,13 +149,13 @@ def _without_air(geometry: Geometry) -> Geometry:
 
 def _front_and_back(material: MaterialModel, default_clutter: float, band: Band) -> tuple[Slab, Slab]:
     """A material's slab from either side. They are one object if its layers are symmetric."""
-    layers = materials.layers_of(material) or [Layer(material, materials.sheet_thickness(material))]
+    layers = materials.layers_of(material) or [WallLayer(material, materials.sheet_thickness(material))]
     front = _slab(material, layers, default_clutter, band)
     is_symmetric = layers == layers[::-1]
     return front, front if is_symmetric else _slab(material, layers[::-1], default_clutter, band)
 
 
-def _slab(material: MaterialModel, layers: list[Layer], default_clutter: float, band: Band) -> Slab:
+def _slab(material: MaterialModel, layers: list[WallLayer], default_clutter: float, band: Band) -> Slab:
     """The slab of a material whose `layers` a wave meets in this order."""
     thickness = materials.sheet_thickness(material)
     reached = list(takewhile(lambda layer: not materials.is_ideal(layer.material, ABSORBER), layers))
@@ -164,7 +164,7 @@ def _slab(material: MaterialModel, layers: list[Layer], default_clutter: float, 
     is_bare = all(materials.is_ideal(layer.material, AIR) for layer in reached)
     if not reached or materials.is_ideal(material, AIR):
         # Air of no thickness, since a slab of air would add its phase to that of the path.
-        reached = [Layer(materials.as_material(AIR), 0.0)]
+        reached = [WallLayer(materials.as_material(AIR), 0.0)]
     return Slab(
         material=material,
         scattering=materials.scattering(material),

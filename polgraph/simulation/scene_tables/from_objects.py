@@ -7,7 +7,7 @@ from typing import Any
 from polgraph.antennas.elements import Antenna
 from polgraph.band import Band
 from polgraph.errors import PolgraphError
-from polgraph.scene.materials import Layer, Material
+from polgraph.scene.materials import Material, WallLayer
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.origin import SceneOrigin
 from polgraph.scene.scene import origin_of
@@ -106,7 +106,7 @@ def table_of(part: Any, *, with_defaults: bool = False) -> KeyValues:
     return table
 
 
-def _layer_table(layer: Layer, for_file: bool) -> KeyValues:
+def _layer_table(layer: WallLayer, for_file: bool) -> KeyValues:
     """One entry of a material's `layers`. A material of the user's own class stays an object, if it may."""
     material = layer.material
     if type(material) is Material:

@@ -8,9 +8,9 @@ from polgraph.errors import PolgraphError, suggest, warn
 from polgraph.scene.materials import (
     DEFAULT_MATERIAL,
     MATERIAL_NAMES,
-    Layer,
     Material,
     MaterialModel,
+    WallLayer,
     as_material,
     itu_name,
     known_name,
@@ -242,5 +242,5 @@ class MaterialTables:
 
 def _with_each_layer(stack: Material, change: Callable[[MaterialModel], MaterialModel]) -> Material:
     """A stack with each layer's material changed. It is the same object if none of them is."""
-    layers = tuple(Layer(change(layer.material), layer.thickness) for layer in stack.layers or ())
+    layers = tuple(WallLayer(change(layer.material), layer.thickness) for layer in stack.layers or ())
     return stack if layers == stack.layers else replace(stack, layers=layers)
