@@ -1,24 +1,27 @@
-"""Rooms from a floor plan: an outline, wall segments and a height.
+"""Rooms from a floor plan: an outline, wall segments, a height, and the doors and windows.
 
 A ring is a polygon's corners (n, 2), without a repeat of the first. Segments are arrays (n, 2, 2), on the
 axes (segment, end, x or y).
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polgraph._util import checks, limits
-from polgraph._util.arrays import Indices, Reals
+from polgraph._util.arrays import Flags, Indices, Reals
 from polgraph.errors import PolgraphError, about, warn
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.objects import MaterialLike, SceneObject, choose_materials, material_arguments
+from polgraph.scene.openings import Opening, checked_openings, opening_part_name
 from polgraph.scene.planar_graph import PlanarGraph, enclosed_rings, inside_ring, planar_graph, ring_segments
 from polgraph.scene.readers.assembly import Assembly, from_triangles
 from polgraph.scene.readers.triangulation import ear_clip, signed_area
 from polgraph.scene.tolerances import SAME_POINT_METRES
+from polgraph.scene.wall_panels import NO_OPENING, Panels, wall_panels
 
 # A greater height was probably given in centimetres or millimetres.
 _MAX_HEIGHT_METRES = 70.0
@@ -26,8 +29,23 @@ _MAX_HEIGHT_METRES = 70.0
 _MAX_COORDINATE_METRES = 1e8
 # Each segment is tested against all the others, so the work grows as the square of this.
 _MAX_SEGMENTS = 5_000
-# A wall's two triangles, by its corners: 0 and 1 at the floor, and 2 and 3 above those.
+# A wall's two triangles, by its corners: 0 and 1 at the bottom, and 2 and 3 above those. Their normals point
+# to the left of the way from 0 to 1, as seen from above.
 _WALL_TRIANGLES = np.array([0, 2, 3, 0, 3, 1])
+
+
+class _Plan(NamedTuple):
+    """A storey before its openings are cut.
+
+    The `floor_rings` and the segments of the `outer_walls` run anticlockwise, and the `partitions` as they
+    were drawn. `junctions` (n, 2) are the points where walls end or meet.
+    """
+
+    height: float
+    floor_rings: list[Reals]
+    outer_walls: Reals
+    partitions: Reals
+    junctions: Reals
 
 
 def floor_plan_object(
@@ -41,29 +59,49 @@ def floor_plan_object(
     materials: Mapping[str, MaterialLike] | None,
 ) -> SceneObject:
     """The object that `Scene.add_floor_plan` adds, which describes the arguments."""
-    mesh = floor_plan_mesh(height, outline, walls)
-    part_materials, _ = choose_materials(mesh, material, materials)
-    shape = {
-        "height": float(height),
+    plan = _checked_plan(height, outline, walls)
+    checked = checked_openings(openings, plan.height)
+    mesh = _mesh(plan, checked)
+
+    # `materials` speaks of the uncut plan: it may name a wall that is all window, but not the window.
+    uncut = _mesh(plan, []) if checked else mesh
+    uncut_materials, _ = choose_materials(uncut, material, materials)
+    material_of_part = dict(zip(uncut.part_names, uncut_materials, strict=True)) | dict(mesh.declared)
+
+    shape: dict[str, Any] = {
+        "height": plan.height,
         "outline": None if outline is None else checks.reals(outline, "outline").tolist(),
         "walls": [checks.reals(wall, "walls").tolist() for wall in walls],
     }
+    if checked:
+        shape["openings"] = [opening.arguments for opening in checked]
     return SceneObject(
         name=name,
         kind="floor_plan",
         arguments=shape | material_arguments(material, materials),
         mesh=mesh,
-        materials=part_materials,
+        materials=tuple(material_of_part[part] for part in mesh.part_names),
     )
 
 
-def floor_plan_mesh(height: float, outline: ArrayLike | None = None, walls: Iterable[ArrayLike] = ()) -> Mesh:
+def floor_plan_mesh(
+    height: float,
+    outline: ArrayLike | None = None,
+    walls: Iterable[ArrayLike] = (),
+    openings: Iterable[Mapping[str, object]] = (),
+) -> Mesh:
     """Sheets from z = 0 to `height`, in the parts "floor", "ceiling", "walls" and "partitions".
 
     `outline` is a polygon of (x, y) in metres, which gives "walls". Each of `walls` is a segment or a
     polyline, and they give "partitions". What is drawn twice stands once. With no outline, floor and
     ceiling cover the area that the segments enclose, or their convex hull if any lies outside that area.
+    Each of `openings` is cut out. If it has a material, a part such as "opening-0" fills it.
     """
+    plan = _checked_plan(height, outline, walls)
+    return _mesh(plan, checked_openings(openings, plan.height))
+
+
+def _checked_plan(height: float, outline: ArrayLike | None, walls: Iterable[ArrayLike]) -> _Plan:
     with about("height"):
         height = checks.positive(height, "height in metres", _MAX_HEIGHT_METRES)
     ring = np.zeros((0, 2)) if outline is None else _checked_outline(outline)
@@ -79,15 +117,39 @@ def floor_plan_mesh(height: float, outline: ArrayLike | None = None, walls: Iter
     else:
         floor_rings = [ring]
         _warn_if_outside(partitions, ring)
+    return _Plan(
+        height=height,
+        floor_rings=floor_rings,
+        outer_walls=outer_walls,
+        partitions=partitions,
+        junctions=graph.points,
+    )
 
-    # The normals of the floor, the ceiling and the outer walls point into the room.
+
+def _mesh(plan: _Plan, openings: Sequence[Opening]) -> Mesh:
+    """The plan's sheets. A material's first layer is on the side to which a sheet's normal points.
+
+    That is into the room for the floor, the ceiling and the outer walls, and to the left for a partition.
+    """
     assembly = Assembly()
-    for floor_ring in floor_rings:
-        assembly.add(from_triangles(_at_height(floor_ring, 0.0), ear_clip(floor_ring), "floor"))
-    for floor_ring in floor_rings:
-        assembly.add(from_triangles(_at_height(floor_ring, height), ear_clip(floor_ring)[:, ::-1], "ceiling"))
-    assembly.add(_extrude(outer_walls, height, "walls"))
-    assembly.add(_extrude(partitions, height, "partitions"))
+    for ring in plan.floor_rings:
+        assembly.add(from_triangles(_at_height(ring, 0.0), ear_clip(ring), "floor"))
+    for ring in plan.floor_rings:
+        assembly.add(from_triangles(_at_height(ring, plan.height), ear_clip(ring)[:, ::-1], "ceiling"))
+
+    walls = np.concatenate([plan.outer_walls, plan.partitions])
+    panels = wall_panels(walls, plan.junctions, plan.height, openings)
+    is_wall = panels.opening == NO_OPENING
+    is_outer = panels.wall < len(plan.outer_walls)
+    assembly.add(_panel_mesh(panels, is_wall & is_outer, "walls"))
+    assembly.add(_panel_mesh(panels, is_wall & ~is_outer, "partitions"))
+
+    for index, opening in enumerate(openings):
+        if opening.material is not None:
+            part_name = opening_part_name(index)
+            filling = _panel_mesh(panels, panels.opening == index, part_name)
+            # Declared, so that the mesh keeps it where it stands without its plan, as a second plan's does.
+            assembly.add(replace(filling, declared={part_name: opening.material}))
     return assembly.to_mesh()
 
 
@@ -115,15 +177,17 @@ def _convex_hull(points: Reals) -> Reals:
         ) from None
 
 
-def _extrude(segments: Reals, height: float, part_name: str) -> Mesh:
-    """An upright rectangle on each segment."""
-    corners = np.concatenate([_at_height(segments, 0.0), _at_height(segments, height)], axis=1)
+def _panel_mesh(panels: Panels, chosen: Flags, part_name: str) -> Mesh:
+    """Two triangles for each of the chosen panels."""
+    segments = panels.segments[chosen]
+    bottom, top = panels.levels[chosen].T[..., None, None]
+    corners = np.concatenate([_at_height(segments, bottom), _at_height(segments, top)], axis=1)
     faces = 4 * np.arange(len(segments))[:, None] + _WALL_TRIANGLES
     return from_triangles(corners.reshape(-1, 3), faces.reshape(-1, 3), part_name)
 
 
-def _at_height(points: Reals, z: float) -> Reals:
-    """Points (..., 2) of the plan as points (..., 3) in space."""
+def _at_height(points: Reals, z: Reals | float) -> Reals:
+    """Points (..., 2) of the plan as points (..., 3) in space. `z` must broadcast to (..., 1)."""
     return np.concatenate([points, np.full((*points.shape[:-1], 1), z)], axis=-1)
 
 

@@ -75,7 +75,7 @@ def inside_ring(points: Reals, ring: Reals) -> Flags:
     y = points[:, 1]
     for start, end in ring_segments(ring):
         spans_y = (start[1] > y) != (end[1] > y)
-        is_to_the_left = _cross(end - start, points - start) > 0
+        is_to_the_left = cross_2d(end - start, points - start) > 0
         runs_upward = end[1] > start[1]
         inside ^= spans_y & (is_to_the_left == runs_upward)
     return inside
@@ -87,7 +87,7 @@ def _cut_points(start: Reals, end: Reals, segments: Reals) -> Reals:
     direction = (end - start) / length
     # The coordinates (segments, 2) of the other segments' ends, along this one and to its left.
     along = (segments - start) @ direction
-    aside = _cross(direction, segments - start)
+    aside = cross_2d(direction, segments - start)
 
     end_touches = np.abs(aside) <= SAME_POINT_METRES
     crosses = (aside[:, 0] * aside[:, 1] < 0) & ~end_touches.any(axis=1)
@@ -162,6 +162,6 @@ def _simple_loops(walk: list[int]) -> Iterator[list[int]]:
         path.append(point)
 
 
-def _cross(a: Reals, b: Reals) -> Reals:
+def cross_2d(a: Reals, b: Reals) -> Reals:
     """The cross product of vectors (..., 2), which is positive if b points to the left of a."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
