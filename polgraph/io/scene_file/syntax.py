@@ -15,6 +15,11 @@ from polgraph.simulation.scene_tables.toml_values import parse_toml
 _HEADER = re.compile(r"\s*\[(\[?)([^\[\],=]+)\]\]?\s*(#.*)?")
 _ASSIGNMENT = re.compile(r"([^=#\[\]{}]+)=")
 _QUOTED_OR_BARE_KEY = re.compile(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)')
+# In a value: a key (group 1) with its equals sign, text in quotes, a comment, a bracket or comma (group 2),
+# or a bare word.
+_VALUE_TOKEN = re.compile(
+    r"""((?:"[^"]*+"|'[^']*+'|[\w.-]++)++)\s*+=|"(?:[^"\\]|\\.)*+"|'[^']*+'|#.*|([\[\]{},])|[\w.-]++"""
+)
 _NO_BREAK_SPACES = re.compile("[\u00a0\u202f]")
 _TWO_BRACKETS_HINT = "Give each of them [[two brackets]]."
 # What to say of a line that is not TOML. The first expression that fits it wins.
@@ -86,11 +91,17 @@ def _line_of(text: str, path: KeyPath) -> int | None:
 
 
 def _keys_by_line(text: str) -> Iterator[tuple[tuple[str, ...], int]]:
-    """The path that each heading or assignment names, with its line. Places in lists are given as text."""
+    """The path that each heading, assignment or inline table names, with its line.
+
+    Places in lists are given as text.
+    """
     table: tuple[str, ...] = ()
     latest_index: dict[tuple[str, ...], int] = {}
+    value = _ValueScanner(())
     for number, line in enumerate(text.split("\n"), 1):
-        if (header := _HEADER.fullmatch(line)) and (keys := _split_dotted(header[2])):
+        if value.is_open:
+            yield from ((keys, number) for keys in value.scan(line))
+        elif (header := _HEADER.fullmatch(line)) and (keys := _split_dotted(header[2])):
             table = ()
             for depth, key in enumerate(keys, 1):
                 table += (key,)
@@ -102,6 +113,45 @@ def _keys_by_line(text: str) -> Iterator[tuple[tuple[str, ...], int]]:
             yield table, number
         elif (assignment := _ASSIGNMENT.match(line)) and (keys := _split_dotted(assignment[1])):
             yield table + keys, number
+            value = _ValueScanner(table + keys)
+            yield from ((keys, number) for keys in value.scan(line[assignment.end() :]))
+
+
+class _ValueScanner:
+    """Follows the brackets of the value at `path`, which may run over many lines."""
+
+    def __init__(self, path: tuple[str, ...]) -> None:
+        self._path = path
+        # For each open bracket: the place that its list has reached, or the latest key of its table.
+        self._places: list[int | tuple[str, ...]] = []
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the value goes on in the next line."""
+        return bool(self._places)
+
+    def scan(self, line: str) -> Iterator[tuple[str, ...]]:
+        """The paths of the lists, tables and keys that start in this line of the value."""
+        places = self._places
+        for key, mark in _VALUE_TOKEN.findall(line):
+            if mark in ("[", "{"):
+                yield self._current_path()
+                places.append(0 if mark == "[" else ())
+            elif not places:
+                continue
+            elif mark in ("]", "}"):
+                places.pop()
+            elif mark == "," and isinstance(places[-1], int):
+                places[-1] += 1
+            elif key:
+                places[-1] = _split_dotted(key)
+                yield self._current_path()
+
+    def _current_path(self) -> tuple[str, ...]:
+        path = self._path
+        for place in self._places:
+            path += (str(place),) if isinstance(place, int) else place
+        return path
 
 
 def _split_dotted(text: str) -> tuple[str, ...]:

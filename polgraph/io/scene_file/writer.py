@@ -1,7 +1,7 @@
 """From a Simulation to the text of a scene file, and the meshes and patterns that it names."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -18,7 +18,7 @@ from polgraph.errors import PolgraphError
 from polgraph.io.patterns import save_pattern
 from polgraph.io.scene_file.toml_layout import Remark, toml_text
 from polgraph.scene.materials import DEFAULT_MATERIAL, Material, MaterialModel, as_material, itu_name
-from polgraph.scene.objects import SceneObject, box_mesh, placed_mesh
+from polgraph.scene.objects import MaterialLike, SceneObject, box_mesh, placed_mesh
 from polgraph.scene.readers import write_obj
 from polgraph.scene.scene import origin_of
 from polgraph.scene.terminal import PlacedScatterer, Terminal
@@ -129,13 +129,32 @@ class _Writer:
             if objects and objects[0].kind == kind:
                 first = objects.pop(0)
                 shape = {key: first.arguments[key] for key in _SHAPE_KEYS if first.arguments.get(key)}
-                tables[kind] = shape | self._material_keys(first, parts_name_materials=False)
+                if "openings" in first.arguments:
+                    tables[kind] = shape | self._keys_of_cut_plan(first.arguments)
+                else:
+                    tables[kind] = shape | self._material_keys(first, parts_name_materials=False)
         boxes: list[KeyValues] = []
         while objects and (box := _box_table(objects[-1])):
             boxes.insert(0, box | self._material_keys(objects.pop()))
         tables["object"] = [self._mesh_table(scene_object) for scene_object in objects]
         tables["box"] = boxes
         return tables
+
+    def _keys_of_cut_plan(self, arguments: Mapping[str, Any]) -> KeyValues:
+        """A plan's materials and openings as they were given, since its mesh may have lost a whole part."""
+
+        def name_of(material: MaterialLike | None) -> str | None:
+            return None if material is None else self._material_name(as_material(material))
+
+        listed = arguments["materials"] or {}
+        return _without_none(
+            material=name_of(arguments["material"]),
+            materials={part: name_of(material) for part, material in listed.items()} or None,
+            openings=[
+                opening | _without_none(material=name_of(opening.get("material")))
+                for opening in arguments["openings"]
+            ],
+        )
 
     def _mesh_table(self, scene_object: SceneObject) -> KeyValues:
         source: KeyValues

@@ -8,13 +8,14 @@ from polgraph.band import Band
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.named_files import NamedFiles
+from polgraph.scene.openings import is_air
 from polgraph.scene.origin import SceneOrigin, StatedTable
 from polgraph.scene.scene import Scene, free_object_name, set_origin, with_objects_only
 from polgraph.simulation.scene_tables import schema
 from polgraph.simulation.scene_tables.antenna_tables import antennas_of
 from polgraph.simulation.scene_tables.material_tables import MaterialTables
 from polgraph.simulation.scene_tables.schema import KeyValues
-from polgraph.simulation.scene_tables.spelling import KeyPath
+from polgraph.simulation.scene_tables.spelling import KeyPath, matching_name
 from polgraph.simulation.scene_tables.tables import SceneTables
 from polgraph.simulation.simulation import Simulation
 
@@ -128,7 +129,7 @@ class _Builder:
         scene = self._call_with_materials(Scene.room, ("room",)) if "room" in self._tables.top else Scene()
         for path in self._tables.object_paths():
             if path[0] == "floor_plan":
-                self._call_with_materials(scene.add_floor_plan, path)
+                self._add_floor_plan(scene, path)
             elif path[0] == "box":
                 self._call_with_materials(scene.add_box, path)
             else:
@@ -138,6 +139,27 @@ class _Builder:
     def _call_with_materials(self, function: Callable[..., Any], path: KeyPath) -> Any:
         table = self._tables.checked_table(path, str(path[0]))
         return self._call(function, path, table | self._materials.arguments(path))
+
+    def _add_floor_plan(self, scene: Scene, path: KeyPath) -> None:
+        arguments = self._tables.checked_table(path, "floor_plan") | self._materials.arguments(path)
+        if isinstance(arguments.get("openings"), list):
+            places = range(len(arguments["openings"]))
+            arguments["openings"] = [self._opening(path, index) for index in places]
+        try:
+            scene.add_floor_plan(**arguments)
+        except PolgraphError as error:
+            with self._tables.errors_at(*path, *_path_of_opening(error.key)):
+                raise
+
+    def _opening(self, plan_path: KeyPath, index: int) -> Any:
+        """One of a floor plan's openings, with its material built. The scene checks the rest."""
+        opening = self._tables.get((*plan_path, "openings", index))
+        if not isinstance(opening, dict) or opening.get("material") is None:
+            return opening
+        has_table = matching_name(opening["material"], self._tables.top.get("material", {})) is not None
+        if is_air(opening["material"]) and not has_table:
+            return opening
+        return opening | {"material": self._materials.stated(plan_path, "openings", index, "material")}
 
     def _add_mesh(self, scene: Scene, path: KeyPath) -> None:
         tables = self._tables
@@ -174,3 +196,11 @@ class _Builder:
         is_scripted = (*path, "antennas") in tables.scripted
         if not (changed_as_a_whole or is_scripted or tables.common_tilts_deg is not None):
             self._remember(path, ("terminal", table["name"]), antennas)
+
+
+def _path_of_opening(error_key: str | None) -> KeyPath:
+    """The path below the floor plan that a key such as "openings.2.top" means. It is empty for other keys."""
+    if error_key is None or not error_key.startswith("openings."):
+        return ()
+    name, index, *key = error_key.split(".", 2)
+    return (name, int(index), *key)
