@@ -9,7 +9,7 @@ import numpy as np
 from polgraph._util import checks, limits
 from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError, about, located, suggest
-from polgraph.scene.materials import MaterialModel, as_material
+from polgraph.scene.materials import AIR, MaterialModel, as_material, is_ideal
 from polgraph.scene.tolerances import SAME_POINT_METRES
 
 # Rounding both coordinates to the centimetre moves a point by up to 7.1 mm, and a wall by as much.
@@ -69,11 +69,6 @@ def opening_part_name(index: int) -> str:
     return f"opening-{index}"
 
 
-def is_air(material: object) -> bool:
-    """Whether this is the name "air". It makes a hole, so that `--set` can open a door."""
-    return isinstance(material, str) and material.strip().lower() == "air"
-
-
 def format_plan_point(point: Reals) -> str:
     """A point (x, y) for a message, to the millimetre."""
     # Adding zero turns −0 into 0.
@@ -108,10 +103,12 @@ def _checked_opening(entry: object, height: float) -> Opening:
             key="top" if "top" in stated else "bottom",
         )
 
-    if is_air(stated.get("material")):
-        del stated["material"]
     with about("material"):
         material = as_material(stated["material"]) if "material" in stated else None
+    if material is not None and is_ideal(material, AIR):
+        # Air is a hole, so that `--set`, which cannot take a key out, can open a door.
+        material = None
+        del stated["material"]
     plain = {"start": start.tolist(), "stop": stop.tolist(), "bottom": bottom, "top": top}
     # What was left out stays so: an opening with no `top` follows the ceiling when the height is varied.
     arguments = {key: plain.get(key, value) for key, value in stated.items()}

@@ -174,6 +174,29 @@ def test_the_direct_path_meets_only_what_is_in_the_opening():
     assert direct(DOOR | {"material": quarter_wave}) == pytest.approx(0.8)
 
 
+@pytest.mark.parametrize("outline", [OUTLINE, OUTLINE[::-1]])
+@pytest.mark.parametrize("part", ["floor", "ceiling", "walls", "partitions", "window"])
+def test_the_first_layer_is_the_one_that_reflects(outline, part):
+    def reflections(first, second):
+        layered = pg.Material(layers=[{"material": name, "thickness": 0.01} for name in (first, second)])
+        window = {"start": (3.5, 0), "stop": (0.5, 0), "material": layered}
+        scene = pg.Scene()
+        scene.add_floor_plan(
+            height=HEIGHT,
+            outline=outline,
+            walls=[PARTITION],
+            material="absorber",
+            materials={} if part == "window" else {part: layered},
+            openings=[window] if part == "window" else [],
+        )
+        # Both are to the left of the partition.
+        with_ends(scene, "isotropic-theta", tx=(1, 2, 1.2), rx=(3, 2, 1.2))
+        return abs(h(surfaces(scene, diffuse=False, specular_order=1)).item() / friis(2) - 1)
+
+    assert reflections("metal", "absorber") > 0.1
+    assert reflections("absorber", "metal") < 1e-9
+
+
 def test_a_window_gives_what_a_pane_in_a_gap_does():
     def gain_db(scene):
         with_ends(scene, "half-wave-dipole", tx=(2, 2, 1.2), rx=(6, 2, 1.2))

@@ -16,7 +16,7 @@ import numpy as np
 from polgraph._util.arrays import Flags, Indices, Reals, dot, unit
 from polgraph.models.surfaces.planes import Planes, air_side_of_planes
 from polgraph.scene.geometry import Geometry, points_on
-from polgraph.scene.materials import material_name, sheet_thickness
+from polgraph.scene.materials import AIR, MaterialModel, layers_of, sheet_thickness
 from polgraph.scene.ray_caster import RayCaster
 from polgraph.scene.tolerances import CLEARANCE_METRES
 
@@ -50,9 +50,9 @@ _MAX_WALL_METRES = 1.5
 _MAX_COVERED_SHARE = 0.9
 
 _PROBES_PER_PLATE = 16
-# Words in the names of materials: those of walls, and those that are put in a wall to be seen through.
+# The materials of walls, and those that are put in a wall to be seen through.
 _WALL_MATERIALS = frozenset({"concrete", "brick", "plasterboard", "marble"})
-_CLEAR_MATERIALS = frozenset({"glass", "acrylic", "air"})
+_CLEAR_MATERIALS = frozenset({"glass", "clear_acrylic", AIR})
 # Words in the names of objects and parts.
 _OPENING_WORDS = frozenset({"door", "window", "pane", "glazing"})
 _HUNG_WORDS = frozenset(
@@ -110,8 +110,7 @@ def find_inlays(geometry: Geometry) -> list[Inlay]:
     faces = surfaces.faces[surfaces.area[surfaces.group] >= _MIN_PLATE_SQUARE_METRES]
     is_building = np.array([item.kind in _BUILDING_KINDS for item in geometry.objects], dtype=bool)
     is_masonry = np.array(
-        [bool(_words(material_name(material)) & _WALL_MATERIALS) for material in geometry.materials],
-        dtype=bool,
+        [bool(_itu_names(item) & _WALL_MATERIALS) for item in geometry.materials], dtype=bool
     )
     is_structure = is_building[geometry.faces.owner] | is_masonry[geometry.material]
 
@@ -325,7 +324,7 @@ class _Search:
             return False
 
         surface = self._surfaces.group[np.searchsorted(self._surfaces.faces, wall)]
-        is_clear = bool(_words(material_name(geometry.materials[geometry.material[face]])) & _CLEAR_MATERIALS)
+        is_clear = _itu_names(geometry.materials[geometry.material[face]]) <= _CLEAR_MATERIALS
         if not (is_named_opening or is_clear):
             is_lining = plates.area[plate] > _MAX_COVERED_SHARE * self._surfaces.area[surface]
             if is_lining or not (
@@ -387,6 +386,12 @@ class _Search:
     def _onto_wall(self, point: Reals, wall: int) -> Reals:
         normal = self._geometry.normals[wall]
         return point - dot(point - self._geometry.triangles[wall, 0], normal) * normal
+
+
+def _itu_names(material: MaterialModel) -> set[str | None]:
+    """The ITU names of a material or of its layers, with None for one that has none."""
+    plain_materials = [layer.material for layer in layers_of(material)] or [material]
+    return {getattr(plain, "itu", None) for plain in plain_materials}
 
 
 def _words(name: str) -> set[str]:

@@ -8,14 +8,13 @@ from polgraph.band import Band
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.named_files import NamedFiles
-from polgraph.scene.openings import is_air
 from polgraph.scene.origin import SceneOrigin, StatedTable
 from polgraph.scene.scene import Scene, free_object_name, set_origin, with_objects_only
 from polgraph.simulation.scene_tables import schema
 from polgraph.simulation.scene_tables.antenna_tables import antennas_of
 from polgraph.simulation.scene_tables.material_tables import MaterialTables
 from polgraph.simulation.scene_tables.schema import KeyValues
-from polgraph.simulation.scene_tables.spelling import KeyPath, matching_name
+from polgraph.simulation.scene_tables.spelling import KeyPath
 from polgraph.simulation.scene_tables.tables import SceneTables
 from polgraph.simulation.simulation import Simulation
 
@@ -155,9 +154,6 @@ class _Builder:
         """One of a floor plan's openings, with its material built. The scene checks the rest."""
         opening = self._tables.get((*plan_path, "openings", index))
         if not isinstance(opening, dict) or opening.get("material") is None:
-            return opening
-        has_table = matching_name(opening["material"], self._tables.top.get("material", {})) is not None
-        if is_air(opening["material"]) and not has_table:
             return opening
         return opening | {"material": self._materials.stated(plan_path, "openings", index, "material")}
 

@@ -38,6 +38,13 @@ def solid_wall():
 
 # Each has a wall with a face at x = 4, and air in front of it.
 BUILDINGS = [floor_plan, room, sheet_wall, solid_wall]
+
+
+def sandwich(material):
+    leaf = {"material": material, "thickness": 0.004}
+    return pg.Material(layers=[leaf, {"material": "air", "thickness": 0.016}, leaf])
+
+
 # The size, the corner and the material of boxes.
 INLAYS = {
     "a door that straddles": ((0.04, 0.9, 2.1), (3.98, 1.5, 0), "wood"),
@@ -46,6 +53,8 @@ INLAYS = {
     "a door that is thicker than its wall": ((0.35, 0.9, 2.1), (3.9, 1.5, 0.01), "wood"),
     "a pane that straddles": ((0.006, 1, 1), (3.997, 1.5, 1), "glass"),
     "a flush pane": ((0.006, 1, 1), (3.994, 1.5, 1), "glass"),
+    "flush double glazing": ((0.024, 1, 1), (3.976, 1.5, 1), sandwich("glass")),
+    "a box of air": ((0.35, 0.9, 2.1), (3.9, 1.5, 0.01), "air"),
     "a pane 1 mm off": ((0.006, 1, 1), (3.993, 1.5, 1), "glass"),
     "a sunk pane": ((0.006, 1, 1), (4.005, 1.5, 1), "glass"),
     "a hatch": ((0.04, 0.6, 0.6), (3.99, 1.5, 1), pg.Material(permittivity=3)),
@@ -63,6 +72,7 @@ FURNITURE = {
     "a desk top into the wall": [((0.8, 1.6, 0.03), (3.3, 1, 0.72), "glass")],
     "a whiteboard": [((0.02, 2, 1.2), (3.98, 1, 0.9), "metal")],
     "a whiteboard hung 2 mm too deep": [((0.02, 2, 1.2), (3.982, 1, 0.9), "metal")],
+    "a hollow pinboard": [((0.024, 2, 1.2), (3.976, 1, 0.9), sandwich("wood"))],
     "a column": [((0.35, 0.35, 2.6), (3.9, 1, 0), "metal")],
     "a pier": [((0.35, 1, 2.6), (3.9, 1, 0), "marble")],
     "a lining": [((0.02, 4, 2.6), (3.98, 0, 0), "wood")],
