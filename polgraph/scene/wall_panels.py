@@ -12,7 +12,7 @@ import numpy as np
 
 from polgraph._util import checks, limits
 from polgraph._util.arrays import Indices, Reals
-from polgraph.errors import PolgraphError, about
+from polgraph.errors import PolgraphError, about, warn
 from polgraph.scene.openings import ROUNDING_METRES, Opening, about_opening, format_plan_point
 from polgraph.scene.planar_graph import cross_2d
 from polgraph.scene.tolerances import FLATNESS_METRES, SAME_POINT_METRES
@@ -21,6 +21,9 @@ from polgraph.scene.tolerances import FLATNESS_METRES, SAME_POINT_METRES
 NO_OPENING = -1
 # However short a wall is, it does not run along an opening that it meets at more than 30°.
 _MAX_SINE = 0.5
+# Lines this near, and parallel within 6°, are the two faces of a wall: no room is so narrow. Empirical.
+_MAX_WALL_METRES = 0.5
+_MAX_PARALLEL_SINE = 0.1
 
 
 class Panels(NamedTuple):
@@ -64,6 +67,33 @@ def wall_panels(walls: Reals, junctions: Reals, height: float, openings: Sequenc
         for wall, segment in enumerate(walls)
     ]
     return Panels._make(np.concatenate(values) for values in zip(*by_wall, strict=True))
+
+
+def warn_if_walled_up(panels: Panels, openings: Sequence[Opening]) -> None:
+    """Warn of the first opening with a wall just behind it, as where a wall was drawn by both its faces."""
+    is_wall = panels.opening == NO_OPENING
+    starts = panels.segments[is_wall, 0]
+    spans = panels.segments[is_wall, 1] - starts
+    lengths = np.hypot(*spans.T)
+    directions = spans / lengths[:, None]
+    bottom, top = panels.levels[is_wall].T
+    for index, opening in enumerate(openings):
+        width = opening.stop - opening.start
+        to_middle = opening.start + width / 2 - starts
+        along = (to_middle * directions).sum(axis=1)
+        distance = np.abs(cross_2d(directions, to_middle))
+        level = (opening.bottom + opening.top) / 2
+        is_parallel = np.abs(cross_2d(directions, width)) <= _MAX_PARALLEL_SINE * np.hypot(*width)
+        covers_middle = (along >= 0) & (along <= lengths) & (bottom <= level) & (level <= top)
+        behind = distance[is_parallel & covers_middle & (distance <= _MAX_WALL_METRES)]
+        if behind.size:
+            ends = np.array([opening.start, opening.stop])
+            warn(
+                f"Opening {index} of the floor plan, {_from_to(ends)}, has another wall {behind.min():.3g} m "
+                "behind it, which waves must cross too. Draw a wall as one line along its middle, or give "
+                "the other line an opening as well."
+            )
+            return
 
 
 def _snapped(point: Reals, anchors: Reals) -> Reals:

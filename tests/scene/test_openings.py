@@ -133,6 +133,14 @@ def test_slanted_walls_take_rounded_coordinates(degrees, decimals, near, width):
     assert area(mesh, "partitions") + door_area == pytest.approx(area(uncut, "partitions"), rel=1e-12)
 
 
+def test_a_wall_drawn_by_both_faces_needs_its_opening_in_both():
+    faces = [PARTITION, [(4.2, 4), (4.2, 0)]]
+    with pytest.warns(pg.PolgraphWarning, match="Opening 0 .* another wall 0.2 m behind it"):
+        plan(DOOR, walls=faces)
+    mesh = plan(DOOR, {"start": (4.2, 1.5), "stop": (4.2, 2.5), "top": 2.0}, walls=faces)
+    assert area(mesh, "partitions") == pytest.approx(2 * (4 * HEIGHT - 2.0))
+
+
 def test_a_rounded_hole_opens_no_slit_into_the_next_room():
     walls = [PARTITION, [(4, 2), (8, 2)]]
     mesh = plan({"start": (4, 1), "stop": (4, 2.004)}, walls=walls)
