@@ -11,14 +11,19 @@ from polgraph.io.inspect import describe
 
 _MAX_LISTED = 12  # Items of a list that are printed. Empirical.
 _INDENT = "  "
-_KEYS_IN_METRES = ("extents", "bounds", "position", "offsets", "scatterers")
+_KEYS_IN_METRES = ("extents", "bounds", "position", "offsets", "elevation", "tile_size")
 # The keys inside these tables are the user's own names, so they say nothing about the values' units.
-_TABLES_BY_NAME = ("materials", "arrays")
+_TABLES_BY_NAME = ("materials", "guessed", "layers", "arrays", "patterns", "nodes", "edges")
 
 
 def _option(group: str, help_text: str) -> Parameter:
     """An option that --help lists under the kind of file that it applies to."""
     return Parameter(group=group, help=help_text)
+
+
+def _names_option(help_text: str) -> Parameter:
+    """An option for IFC files that is given once for each name. A name may hold commas and brackets."""
+    return Parameter(group="Meshes", metavar="NAME", json_list=False, help=f"{help_text} It can be repeated.")
 
 
 def inspect(
@@ -31,6 +36,8 @@ def inspect(
         str | None, _option("Meshes", "What it is drawn in: m, mm, cm, in, ft and so on.")
     ] = None,
     up: Annotated[str | None, _option("Meshes", "The axis that points up: x, y or z.")] = None,
+    storeys: Annotated[list[str] | None, _names_option("A storey of an IFC file to take.")] = None,
+    exclude: Annotated[list[str] | None, _names_option("A kind of IFC element to leave out.")] = None,
     quantity: Annotated[str | None, _option("Patterns", "gain, realized-gain or directivity.")] = None,
     slant_deg: Annotated[
         float | None, _option("Patterns", "The polarization of a file with only gains.")
@@ -52,6 +59,8 @@ def inspect(
         "set": set,
         "unit": unit,
         "up": up,
+        "storeys": storeys,
+        "exclude": exclude,
         "quantity": quantity,
         "slant_deg": slant_deg,
         "element": element,
@@ -77,7 +86,7 @@ def _rows(description: Mapping[str, Any], indent: str) -> Iterator[tuple[str, st
     """A row (label, text) for each entry that has a value, with nested tables indented further."""
     for key, value in description.items():
         label = _label(key, indent)
-        if value is None or value == []:
+        if value is None or value in ([], {}):
             continue
         if key == "band":
             yield label, summary_tables.band_text(value)
@@ -113,7 +122,8 @@ def _text_with_unit(key: str, value: Any) -> str:
         return units.format_hertz(value)
     if key == "reverberation_time":
         return units.format_seconds(value)
-    if key in _KEYS_IN_METRES:
+    # A scene's scatterers are a list of positions, but a model's are a count.
+    if key in _KEYS_IN_METRES or (key == "scatterers" and isinstance(value, list)):
         return f"{_value_text(value)} m"
     return _value_text(value)
 

@@ -19,7 +19,8 @@ class MeshFormat(NamedTuple):
     """A file format, its reader and how it is recognised."""
 
     name: str
-    read: Callable[[Path], Mesh]  # gives the mesh in the file's own unit and axes
+    # Gives the mesh in the file's own unit and axes. IFC has none: its reader takes options, and is called by name.
+    read: Callable[[Path], Mesh] | None
     signature: str  # a regular expression for the start of the text; it ignores case, and "." spans lines
     suffixes: tuple[str, ...]  # these decide only where no format's signature matches
     default_up: str = "z"
@@ -33,6 +34,12 @@ _STL = MeshFormat(
 )
 # The first signature that matches wins. OBJ has no header and so the weakest signature: it comes last.
 _FORMATS = (
+    MeshFormat(
+        name="IFC",
+        read=None,
+        signature=r"\s*ISO-10303-21\s*;.*FILE_SCHEMA[\s(']*IFC",  # STEP files of other schemas start alike
+        suffixes=(".ifc", ".ifczip"),
+    ),
     MeshFormat(
         name="glTF",
         read=read_gltf,
@@ -62,7 +69,7 @@ _FORMATS = (
 )
 # 3D models that cannot be read. They are recognised so that the error can say what to export instead.
 UNSUPPORTED_SUFFIXES = frozenset(
-    {".3dm", ".3ds", ".3mf", ".blend", ".dae", ".dwg", ".dxf", ".fbx", ".ifc", ".iges", ".igs"}
+    {".3dm", ".3ds", ".3mf", ".blend", ".dae", ".dwg", ".dxf", ".fbx", ".ifcxml", ".iges", ".igs"}
     | {".off", ".rvt", ".skp", ".step", ".stp", ".usd", ".usdz", ".wrl", ".x3d"}
 )
 
@@ -89,6 +96,6 @@ def require_format(path: Path) -> MeshFormat:
     if file_format is None:
         raise PolgraphError(
             "its format is not one that can be read. Export the model as OBJ, STL, PLY, glTF or GLB, "
-            "or give a Sionna or Mitsuba XML file whose root is <scene>."
+            "give a building as .ifc or .ifczip, or give a Sionna or Mitsuba XML file whose root is <scene>."
         )
     return file_format

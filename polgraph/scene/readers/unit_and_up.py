@@ -3,6 +3,7 @@
 The unit is never guessed. A size that makes no sense is an error that lists the units that would fit.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -82,6 +83,17 @@ def unit_name(unit: str | None) -> str:
     return _UNIT_SYMBOLS.get(str(unit).strip().lower()) or checks.choice(unit, "unit", _METRES_PER_UNIT)
 
 
+def metres_per_unit(unit: str | None) -> float:
+    """The length of a unit in metres. None is metres."""
+    return _METRES_PER_UNIT[unit_name(unit)]
+
+
+def name_of_length(metres: float) -> str:
+    """The symbol of the unit of this length, or else the length as text."""
+    symbols = [symbol for symbol, length in _METRES_PER_UNIT.items() if math.isclose(length, metres)]
+    return symbols[0] if symbols else f"units of {metres:.7g} m"
+
+
 def axis_name(up: str) -> str:
     """The up axis as "x", "y" or "z"."""
     return checks.choice(up, "up", _TURN_TO_Z_UP)
@@ -89,19 +101,37 @@ def axis_name(up: str) -> str:
 
 def to_metres_z_up(mesh: Mesh, unit: str | None, up: str) -> Mesh:
     """The mesh in metres with z up, without degenerate triangles, and checked for its size and position."""
-    metres_per_unit = _METRES_PER_UNIT[unit_name(unit)]
+    scale = metres_per_unit(unit)
     turn = _TURN_TO_Z_UP[axis_name(up)]
     with errors.about("mesh"):
         mesh = drop_degenerate_faces(mesh)
-    vertices = np.ascontiguousarray(mesh.vertices[:, turn.axes] * turn.signs * metres_per_unit)
+    vertices = np.ascontiguousarray(mesh.vertices[:, turn.axes] * turn.signs * scale)
 
     _check_size(np.ptp(vertices, axis=0), unit)
+    _check_position(vertices)
+    return replace(mesh, vertices=vertices)
+
+
+def checked_building(mesh: Mesh, is_unit_known: bool) -> Mesh:
+    """As `to_metres_z_up`, for a mesh that its reader has put in metres. Another unit is then no remedy."""
+    if not is_unit_known:
+        return to_metres_z_up(mesh, unit=None, up="z")
+    mesh = drop_degenerate_faces(mesh)
+    if not _POSSIBLE_SIZES.contains(mesh.extents):
+        raise PolgraphError(
+            f"it measures {_format_size(mesh.extents)}, which is out of range for a building. "
+            "Take a part of it with `storeys` or `exclude`, or check its unit and export it again."
+        )
+    _check_position(mesh.vertices)
+    return mesh
+
+
+def _check_position(vertices: Reals) -> None:
     distance = np.abs(vertices).max()
     if distance > limits.COORDINATE_METRES:
         raise PolgraphError(
             f"it lies {distance:.3g} m from the origin. Move it there and export it again.", key="mesh"
         )
-    return replace(mesh, vertices=vertices)
 
 
 def _check_size(size: Reals, unit: str | None) -> None:

@@ -1,0 +1,295 @@
+"""What each body of an IFC element is made of, from its layers, its materials, its style or its kind."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from polgraph.scene.itu_table import ITU
+from polgraph.scene.materials import AIR, DEFAULT_MATERIAL, Material
+from polgraph.scene.readers.ifc_bodies import Body
+from polgraph.scene.readers.ifc_process import IfcElement, Look, Shape
+from polgraph.scene.readers.ifc_words import INSULATION, Meaning, meaning_of, names_framing, names_sheet
+
+# Mineral wool and foams are over 95 % air. This is an assumption, not ITU's.
+_INSULATION = Material(permittivity=1.05)
+
+# What an element is made of if nothing says so, by the first class that it has. Others get the default.
+_USUAL_SUBSTANCE = {
+    "IfcDoor": "wood",
+    "IfcWindow": "wood",  # The frame. Panes are told by their shape.
+    "IfcFurnishingElement": "wood",
+    "IfcCovering": "plasterboard",
+    "IfcRailing": "metal",
+    "IfcMember": "metal",
+    "IfcPlate": "metal",
+    "IfcCurtainWall": "metal",
+    "IfcSanitaryTerminal": "marble",
+    "IfcDistributionElement": "metal",
+    "IfcTransportElement": "metal",
+}
+# These are put together from several materials, so the style of an item says more than the element's material.
+_ASSEMBLED = ("IfcWindow", "IfcDoor", "IfcCurtainWall", "IfcFurnishingElement", "IfcRailing", "IfcPlate")
+# These are often drawn as blocks, though they are hollow.
+_MAY_BE_HOLLOW = (
+    "IfcFurnishingElement",
+    "IfcDistributionElement",
+    "IfcTransportElement",
+    "IfcBuildingElementProxy",
+)
+_LAYERED = ("IfcWall", "IfcSlab", "IfcRoof", "IfcCovering")
+# Of several materials with nothing to say where each is, the first of these counts as the main one.
+_BULK_FIRST = (
+    "concrete",
+    "brick",
+    "marble",
+    "wood",
+    "plywood",
+    "chipboard",
+    "plasterboard",
+    "glass",
+    "metal",
+)
+
+# The thresholds are all empirical.
+_MIN_GLASS_TRANSPARENCY = 0.1
+# A body holds a whole set of layers if its thickness over theirs is in this range. The measure of a curved
+# wall is up to π/2 too high.
+_STACK_THICKNESS_RATIOS = (0.7, 2.0)
+_SAME_LAYER_METRES = 1e-3
+# Exporters give membranes a thickness of zero, or next to it. A layer above the maximum is a slip.
+_MIN_LAYER_METRES = 1e-6
+_MAX_LAYER_METRES = 100.0
+# Between other layers, metal thicker than this is a layer of profiles, and no plate.
+_MAX_PLATE_METRES = 0.015
+_MAX_FINISH_METRES = 0.03
+_BOARD_METRES = 0.0125  # The usual plasterboard.
+# A pane or a door's leaf that is thicker than this is only a block that marks its place.
+_MAX_PANE_METRES = 0.06
+_MAX_LEAF_METRES = 0.12
+
+
+class Makeup(NamedTuple):
+    """The radio material of some faces, and where it came from."""
+
+    name: str  # The file's name for it, or else the element's class.
+    material: Material | None  # None leaves it to the user's `material`, or the default.
+    guess: str = ""  # What was guessed, if anything.
+    layers: tuple[tuple[str, str], ...] = ()  # The file's name for each layer, and what that became.
+
+
+def is_solid_matter(element: IfcElement, makeup: Makeup) -> bool:
+    """Whether a closed body is matter throughout, as a wall is. A wardrobe is not."""
+    if element.is_a("IfcBuildingElementProxy") and makeup.material is not None:
+        return makeup.material.itu in ("concrete", "brick") or makeup.material.layers is not None
+    return not element.is_a(*_MAY_BE_HOLLOW)
+
+
+def sets_to_reverse(shapes: Sequence[Shape]) -> set[tuple[str, ...]]:
+    """The lists of materials whose last layer faces the rooms.
+
+    A layered solid shows its first layer on every face. Its loss does not depend on that order but its echo
+    does, so the layer that faces the rooms must come first.
+    """
+    centres = np.array([shape.triangles.mean(axis=(0, 1)) for shape in shapes])
+    building_centre = centres.mean(axis=0)
+    votes: dict[tuple[str, ...], float] = defaultdict(float)
+    for shape, centre in zip(shapes, centres, strict=True):
+        element = shape.element
+        if element.is_a("IfcWall", "IfcCurtainWall"):
+            towards_rooms = (building_centre - centre) * [1, 1, 0]
+            # Where the file is silent, layers run from the outside in, and from the top down.
+            direction = shape.layer_direction or towards_rooms
+        else:
+            is_overhead = element.is_a("IfcRoof", "IfcCovering") or element.predefined_type == "ROOF"
+            faces_down = is_overhead and element.predefined_type != "FLOORING"
+            towards_rooms = np.array([0, 0, -1 if faces_down else 1])
+            direction = shape.layer_direction or np.array([0, 0, -1])
+        # By the divergence theorem, this sum over a ring of walls has the right sign even round a courtyard.
+        size = np.ptp(shape.triangles.reshape(-1, 3), axis=0).max()
+        votes[tuple(element.materials)] += size * float(np.dot(direction, towards_rooms))
+    return {materials for materials, vote in votes.items() if round(vote, 3) > 0}
+
+
+def makeups_of(shape: Shape, bodies: Sequence[Body], reverse: bool) -> list[dict[int, Makeup]]:
+    """For each body of a shape, the makeup of each of its looks. `reverse` turns its layers round."""
+    element = shape.element
+    if len(shape.looks) > 1:
+        # Shares fit any thickness, so they would make a whole stack of each layer that is drawn by itself.
+        element = replace(element, shares=())
+    makeups = [
+        {
+            int(look): _makeup(element, body, shape.looks[look], reverse)
+            for look in np.unique(shape.look_of_face[body.faces])
+        }
+        for body in bodies
+    ]
+    has_glass = any(_is_glass(makeup) for by_look in makeups for makeup in by_look.values())
+    for body, by_look in zip(bodies, makeups, strict=True):
+        for look, makeup in by_look.items():
+            if body.is_pane and not has_glass and _needs_glass(element, makeup):
+                makeup = Makeup(f"{element.classes[0]} pane", Material("glass"), guess="glass, by its shape")
+            by_look[look] = _thinned_if_block(element, body, makeup)
+    return makeups
+
+
+def _is_glass(makeup: Makeup) -> bool:
+    material = makeup.material
+    layers = [] if material is None or material.layers is None else material.layers
+    return Material("glass") in (material, *(layer.material for layer in layers))
+
+
+def _needs_glass(element: IfcElement, makeup: Makeup) -> bool:
+    """A window has glass, even if only its frame's material is named. A curtain wall may have other panels."""
+    may_be_glazed = element.is_a("IfcCurtainWall") and not element.is_a("IfcDoor", "IfcMember")
+    return element.is_a("IfcWindow") or (may_be_glazed and bool(makeup.guess))
+
+
+def _thinned_if_block(element: IfcElement, body: Body, makeup: Makeup) -> Makeup:
+    """A door or window that is drawn as a block, as deep as its wall, gets the usual thickness of a sheet."""
+    substance = makeup.material.itu if makeup.material is not None else None
+    if substance is None or not body.is_pane or not element.is_a("IfcWindow", "IfcDoor", "IfcCurtainWall"):
+        return makeup
+    if substance == "glass":
+        is_block = body.thickness > _MAX_PANE_METRES
+    else:
+        is_block = element.is_a("IfcDoor") and body.thickness > _MAX_LEAF_METRES
+    if not is_block:
+        return makeup
+    thickness = ITU[substance].thickness
+    return Makeup(
+        name=makeup.name,
+        material=Material(substance, thickness=thickness),
+        guess=f"{1e3 * thickness:g} mm of {substance}, since it is drawn as a block",
+    )
+
+
+def _makeup(element: IfcElement, body: Body, look: Look, reverse: bool) -> Makeup:
+    """From the best evidence that there is."""
+    layers = _layers_of(element, body)
+    total = sum(thickness for _, thickness in layers)
+    low, high = _STACK_THICKNESS_RATIOS
+    if len(layers) > 1 and (body.is_open or low * total <= body.thickness <= high * total):
+        return _stack(element, layers[::-1] if reverse else layers)
+    if len(layers) == 1 and names_framing(layers[0][0]) and element.is_a(*_LAYERED) and not element.wholes:
+        return _stack(element, layers)
+
+    names = list(dict.fromkeys(name for name in element.materials if name))
+    is_assembled = element.is_a(*_ASSEMBLED)
+    # Where each layer is a body, its thickness tells which.
+    by_thickness = [
+        name for name, thickness in layers if abs(thickness - body.thickness) < _SAME_LAYER_METRES
+    ]
+    only_name = names if len(names) == 1 else []
+    if is_assembled:
+        candidates = [look.material, look.style]
+    else:
+        candidates = [look.material, *only_name, look.style, *by_thickness]
+    for name in candidates:
+        if makeup := _named(element, body, name):
+            return makeup
+    if is_assembled and look.transparency >= _MIN_GLASS_TRANSPARENCY:
+        name = look.material or look.style or f"{element.classes[0]} pane"
+        return Makeup(name, Material("glass"), guess="glass, since it is transparent")
+    if only_name and (makeup := _named(element, body, only_name[0])):
+        return makeup
+    return _guessed(element, look, names)
+
+
+def _layers_of(element: IfcElement, body: Body) -> list[tuple[str, float]]:
+    """The element's layers that have a thickness."""
+    layers = element.layers
+    if element.shares and element.is_a(*_LAYERED) and min(element.shares) > 0:
+        thicknesses = np.round(body.thickness * np.divide(element.shares, sum(element.shares)), 4).tolist()
+        layers = list(zip(element.materials, thicknesses, strict=True))
+    return [
+        (name, thickness) for name, thickness in layers if _MIN_LAYER_METRES < thickness < _MAX_LAYER_METRES
+    ]
+
+
+def _named(element: IfcElement, body: Body, name: str) -> Makeup | None:
+    """The makeup that a name gives a body, if its words are known."""
+    # A wall's layer may be drawn as a body of its own, and is then a cavity as much as in a stack.
+    is_layer = body.is_pane and element.is_a(*_LAYERED) and not element.is_a("IfcMember", "IfcBeam")
+    is_one_of_several = len(element.materials) > 1 or element.is_a("IfcBuildingElementPart")
+    if is_layer and is_one_of_several:
+        meaning, guess = _layer_meaning(name, body.thickness, is_inner=False)
+    else:
+        meaning = meaning_of(name)
+        guess = _stand_in_text(meaning)
+    return None if meaning is None else Makeup(name, _material(meaning.substance), guess=guess)
+
+
+def _guessed(element: IfcElement, look: Look, names: Sequence[str]) -> Makeup:
+    """The makeup of a body whose own material is not known."""
+    kind = next((name for name in _USUAL_SUBSTANCE if name in element.classes), None)
+    kind = kind or next((name for name in _USUAL_SUBSTANCE if element.is_a(name)), None)
+    usual = _USUAL_SUBSTANCE.get(kind or "")
+    label = look.material or (names[0] if len(names) == 1 else look.style) or element.classes[0]
+
+    known = {meaning.substance: name for name in reversed(names) if (meaning := meaning_of(name))}
+    is_all_known = all(meaning_of(name) for name in names)
+    # In a door or a cabinet, metal and glass are most often the handle and a small pane.
+    ranking = [usual, *_BULK_FIRST, *known] if is_all_known or usual is None else [usual]
+    if element.is_a("IfcWindow", "IfcCurtainWall"):
+        ranking = [substance for substance in ranking if substance != "glass"]
+    for substance in ranking:
+        if substance is not None and substance != AIR and substance in known:
+            return Makeup(known[substance], _material(substance), f"{substance}, the main one of several")
+
+    by_own_name = None if element.is_a(*_ASSEMBLED) else meaning_of(element.name)
+    if by_own_name is not None and by_own_name.substance in _BULK_FIRST and not names_framing(element.name):
+        substance = by_own_name.substance
+        return Makeup(f"{label} ({substance})", _material(substance), f"{substance}, by the element's name")
+    if usual is None:
+        return Makeup(label, None, guess=f"{DEFAULT_MATERIAL}, the default")
+    return Makeup(label, _material(usual), guess=f"{usual}, as is usual in an {kind}")
+
+
+def _stack(element: IfcElement, layers: Sequence[tuple[str, float]]) -> Makeup:
+    """The makeup of a body that holds all these layers."""
+    entries = []
+    guesses = {}
+    became = []
+    for index, (name, thickness) in enumerate(layers):
+        meaning, guess = _layer_meaning(name, thickness, is_inner=0 < index < len(layers) - 1)
+        if meaning is None:
+            # A thin layer is a finish or a membrane, and a thick one carries the load.
+            is_thin = thickness < _MAX_FINISH_METRES
+            meaning = Meaning("plasterboard" if is_thin else DEFAULT_MATERIAL)
+            guess = f"{meaning.substance}, the default"
+        entries.append({"material": _material(meaning.substance), "thickness": round(thickness, 6)})
+        became.append((name, guess or meaning.substance))
+        if guess:
+            guesses[name] = f"layer {name!r} is {guess}"
+    name = element.set_name or " + ".join(element.materials) or element.classes[0]
+    if len(layers) == 1 and entries[0]["material"] == _material(AIR):
+        # A wall of studs alone would vanish, though it surely has boards.
+        thickness = layers[0][1]
+        board = {"material": "plasterboard", "thickness": min(_BOARD_METRES, thickness / 4)}
+        cavity = {"material": AIR, "thickness": thickness - 2 * min(_BOARD_METRES, thickness / 4)}
+        return Makeup(
+            name, Material(layers=[board, cavity, board]), guess="a cavity between two plasterboards"
+        )
+    return Makeup(name, Material(layers=entries), guess="; ".join(guesses.values()), layers=tuple(became))
+
+
+def _layer_meaning(name: str, thickness: float, is_inner: bool) -> tuple[Meaning | None, str]:
+    """What a layer's name stands for, and what of that is a guess."""
+    meaning = meaning_of(name)
+    substance = None if meaning is None else meaning.substance
+    if names_framing(name) and substance in (None, "metal", "wood"):
+        return Meaning(AIR), "air, without its studs or joists"
+    if substance == "metal" and is_inner and thickness > _MAX_PLATE_METRES and not names_sheet(name):
+        return Meaning(AIR), "air, since it is too thick to be a plate"
+    return meaning, _stand_in_text(meaning)
+
+
+def _stand_in_text(meaning: Meaning | None) -> str:
+    return f"{meaning.substance}, as a stand-in" if meaning is not None and meaning.is_stand_in else ""
+
+
+def _material(substance: str) -> Material:
+    return _INSULATION if substance == INSULATION else Material(substance)
