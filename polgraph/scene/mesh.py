@@ -1,15 +1,12 @@
 """Triangles in named parts."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from polgraph._util.arrays import Indices, Reals
-from polgraph.errors import warn
 from polgraph.scene.materials import MaterialModel
-
-_MAX_LISTED_GUESSES = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +28,10 @@ class Mesh:
     declared_solid : mapping
         By part name, where the file itself says it: True if the part's closed bodies are matter, and False if
         each of its faces is a sheet.
+    layer_names : mapping
+        By part name, the file's name for each layer of the part's declared material.
     guessed : mapping
-        By part name, what the reader had to guess of a part's material, in words.
+        By the name of a part or a layer, what the reader had to guess of its material, in words.
     """
 
     vertices: Reals
@@ -41,6 +40,7 @@ class Mesh:
     part_names: tuple[str, ...]
     declared: Mapping[str, MaterialModel] = field(default_factory=dict)
     declared_solid: Mapping[str, bool] = field(default_factory=dict)
+    layer_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     guessed: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -56,17 +56,3 @@ class Mesh:
     def __repr__(self) -> str:
         size = " × ".join(f"{extent:.3g}" for extent in self.extents)
         return f"<Mesh: {len(self.faces)} triangles, {size} m>"
-
-
-def warn_of_guesses(mesh: Mesh, settled: Collection[str]) -> None:
-    """One warning for all the parts whose material was guessed, but for those that the user has `settled`."""
-    lines = [f"\n  {part!r}: {guess}" for part, guess in mesh.guessed.items() if part not in settled]
-    if not lines:
-        return
-    rest = len(lines) - _MAX_LISTED_GUESSES
-    warn(
-        "The file does not say exactly what these parts are made of. `polgraph inspect` lists all its parts, "
-        "and `materials` sets any of them by name."
-        + "".join(lines[:_MAX_LISTED_GUESSES])
-        + (f"\n  and {rest:,} more" if rest > 0 else "")
-    )

@@ -178,7 +178,8 @@ def drop_degenerate_faces(mesh: Mesh) -> Mesh:
         declared_solid={
             name: mesh.declared_solid[name] for name in part_names if name in mesh.declared_solid
         },
-        guessed={name: mesh.guessed[name] for name in part_names if name in mesh.guessed},
+        layer_names={name: mesh.layer_names[name] for name in part_names if name in mesh.layer_names},
+        guessed=mesh.guessed,
     )
 
 

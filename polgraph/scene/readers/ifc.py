@@ -6,7 +6,7 @@ Here they become a mesh, with one part for each makeup.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ import numpy as np
 
 from polgraph import errors
 from polgraph.errors import PolgraphError
-from polgraph.scene.materials import AIR, Material
+from polgraph.scene.materials import Material, material_name
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers import ifc_materials, ifc_selection, unit_and_up
 from polgraph.scene.readers.ifc_bodies import bodies_of
@@ -32,6 +32,7 @@ class _Part(NamedTuple):
 
     name: str
     material: Material | None
+    layer_names: tuple[str, ...]
     is_solid: bool
 
 
@@ -170,7 +171,8 @@ class _MeshBuilder:
         self._part_of_face = [np.zeros(0, dtype=np.int64)]
         self._numbers: dict[_Part, int] = {}
         self._names: list[str] = []
-        self._guessed: dict[str, str] = {}
+        self._layer_names: dict[str, tuple[str, ...]] = {}
+        self._guessed: dict[str, list[str]] = defaultdict(list)
 
     def add(self, shape: Shape, reverse: bool) -> None:
         """Add an element. `reverse` turns its layers round."""
@@ -180,9 +182,6 @@ class _MeshBuilder:
         if element.is_a("IfcWall", "IfcSlab") and sum(body.is_open for body in bodies) > 1:
             self.open_elements.append(str(element))
         for body, by_look in zip(bodies, ifc_materials.makeups_of(shape, bodies, reverse), strict=True):
-            if all(makeup.material == Material(AIR) for makeup in by_look.values()):
-                self.layers |= {makeup.name: makeup.guess or AIR for makeup in by_look.values()}
-                continue
             part_of_look = np.zeros(len(shape.looks), dtype=np.int64)
             for look, makeup in by_look.items():
                 part_of_look[look] = self._part_number(element, makeup)
@@ -190,15 +189,28 @@ class _MeshBuilder:
             self._part_of_face.append(part_of_look[shape.look_of_face[body.faces]])
 
     def _part_number(self, element: IfcElement, makeup: Makeup) -> int:
-        part = _Part(makeup.name, makeup.material, ifc_materials.is_solid_matter(element, makeup))
+        part = _Part(
+            name=makeup.name,
+            material=makeup.material,
+            layer_names=tuple(layer.name for layer in makeup.layers),
+            is_solid=ifc_materials.is_solid_matter(element, makeup),
+        )
         if part not in self._numbers:
             self._numbers[part] = len(self._names)
             self._names.append(self._free_name(makeup.name, element))
         number = self._numbers[part]
-        if makeup.guess:
-            self._guessed.setdefault(self._names[number], makeup.guess)
-        self.layers |= dict(makeup.layers)
+        self._note_guess(self._names[number], makeup.guess)
+        for layer in makeup.layers:
+            assert layer.material is not None
+            self.layers.setdefault(layer.name, material_name(layer.material))
+            self._note_guess(layer.name, layer.guess)
+        if makeup.layers:
+            self._layer_names[self._names[number]] = part.layer_names
         return number
+
+    def _note_guess(self, name: str, guess: str) -> None:
+        if guess and guess not in self._guessed[name]:
+            self._guessed[name].append(guess)
 
     def _free_name(self, name: str, element: IfcElement) -> str:
         """One name may stand for several makeups, as "Default" does. Later ones get the element's class."""
@@ -219,5 +231,6 @@ class _MeshBuilder:
             part_names=tuple(parts),
             declared={name: part.material for name, part in parts.items() if part.material is not None},
             declared_solid={name: True for name, part in parts.items() if part.is_solid},
-            guessed=self._guessed,
+            layer_names=self._layer_names,
+            guessed={name: "; ".join(guesses) for name, guesses in self._guessed.items()},
         )

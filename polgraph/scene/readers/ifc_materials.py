@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from polgraph.scene.readers.ifc_words import INSULATION, Meaning, meaning_of, na
 
 # Mineral wool and foams are over 95 % air. This is an assumption, not ITU's.
 _INSULATION = Material(permittivity=1.05)
+_UNNAMED_LAYER = "unnamed layer"
 
 # What an element is made of if nothing says so, by the first class that it has. Others get the default.
 _USUAL_SUBSTANCE = {
@@ -71,13 +71,14 @@ _MAX_PANE_METRES = 0.06
 _MAX_LEAF_METRES = 0.12
 
 
-class Makeup(NamedTuple):
+@dataclass(frozen=True)
+class Makeup:
     """The radio material of some faces, and where it came from."""
 
     name: str  # The file's name for it, or else the element's class.
     material: Material | None  # None leaves it to the user's `material`, or the default.
     guess: str = ""  # What was guessed, if anything.
-    layers: tuple[tuple[str, str], ...] = ()  # The file's name for each layer, and what that became.
+    layers: tuple["Makeup", ...] = ()
 
 
 def is_solid_matter(element: IfcElement, makeup: Makeup) -> bool:
@@ -173,8 +174,9 @@ def _makeup(element: IfcElement, body: Body, look: Look, reverse: bool) -> Makeu
     low, high = _STACK_THICKNESS_RATIOS
     if len(layers) > 1 and (body.is_open or low * total <= body.thickness <= high * total):
         return _stack(element, layers[::-1] if reverse else layers)
-    if len(layers) == 1 and names_framing(layers[0][0]) and element.is_a(*_LAYERED) and not element.wholes:
-        return _stack(element, layers)
+    is_studs_alone = len(layers) == 1 and _layer_meaning(*layers[0], is_inner=False)[0] == Meaning(AIR)
+    if is_studs_alone and names_framing(layers[0][0]) and not element.wholes:
+        return _boarded_cavity(element, total)
 
     names = list(dict.fromkeys(name for name in element.materials if name))
     is_assembled = element.is_a(*_ASSEMBLED)
@@ -251,29 +253,30 @@ def _guessed(element: IfcElement, look: Look, names: Sequence[str]) -> Makeup:
 def _stack(element: IfcElement, layers: Sequence[tuple[str, float]]) -> Makeup:
     """The makeup of a body that holds all these layers."""
     entries = []
-    guesses = {}
-    became = []
+    makeups = []
     for index, (name, thickness) in enumerate(layers):
         meaning, guess = _layer_meaning(name, thickness, is_inner=0 < index < len(layers) - 1)
         if meaning is None:
             # A thin layer is a finish or a membrane, and a thick one carries the load.
-            is_thin = thickness < _MAX_FINISH_METRES
-            meaning = Meaning("plasterboard" if is_thin else DEFAULT_MATERIAL)
-            guess = f"{meaning.substance}, the default"
-        entries.append({"material": _material(meaning.substance), "thickness": round(thickness, 6)})
-        became.append((name, guess or meaning.substance))
-        if guess:
-            guesses[name] = f"layer {name!r} is {guess}"
-    name = element.set_name or " + ".join(element.materials) or element.classes[0]
-    if len(layers) == 1 and entries[0]["material"] == _material(AIR):
-        # A wall of studs alone would vanish, though it surely has boards.
-        thickness = layers[0][1]
-        board = {"material": "plasterboard", "thickness": min(_BOARD_METRES, thickness / 4)}
-        cavity = {"material": AIR, "thickness": thickness - 2 * min(_BOARD_METRES, thickness / 4)}
-        return Makeup(
-            name, Material(layers=[board, cavity, board]), guess="a cavity between two plasterboards"
-        )
-    return Makeup(name, Material(layers=entries), guess="; ".join(guesses.values()), layers=tuple(became))
+            meaning = Meaning("plasterboard" if thickness < _MAX_FINISH_METRES else DEFAULT_MATERIAL)
+            guess = f"{meaning.substance} in a layer of {1e3 * thickness:.3g} mm, the default"
+        material = _material(meaning.substance)
+        entries.append({"material": material, "thickness": round(thickness, 6)})
+        makeups.append(Makeup(name or _UNNAMED_LAYER, material, guess))
+    return Makeup(_stack_name(element), Material(layers=entries), layers=tuple(makeups))
+
+
+def _boarded_cavity(element: IfcElement, thickness: float) -> Makeup:
+    """For a wall that is drawn as studs alone. As a cavity it would vanish, though it surely has boards."""
+    board_thickness = min(_BOARD_METRES, thickness / 4)
+    board = {"material": "plasterboard", "thickness": board_thickness}
+    cavity = {"material": AIR, "thickness": round(thickness - 2 * board_thickness, 6)}
+    material = Material(layers=[board, cavity, board])
+    return Makeup(_stack_name(element), material, guess="a cavity between two plasterboards")
+
+
+def _stack_name(element: IfcElement) -> str:
+    return element.set_name or " + ".join(filter(None, element.materials)) or element.classes[0]
 
 
 def _layer_meaning(name: str, thickness: float, is_inner: bool) -> tuple[Meaning | None, str]:
@@ -281,9 +284,9 @@ def _layer_meaning(name: str, thickness: float, is_inner: bool) -> tuple[Meaning
     meaning = meaning_of(name)
     substance = None if meaning is None else meaning.substance
     if names_framing(name) and substance in (None, "metal", "wood"):
-        return Meaning(AIR), "air, without its studs or joists"
+        return Meaning(AIR), "as a layer it is air, without its studs or joists"
     if substance == "metal" and is_inner and thickness > _MAX_PLATE_METRES and not names_sheet(name):
-        return Meaning(AIR), "air, since it is too thick to be a plate"
+        return Meaning(AIR), "as a layer it is air, since it is too thick to be a plate"
     return meaning, _stand_in_text(meaning)
 
 

@@ -101,7 +101,7 @@ _VOCABULARY = (
     ),
     (
         Meaning("plywood"),
-        _words(r"plywood sperrholz multiplex triplex contre_?plaque contrachap compensato vaneri"),
+        _words(r"plywood (?<!brett)sperrholz multiplex triplex contre_?plaque contrachap compensato vaneri"),
     ),
     (
         Meaning("chipboard"),
