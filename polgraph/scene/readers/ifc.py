@@ -23,6 +23,7 @@ from polgraph.scene.readers.ifc_bodies import bodies_of
 from polgraph.scene.readers.ifc_materials import Makeup
 from polgraph.scene.readers.ifc_process import Catalogue, IfcElement, Shape, open_ifc
 from polgraph.scene.readers.ifc_selection import Names
+from polgraph.scene.tolerances import MIN_SOLID_THICKNESS_METRES
 
 _MAX_EXAMPLES = 3  # In a warning.
 
@@ -171,6 +172,7 @@ class _MeshBuilder:
         self._part_of_face = [np.zeros(0, dtype=np.int64)]
         self._numbers: dict[_Part, int] = {}
         self._names: list[str] = []
+        self._closed_parts: set[int] = set()
         self._layer_names: dict[str, tuple[str, ...]] = {}
         self._guessed: dict[str, list[str]] = defaultdict(list)
 
@@ -185,6 +187,8 @@ class _MeshBuilder:
             part_of_look = np.zeros(len(shape.looks), dtype=np.int64)
             for look, makeup in by_look.items():
                 part_of_look[look] = self._part_number(element, makeup)
+            if body.thickness > MIN_SOLID_THICKNESS_METRES:
+                self._closed_parts.update(part_of_look[list(by_look)].tolist())
             self._triangles.append(shape.triangles[body.faces])
             self._part_of_face.append(part_of_look[shape.look_of_face[body.faces]])
 
@@ -230,7 +234,11 @@ class _MeshBuilder:
             parts=np.concatenate(self._part_of_face),
             part_names=tuple(parts),
             declared={name: part.material for name, part in parts.items() if part.material is not None},
-            declared_solid={name: True for name, part in parts.items() if part.is_solid},
+            declared_solid={
+                name: True
+                for name, part in parts.items()
+                if part.is_solid and self._numbers[part] in self._closed_parts
+            },
             layer_names=self._layer_names,
             guessed={name: "; ".join(guesses) for name, guesses in self._guessed.items()},
         )

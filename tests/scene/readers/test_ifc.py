@@ -56,7 +56,9 @@ def direct_loss_db(building, start, end):
     scene.add_transmitter("tx", start, "isotropic-theta")
     scene.add_receiver("rx", end, "isotropic-theta")
     model = pg.SurfacesModel(diffuse=False, specular_order=0)
-    (path,) = pg.Simulation(scene, model, pg.Band(HERTZ)).paths()["tx/0", "rx/0"]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The antenna .* out")
+        (path,) = pg.Simulation(scene, model, pg.Band(HERTZ)).paths()["tx/0", "rx/0"]
     return -20 * np.log10(np.linalg.norm(path.jones(HERTZ), 2))
 
 
@@ -463,7 +465,7 @@ def test_lost_lines_are_never_silent(house_path, house_scene, tmp_path, seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".toml", ".nc"])
-def test_saving_and_overriding(house_path, tmp_path, suffix):
+def test_a_saved_building_gives_the_same_bits(house_path, tmp_path, suffix):
     scene = scene_of(house_path, storeys=["Erdgeschoß"])
     scene.add_transmitter("tx", (1, 1, 2))
     scene.add_receiver("rx", (6, 2, 1))
@@ -471,8 +473,7 @@ def test_saving_and_overriding(house_path, tmp_path, suffix):
     simulation = pg.Simulation(scene, model, pg.Band("3.4 GHz", "3.6 GHz", points=3))
     channel = simulation.run()
     pg.save(simulation if suffix == ".toml" else channel, tmp_path / f"saved{suffix}")
-    loaded = pg.load(tmp_path / f"saved{suffix}")
-    again = loaded if suffix == ".toml" else loaded.simulation
+    again = pg.load(tmp_path / f"saved{suffix}")
     assert np.array_equal(again.run().transfer.values, channel.transfer.values)
 
 
@@ -487,8 +488,13 @@ def test_the_duplex(samples):
     board = ("plasterboard", 0.016)
     half = [board, ("air", 0.041), ("concrete", 0.193)]
     party_wall = loss_db(*half, ("air", 0.05), *half[::-1])
-    floor = loss_db(("plywood", 0.019)) + loss_db(("wood", 0.016), ("insulation", 0.003))
+    # The ceiling, the deck on the joists and the finish are three elements.
+    floor = (
+        loss_db(("plasterboard", 0.012))
+        + loss_db(("plywood", 0.019))
+        + loss_db(("wood", 0.016), ("insulation", 0.003))
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Faces of")
         assert direct_loss_db(scene, (3, -3, 4.6), (6, -3, 4.6)) == pytest.approx(party_wall, abs=0.1)
-        assert direct_loss_db(scene, (3, -3, 1.5), (3, -3, 4.6)) == pytest.approx(floor, abs=0.5)
+        assert direct_loss_db(scene, (3, -3, 1.5), (3, -3, 4.6)) == pytest.approx(floor, abs=0.1)
