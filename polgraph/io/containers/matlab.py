@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from polgraph.errors import PolgraphError
 from polgraph.io.containers import NamedArrays, hdf5, matlab5
+from polgraph.io.containers.matlab5_text import text_variable
 
 if TYPE_CHECKING:
     import h5py
@@ -43,12 +44,14 @@ def write(arrays: Mapping[str, ArrayLike], path: Path) -> None:
             raise PolgraphError(
                 f"Two arrays would both be called {variable_name!r} in MATLAB. Rename {name!r}."
             )
-        if array.dtype.kind == "U" and array.ndim > 0:
-            # SciPy saves objects as cells. Strings would become one matrix of characters, padded with spaces.
-            array = array.astype(object)
         variables[variable_name] = array
+    texts = {name: array for name, array in variables.items() if array.dtype.kind == "U"}
+    numbers = {name: array for name, array in variables.items() if name not in texts}
     with path.open("wb") as stream:
-        savemat(stream, variables, oned_as="column")
+        savemat(stream, numbers, oned_as="column")
+        # Variables follow one another with no index, so more can be appended.
+        for name, text in texts.items():
+            stream.write(text_variable(name, text))
 
 
 def read(path: Path) -> NamedArrays:

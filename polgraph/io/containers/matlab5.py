@@ -25,29 +25,34 @@ HEADER_BYTES = 128
 _TAG_BYTES = 8
 
 # The types of data element. MathWorks calls them miMATRIX, miCOMPRESSED and so on.
-_MATRIX_TYPE = 14
+INT8_TYPE = 1
+INT32_TYPE = 5
+UINT32_TYPE = 6
+MATRIX_TYPE = 14
 _COMPRESSED_TYPE = 15
 _UTF8_TYPE = 16
+UTF16_TYPE = 17
+UTF32_TYPE = 18
 _NUMPY_TYPES = {
-    1: "i1",
+    INT8_TYPE: "i1",
     2: "u1",
     3: "i2",
     4: "u2",
-    5: "i4",
-    6: "u4",
+    INT32_TYPE: "i4",
+    UINT32_TYPE: "u4",
     7: "f4",
     9: "f8",
     12: "i8",
     13: "u8",
-    17: "u2",  # UTF-16
-    18: "u4",  # UTF-32
+    UTF16_TYPE: "u2",
+    UTF32_TYPE: "u4",
 }
 
 # The classes of array, which are the lowest byte of its flags. MathWorks calls them mxCELL_CLASS and so on.
 _CLASS_MASK = 0xFF
-_CELL_CLASS = 1
+CELL_CLASS = 1
 _STRUCTURE_CLASS = 2
-_CHARACTER_CLASS = 4
+CHARACTER_CLASS = 4
 _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
 
@@ -67,7 +72,9 @@ class _DataElement(NamedTuple):
         """The data of a character array."""
         if self.data_type == _UTF8_TYPE:
             return bytes(self.data).decode(errors="replace")
-        return "".join(map(chr, self.numbers().tolist()))
+        units = "".join(map(chr, self.numbers().tolist()))
+        # In UTF-16, a character beyond U+FFFF is a pair of units. This joins each pair.
+        return units.encode("utf-16-le", errors="surrogatepass").decode("utf-16-le", errors="replace")
 
     def identifier(self) -> str:
         """The data of a variable's name or of a structure's field names, at one byte a character."""
@@ -81,7 +88,7 @@ def read(content: bytes) -> NamedArrays:
     for element in _split_elements(memoryview(content)[HEADER_BYTES:], byte_order):
         if element.data_type == _COMPRESSED_TYPE:
             element = _decompress(element)
-        if element.data_type != _MATRIX_TYPE:
+        if element.data_type != MATRIX_TYPE:
             raise ValueError(f"a variable has the unknown type {element.data_type}")
         arrays.update(_read_matrix(element))
     return arrays
@@ -143,7 +150,7 @@ def _read_matrix(matrix: _DataElement, name: str = "") -> Iterator[tuple[str, ND
     parts = _split_elements(matrix.data, matrix.byte_order)
     flags = int(next(parts).numbers()[0])
     array_class = flags & _CLASS_MASK
-    if array_class not in (_CELL_CLASS, _STRUCTURE_CLASS, _CHARACTER_CLASS, *_NUMERIC_CLASSES):
+    if array_class not in (CELL_CLASS, _STRUCTURE_CLASS, CHARACTER_CLASS, *_NUMERIC_CLASSES):
         return
     shape = next(parts).numbers().tolist()
     stored_name = next(parts).identifier()
@@ -151,13 +158,13 @@ def _read_matrix(matrix: _DataElement, name: str = "") -> Iterator[tuple[str, ND
     if not name:
         return  # A variable with no name is MATLAB's own data about objects.
 
-    if array_class == _CELL_CLASS:
+    if array_class == CELL_CLASS:
         # A cell that is not one plain array, such as a structure, has nothing under `name` itself.
         cells = [dict(_read_matrix(cell, name)).get(name) for cell in parts]
         yield from flatten_cells(name, cells)
     elif array_class == _STRUCTURE_CLASS:
         yield from _read_structure(parts, name, member_count=math.prod(shape))
-    elif array_class == _CHARACTER_CLASS:
+    elif array_class == CHARACTER_CLASS:
         yield name, np.array(next(parts).text())
     else:
         # MATLAB may store doubles as small integers to save space, so all numbers become doubles.
