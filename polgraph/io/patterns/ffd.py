@@ -5,6 +5,8 @@
 Frequencies 2       left out, like the next line, if the file states no frequency
 Frequency 2.4e9
 0.1 0.2 0.3 0.4     Re E_θ, Im E_θ, Re E_φ, Im E_φ
+
+Spaces, commas or semicolons part the values, and either keyword may be cut to Freq.
 """
 
 import re
@@ -21,9 +23,25 @@ from polgraph.io.patterns.raw_pattern import FrequencyBlock, RawElement, RawPatt
 
 # The format has no keyword of its own, so it is known by the shape of its first lines.
 _TITLE_LINES = r"(?:[^-+.\d\n][^\n]*+\n|\n){0,20}?"
-_RANGE_LINE = r"[ \t]*+(?:[-+.\d][-+.,\de]*+[ \t]++){2}\d[+.,\de]*+[ \t]*+\n\s*+"
-_FREQUENCY_OR_FOUR_CELLS = r"(?:freq|(?:\S++[ \t]++){3}\S)"
-SIGNATURE = re.compile(rf"\A{_TITLE_LINES}{_RANGE_LINE}{_RANGE_LINE}{_FREQUENCY_OR_FOUR_CELLS}", re.I)
+_NUMBER = r'[ \t]*+"?[-+−.\d][-+−.,\de]*+"?'  # It may have a decimal comma.
+_NUMBER_WITHOUT_COMMA = r'[ \t]*+"?[-+−.\d][-+−.\de]*+"?'
+# A spreadsheet pads short lines with empty cells, and makes lines of them out of blank ones.
+_LINE_END = r"[ \t,;]*+\n[\s,;]*+"
+
+
+def _numbers_in_a_row(count: int) -> str:
+    """A regular expression for `count` numbers, all parted by spaces, by semicolons or by commas."""
+    with_spaces = r"[ \t]".join([_NUMBER] * count)
+    with_semicolons = r"[ \t]*+;".join([_NUMBER] * count)
+    with_commas = r"[ \t]*+,".join([_NUMBER_WITHOUT_COMMA] * count)
+    return f"(?:{with_spaces}|{with_semicolons}|{with_commas})"
+
+
+_RANGE_LINE = _numbers_in_a_row(3) + _LINE_END
+_FREQUENCY_OR_ROW = rf'(?:"?freq|{_numbers_in_a_row(4)}|(?:\S++[ \t]++){{3}}\S)'
+SIGNATURE = re.compile(rf"\A{_TITLE_LINES}{_RANGE_LINE}{_RANGE_LINE}{_FREQUENCY_OR_ROW}", re.I)
+
+_KEYWORD_LINE = re.compile(r'[\s"]*+(?:frequencies|frequency|freqs?)\b[\s,;:="]*+(?P<value>.+)', re.I)
 
 _COLUMNS = ("Re(E_theta)", "Im(E_theta)", "Re(E_phi)", "Im(E_phi)")
 
@@ -41,7 +59,7 @@ def read(text: str) -> RawPattern:
     row_count = theta_count * phi_count
 
     block_count = 1
-    if count_line := _value_after("frequencies", lines, cursor):
+    if count_line := _stated_block_count(lines, cursor):
         block_count = as_count(single_number(count_line), count_line, "frequencies")
         cursor += 1
     if not block_count:
@@ -50,7 +68,7 @@ def read(text: str) -> RawPattern:
     blocks = []
     for number in range(1, block_count + 1):
         frequency = None
-        if frequency_line := _value_after("frequency", lines, cursor):
+        if frequency_line := _value_after_keyword(lines, cursor):
             with located(f"Line {frequency_line.number}"):
                 frequency = units.hertz(frequency_line.text.replace(",", "."), "the frequency")
             cursor += 1
@@ -66,11 +84,19 @@ def read(text: str) -> RawPattern:
     return RawPattern(format="HFSS .ffd", elements=[RawElement(blocks)])
 
 
-def _value_after(keyword: str, lines: list[Line], index: int) -> Line | None:
-    """The rest of the line at `index` if its first word is `keyword`, or else None."""
-    if index >= len(lines):
+def _stated_block_count(lines: list[Line], index: int) -> Line | None:
+    """The value on the line at `index` if it is the number of frequencies, and not a frequency itself."""
+    value = _value_after_keyword(lines, index)
+    if value is None:
         return None
-    words = lines[index].text.split(maxsplit=1)
-    if len(words) != 2 or words[0].lower() != keyword:
+    # Freq may stand for either keyword. It gives the count if a line with a frequency follows.
+    is_plural = "frequencies" in lines[index].text.lower()
+    return value if is_plural or _value_after_keyword(lines, index + 1) else None
+
+
+def _value_after_keyword(lines: list[Line], index: int) -> Line | None:
+    """The rest of the line at `index` if it starts with Frequencies, Frequency or Freq, or else None."""
+    match = _KEYWORD_LINE.match(lines[index].text) if index < len(lines) else None
+    if match is None:
         return None
-    return Line(number=lines[index].number, text=words[1])
+    return Line(number=lines[index].number, text=match["value"].rstrip(' \t,;"'))

@@ -7,11 +7,12 @@ that also starts with #, and the rows. Comments start with **.
 import re
 from dataclasses import dataclass, field, replace
 
-from polgraph._util.numeric_tables import Line, content_lines, read_rows
+from polgraph._util.numeric_tables import Line, content_lines, parse_numbers, read_rows
 from polgraph.errors import PolgraphError, located
 from polgraph.io.patterns.field_columns import read_blocks
 from polgraph.io.patterns.header_values import as_count, promised_rows, refuse_extra_rows, single_number
 from polgraph.io.patterns.raw_pattern import FrequencyBlock, RawElement, RawPattern
+from polgraph.io.patterns.stated_frame import origin_doubts, shift_notes, turn_doubts
 
 SIGNATURE = re.compile(r"## ?file type ?:|# ?no\. of theta samples", re.I)
 
@@ -35,6 +36,13 @@ class _Section:
         """A key's value in lower case, or "" if it is not there."""
         return self.keys[key].text.lower() if key in self.keys else ""
 
+    def vector(self, key_pattern: str, default: list[float]) -> list[float]:
+        """The value "(x, y, z)" of the key that matches a regular expression, or else `default`."""
+        for key, line in self.keys.items():
+            if re.fullmatch(key_pattern, key):
+                return parse_numbers(Line(number=line.number, text=line.text.strip("()[] ")), 3)
+        return default
+
 
 def read(text: str) -> RawPattern:
     """Read an .ffe file. Each request is an element, but smaller ones, such as cuts, are left out."""
@@ -49,6 +57,7 @@ def read(text: str) -> RawPattern:
 
     raw = RawPattern(format="FEKO .ffe")
     blocks_by_request: dict[tuple[str, ...], list[FrequencyBlock]] = {}
+    origins = []
     for section, size in zip(sections, sizes, strict=True):
         if size < largest:
             raw.notes.append("Requests with fewer directions than the largest were left out.")
@@ -56,6 +65,9 @@ def read(text: str) -> RawPattern:
         request = tuple(section.value(key) for key in _REQUEST_KEYS)
         with located(f"The block from line {section.rows[0].number}"):
             blocks_by_request.setdefault(request, []).append(_read_block(section, raw))
+        origins.append(section.vector("origin", default=[0, 0, 0]))
+        raw.notes += shift_notes(origins[-1], "Origin")
+    raw.doubts += origin_doubts(origins, "Origin")
     raw.elements = [RawElement(blocks) for blocks in blocks_by_request.values()]
     return raw
 
@@ -129,8 +141,11 @@ def _read_block(section: _Section, raw: RawPattern) -> FrequencyBlock:
         elif "gain" in power_scales:
             power_scales["directivity"] = power_scales["gain"] / efficiency
 
-    if "u-vector" in section.keys or "v-vector" in section.keys:
-        raw.notes.append("The pattern is in the request's own frame; its U and V vectors are not applied.")
+    # U and V are the x and y axes of the request's frame.
+    u_vector = section.vector("u[- ]?vector", default=[1, 0, 0])
+    v_vector = section.vector("v[- ]?vector", default=[0, 1, 0])
+    raw.doubts += turn_doubts(u_vector, v_vector, "U-Vector and V-Vector")
+
     frequency = single_number(section.keys["frequency"]) if "frequency" in section.keys else None
     return replace(block, frequency=frequency, power_scales=power_scales)
 

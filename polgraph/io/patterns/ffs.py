@@ -19,14 +19,13 @@ from polgraph.errors import PolgraphError
 from polgraph.io.patterns.amplitudes import field_from_parts
 from polgraph.io.patterns.header_values import as_count, promised_rows, refuse_extra_rows, single_number
 from polgraph.io.patterns.raw_pattern import FrequencyBlock, RawElement, RawPattern
+from polgraph.io.patterns.stated_frame import shift_notes, turn_doubts
 
 SIGNATURE = re.compile(r"//[ >]*(cst farfield source|total #phi samples|radiated/accepted)", re.I)
 
 _COLUMNS = ("Phi", "Theta", "Re(E_Theta)", "Im(E_Theta)", "Re(E_Phi)", "Im(E_Phi)")
 _FREE_SPACE_IMPEDANCE = 1 / (units.VACUUM_PERMITTIVITY * units.SPEED_OF_LIGHT)  # η, in ohms.
 _UNKNOWN_POWER = -1.0
-_UNTURNED_AXES = {"zaxis": (0, 0, 1), "xaxis": (1, 0, 0)}
-_AXIS_ROUNDING = 1e-4
 
 # The lines under each label, which is in lower case.
 _Header: TypeAlias = dict[str, list[Line]]
@@ -64,17 +63,14 @@ def read(text: str) -> RawPattern:
         blocks.append(FrequencyBlock(grid=grid, frequency=excitation.frequency, power_scales=power_scales))
     refuse_extra_rows(rows, cursor)
 
-    raw = RawPattern(format="CST .ffs", elements=[RawElement(blocks)])
-    for label, axis in _UNTURNED_AXES.items():
-        if any(
-            not np.allclose(parse_numbers(line, 3), axis, atol=_AXIS_ROUNDING)
-            for line in header.get(label, [])
-        ):
-            raw.doubts.append(
-                "The file turns the antenna by its zAxis and xAxis. That is not applied: the pattern is in "
-                "its own frame. Turn it with rotation_deg."
-            )
-    return raw
+    x_axis = _vector_under("xaxis", header, default=[1, 0, 0])
+    z_axis = _vector_under("zaxis", header, default=[0, 0, 1])
+    return RawPattern(
+        format="CST .ffs",
+        elements=[RawElement(blocks)],
+        notes=shift_notes(_vector_under("position", header, default=[0, 0, 0]), "Position"),
+        doubts=turn_doubts(x_axis, np.cross(z_axis, x_axis), "zAxis and xAxis"),
+    )
 
 
 def _is_label(line: Line) -> bool:
@@ -100,6 +96,11 @@ def _split_header(lines: list[Line]) -> tuple[_Header, list[Line]]:
 def _numbers_under(label: str, header: _Header) -> list[float]:
     """All numbers under one label of the header, however they are spread over lines."""
     return [value for line in header.get(label, []) for value in parse_numbers(line)]
+
+
+def _vector_under(label: str, header: _Header, default: list[float]) -> list[float]:
+    """The three numbers under one label of the header, or `default` if there is no such label."""
+    return parse_numbers(header[label][0], 3) if label in header else default
 
 
 def _excitations(header: _Header) -> list[_Excitation]:
