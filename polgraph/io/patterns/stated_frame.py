@@ -21,7 +21,7 @@ def turn_doubts(x_axis: ArrayLike, y_axis: ArrayLike, keys: str) -> list[str]:
     from scipy.spatial.transform import Rotation
 
     x_axis = unit(np.asarray(x_axis, dtype=float))
-    z_axis = unit(np.cross(x_axis, y_axis))
+    z_axis = unit(np.cross(x_axis, np.asarray(y_axis, dtype=float)))
     if not (np.isfinite(z_axis).all() and z_axis.any()):
         raise PolgraphError(f"Its {keys} are zero or parallel, so they make no frame. Export it again.")
     axes = np.column_stack([x_axis, np.cross(z_axis, x_axis), z_axis])
