@@ -7,7 +7,7 @@ A primitive is a set of triangles, lines or points with one material.
 import struct
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from polgraph._util import checks
 from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError, warn
 from polgraph.scene.mesh import Mesh
+from polgraph.scene.readers import gltf_draco
 from polgraph.scene.readers.assembly import (
     Assembly,
+    VertexNumbers,
     affine,
     fan_faces,
     from_triangles,
@@ -24,7 +26,11 @@ from polgraph.scene.readers.assembly import (
     with_default_part_name,
 )
 from polgraph.scene.readers.gltf_data import GltfFile, JsonObject
+from polgraph.scene.readers.gltf_draco import DecodedPrimitive, DracoStream
 from polgraph.scene.readers.source import require_triangles
+
+# The compressed primitives, by the number of their mesh and their place among its surface primitives.
+_Decoded: TypeAlias = dict[tuple[int, int], DecodedPrimitive]
 
 # The standard's values for a primitive's `mode`. The lower ones are points and lines.
 _TRIANGLES = 4
@@ -60,10 +66,11 @@ def _read_scene(gltf: GltfFile) -> Mesh:
         warn(
             "The glTF file has meshes on a skeleton, which are read unposed. Apply the pose before exporting."
         )
+    mesh_nodes = [(node, to_scene) for node, to_scene in mesh_nodes if _count_triangles(gltf, node) > 0]
+    decoded = _decode_compressed(gltf, {node["mesh"] for node, _ in mesh_nodes})
     assembly = Assembly()
     for node, to_scene in mesh_nodes:
-        if _count_triangles(gltf, node) > 0:
-            assembly.add(_read_node_mesh(gltf, node), to_scene @ _instance_transforms(gltf, node))
+        assembly.add(_read_node_mesh(gltf, node, decoded), to_scene @ _instance_transforms(gltf, node))
     return assembly.to_mesh()
 
 
@@ -144,48 +151,82 @@ def _mode(primitive: JsonObject) -> int:
 
 def _count_triangles(gltf: GltfFile, node: JsonObject) -> int:
     """How many triangles a node gives with all its instances, without reading any array."""
-    triangles = 0
-    for primitive in _surface_primitives(gltf.entry("meshes", node["mesh"])):
-        corners = gltf.row_count(primitive.get("indices", primitive["attributes"]["POSITION"]))
-        if _mode(primitive) == _TRIANGLES:
-            triangles += corners // 3
-        else:
-            triangles += max(corners - 2, 0)
+    primitives = _surface_primitives(gltf.entry("meshes", node["mesh"]))
+    triangles = sum(_stated_triangles(gltf, primitive) for primitive in primitives)
     instances = max(map(gltf.row_count, _instance_accessors(node).values()), default=1)
     return triangles * instances
 
 
-def _read_node_mesh(gltf: GltfFile, node: JsonObject) -> Mesh:
+def _stated_triangles(gltf: GltfFile, primitive: JsonObject) -> int:
+    corners = gltf.row_count(primitive.get("indices", primitive["attributes"]["POSITION"]))
+    return corners // 3 if _mode(primitive) == _TRIANGLES else max(corners - 2, 0)
+
+
+def _decode_compressed(gltf: GltfFile, mesh_numbers: set[int]) -> _Decoded:
+    """The primitives of these meshes that the file holds only in compressed form."""
+    streams = {}
+    for mesh_number in mesh_numbers:
+        for place, primitive in enumerate(_surface_primitives(gltf.entry("meshes", mesh_number))):
+            if stream := _draco_stream(gltf, primitive):
+                streams[mesh_number, place] = stream
+    return dict(zip(streams, gltf_draco.decode(list(streams.values())), strict=True))
+
+
+def _draco_stream(gltf: GltfFile, primitive: JsonObject) -> DracoStream | None:
+    """A primitive's compressed data. None if it has none, or has the plain arrays too, which are exact."""
+    extension = primitive.get("extensions", {}).get(gltf_draco.EXTENSION)
+    if extension is None:
+        return None
+    positions = primitive["attributes"]["POSITION"]
+    accessors = (positions, primitive.get("indices", positions))
+    if all("bufferView" in gltf.entry("accessors", accessor) for accessor in accessors):
+        return None
+    position_id = extension["attributes"].get("POSITION")
+    return DracoStream(
+        data=gltf.view_bytes(extension["bufferView"]),
+        position_id=None if position_id is None else checks.integer(position_id, "Draco's POSITION"),
+        stated_triangles=_stated_triangles(gltf, primitive),
+    )
+
+
+def _read_node_mesh(gltf: GltfFile, node: JsonObject, decoded: _Decoded) -> Mesh:
     """The mesh of a node, in the node's own frame."""
     gltf_mesh = gltf.entry("meshes", node["mesh"])
     morph_weights = node["weights"] if "weights" in node else gltf_mesh.get("weights", ())
     assembly = Assembly()
-    for primitive in _surface_primitives(gltf_mesh):
-        assembly.add(_read_primitive(gltf, primitive, morph_weights))
+    for place, primitive in enumerate(_surface_primitives(gltf_mesh)):
+        assembly.add(_read_primitive(gltf, primitive, morph_weights, decoded.get((node["mesh"], place))))
     name = str(node.get("name") or gltf_mesh.get("name") or "")
     return with_default_part_name(assembly.to_mesh(), name)
 
 
-def _read_primitive(gltf: GltfFile, primitive: JsonObject, morph_weights: Sequence[float]) -> Mesh:
+def _read_primitive(
+    gltf: GltfFile, primitive: JsonObject, morph_weights: Sequence[float], decoded: DecodedPrimitive | None
+) -> Mesh:
     """The triangles of a primitive, as one part that is named after its material."""
-    vertices = gltf.read_accessor(primitive["attributes"]["POSITION"], "VEC3")
+    decoded_positions = None if decoded is None else decoded.positions
+    vertices = gltf.read_accessor(primitive["attributes"]["POSITION"], "VEC3", decoded_positions)
     # A morph target displaces the vertices, in proportion to its weight.
     for weight, target in zip(morph_weights, primitive.get("targets", ()), strict=False):
         if weight and "POSITION" in target:
             vertices = vertices + float(weight) * gltf.read_accessor(target["POSITION"], "VEC3")
 
+    faces = _read_faces(gltf, primitive, len(vertices)) if decoded is None else decoded.faces
+    return from_triangles(vertices, faces, _material_name(gltf, primitive))
+
+
+def _read_faces(gltf: GltfFile, primitive: JsonObject, vertex_count: int) -> VertexNumbers:
+    """The triangles (T, 3) of a primitive that is not compressed."""
     if "indices" in primitive:
         corners = gltf.read_accessor(primitive["indices"], "SCALAR")[:, 0]
     else:
-        corners = np.arange(len(vertices))
+        corners = np.arange(vertex_count)
     mode = _mode(primitive)
     if mode == _TRIANGLE_STRIP:
-        faces = strip_faces(corners)
-    elif mode == _TRIANGLE_FAN:
-        faces = fan_faces(corners)
-    else:
-        faces = corners.reshape(-1, 3)
-    return from_triangles(vertices, faces, _material_name(gltf, primitive))
+        return strip_faces(corners)
+    if mode == _TRIANGLE_FAN:
+        return fan_faces(corners)
+    return corners.reshape(-1, 3)
 
 
 def _material_name(gltf: GltfFile, primitive: JsonObject) -> str:

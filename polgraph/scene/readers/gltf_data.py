@@ -17,6 +17,7 @@ from numpy.typing import DTypeLike, NDArray
 from polgraph._util import checks, files, limits
 from polgraph._util.text import decode, resolve_path
 from polgraph.errors import PolgraphError
+from polgraph.scene.readers import gltf_draco
 from polgraph.scene.readers.source import LESS_DETAIL, read_content
 
 JsonObject: TypeAlias = dict[str, Any]
@@ -24,7 +25,7 @@ JsonObject: TypeAlias = dict[str, Any]
 # NumPy's type for each of the standard's values of `componentType`.
 _COMPONENT_TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _COMPONENTS_PER_ROW = {"SCALAR": 1, "VEC3": 3, "VEC4": 4}
-_SUPPORTED_EXTENSIONS = ("KHR_mesh_quantization", "EXT_mesh_gpu_instancing")
+_SUPPORTED_EXTENSIONS = ("KHR_mesh_quantization", "EXT_mesh_gpu_instancing", gltf_draco.EXTENSION)
 # An extension with one of these words in its name changes how a model looks, not its shape.
 _APPEARANCE_WORDS = ("material", "texture", "light", "technique", "image")
 _LARGEST_JSON_INTEGER = 2**53
@@ -73,8 +74,11 @@ class GltfFile:
         accessor = self.entry("accessors", accessor_index)
         return checks.integer(accessor["count"], "an accessor's count", 0, _LARGEST_JSON_INTEGER)
 
-    def read_accessor(self, index: Any, row_type: str) -> NDArray[Any]:
-        """An accessor's integers or floats (rows, components). It must be of `row_type`, such as "VEC3"."""
+    def read_accessor(self, index: Any, row_type: str, decoded: NDArray[Any] | None = None) -> NDArray[Any]:
+        """An accessor's integers or floats (rows, components). It must be of `row_type`, such as "VEC3".
+
+        `decoded` are its stored values, if those come from a compressed stream and not from a buffer view.
+        """
         accessor = self.entry("accessors", index)
         rows = self.row_count(index)
         if accessor["type"] != row_type:
@@ -85,7 +89,9 @@ class GltfFile:
         components = _COMPONENTS_PER_ROW[row_type]
         checks.integer(rows, f"the count of accessor {index}", 0, 3 * limits.TRIANGLES)
 
-        if "bufferView" in accessor:
+        if decoded is not None:
+            values = decoded
+        elif "bufferView" in accessor:
             values = self._read_view(accessor, dtype, rows, components)
         elif "sparse" in accessor:
             values = np.broadcast_to(dtype.type(0), (rows, components))
@@ -97,6 +103,13 @@ class GltfFile:
             # Integers stand for 0 to 1, or for −1 to 1, where the two most negative ones both mean −1.
             return np.maximum(values / np.iinfo(dtype).max, -1.0)
         return values
+
+    def view_bytes(self, index: Any) -> memoryview:
+        """The bytes of a buffer view, not copied. There are too few if its buffer is cut short."""
+        view = self.entry("bufferViews", index)
+        start = checks.integer(view.get("byteOffset", 0), "byteOffset")
+        buffer = self._buffer(view["buffer"])
+        return memoryview(buffer)[start : start + checks.integer(view["byteLength"], "byteLength")]
 
     def _apply_sparse(self, sparse: JsonObject, values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
         """A copy of `values` in which the rows that a sparse accessor lists are replaced."""
@@ -111,10 +124,7 @@ class GltfFile:
     def _read_view(self, reference: JsonObject, dtype: DTypeLike, rows: int, components: int) -> NDArray[Any]:
         """The array (rows, components) at the `bufferView` and `byteOffset` of `reference`, not copied."""
         view = self.entry("bufferViews", reference["bufferView"])
-        view_start = checks.integer(view.get("byteOffset", 0), "byteOffset")
-        buffer = self._buffer(view["buffer"])
-        view_length = checks.integer(view["byteLength"], "byteLength")
-        data = memoryview(buffer)[view_start : view_start + view_length]
+        data = self.view_bytes(reference["bufferView"])
 
         component_size = np.dtype(dtype).itemsize
         row_size = component_size * components

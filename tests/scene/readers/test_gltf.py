@@ -127,7 +127,7 @@ def test_a_skeleton_is_reported(gltf, read):
     ("change", "message"),
     [
         (
-            lambda gltf: gltf.tree.update(extensionsRequired=["KHR_draco_mesh_compression"]),
+            lambda gltf: gltf.tree.update(extensionsRequired=["EXT_meshopt_compression"]),
             "without mesh compression",
         ),
         (lambda gltf: gltf.tree["accessors"][0].pop("bufferView"), "no data"),
