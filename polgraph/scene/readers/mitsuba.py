@@ -1,41 +1,35 @@
-"""Mitsuba XML scenes, with Sionna RT's radio materials in their older and their newer form.
+"""Mitsuba XML scenes, which are also Sionna RT's.
 
 A <shape> is a mesh file, a rectangle, a cube, or an instance of a group of shapes. Its material is
-a <bsdf>, written inside it or named by a <ref>. In the older form the id of the <bsdf> names an ITU material,
-as in "mat-itu_brick". In the newer form its property "type" does.
+a <bsdf>, written inside it or named by a <ref>, which `mitsuba_materials` interprets.
 """
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from polgraph._util import files
 from polgraph.errors import PolgraphError, located, suggest
-from polgraph.scene.materials import Material, itu_name
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.objects import box_mesh
 from polgraph.scene.readers.assembly import Assembly, from_triangles, with_default_part_name
-from polgraph.scene.readers.mitsuba_xml import MitsubaFile, attribute, find_property, parse_number, to_world
+from polgraph.scene.readers.mitsuba_materials import RadioMaterial, read_radio_material, warn_of_differences
+from polgraph.scene.readers.mitsuba_xml import MitsubaFile, attribute, find_property, to_world
 from polgraph.scene.readers.obj import read_obj
 from polgraph.scene.readers.ply import read_ply
 
 _MESH_READERS = {"obj": read_obj, "ply": read_ply}
-# For each argument of Material, the property of a <bsdf> that gives it.
-_SIONNA_PROPERTIES = {
-    "permittivity": "relative_permittivity",
-    "conductivity": "conductivity",
-    "thickness": "thickness",
-    "scattering": "scattering_coefficient",
-}
 
 
 def read_mitsuba(path: Path) -> Mesh:
     """The mesh of a Mitsuba scene. Parts are named after the ids of the shapes' <bsdf> elements."""
     scene = MitsubaFile(path)
-    return _ShapeReader(scene).read_shapes(scene.elements)
+    reader = _ShapeReader(scene)
+    mesh = reader.read_shapes(scene.elements)
+    warn_of_differences(path, mesh, reader.part_materials)
+    return mesh
 
 
 class _ShapeReader:
@@ -45,7 +39,7 @@ class _ShapeReader:
         self._scene = scene
         self._file_meshes: dict[Path, Mesh] = {}
         self._group_meshes: dict[Element, Mesh] = {}
-        self._part_materials: dict[str, Material | None] = {}
+        self.part_materials: dict[str, RadioMaterial] = {}
         self._bsdfs_and_shapes = _index_bsdfs_and_shapes(scene.elements)
         # A <ref> may also name something of no interest here, such as a texture.
         self._all_ids = {
@@ -121,22 +115,36 @@ class _ShapeReader:
             return with_default_part_name(mesh, _shape_name(shape))
         name = bsdf.get("id") or _shape_name(shape) or "material"
         with located(f"material {name!r:.80}"):
-            name, material = _parse_radio_material(bsdf, name)
-        name = self._claim_part_name(name, material)
+            radio = read_radio_material(self._unwrap(bsdf), name, is_included=bsdf in self._scene.included)
+        name = self._claim_part_name(radio)
         return replace(
             mesh,
             parts=np.broadcast_to(0, len(mesh.faces)),
             part_names=(name,),
-            declared={} if material is None else {name: material},
+            declared={} if radio.material is None else {name: radio.material},
+            declared_solid={name: False} if radio.is_sheets else {},
         )
 
-    def _claim_part_name(self, name: str, material: Material | None) -> str:
-        """`name`, with a number appended if another material has it already.
+    def _unwrap(self, bsdf: Element) -> list[Element]:
+        """A <bsdf> and those inside it, outermost first. Plugins such as "twosided" only wrap another."""
+        found = [bsdf]
+        seen = {bsdf}
+        for outer in found:  # The list grows as it is walked.
+            for child in outer:
+                inner = self._bsdfs_and_shapes.get(child.get("id", "")) if child.tag == "ref" else child
+                if inner is not None and inner.tag == "bsdf" and inner not in seen:
+                    seen.add(inner)
+                    found.append(inner)
+        return found
+
+    def _claim_part_name(self, material: RadioMaterial) -> str:
+        """The material's name, with a number appended if another material has it already.
 
         Parts of one name are merged, and materials that are written inside shapes may share a name.
         """
-        while self._part_materials.setdefault(name, material) != material:
-            name = f"{name}.{len(self._part_materials)}"
+        name = material.name
+        while self.part_materials.setdefault(name, material) != material:
+            name = f"{name}.{len(self.part_materials)}"
         return name
 
     def _find_child(self, shape: Element, tag: str) -> Element | None:
@@ -170,27 +178,3 @@ def _index_bsdfs_and_shapes(elements: list[Element]) -> dict[str, Element]:
 
 def _shape_name(shape: Element) -> str:
     return shape.get("id") or shape.get("name") or ""
-
-
-def _parse_radio_material(bsdf: Element, name: str) -> tuple[str, Material | None]:
-    """The part's name, and its material if the <bsdf> called `name` gives more than that name does."""
-    # The search is nested, since one <bsdf> may wrap another.
-    arguments: dict[str, Any] = {}
-    for argument, property_name in _SIONNA_PROPERTIES.items():
-        element = find_property(bsdf, property_name, nested=True)
-        if element is not None:
-            arguments[argument] = parse_number(element, "value")
-    type_property = find_property(bsdf, "type", nested=True)
-    material_type = name if type_property is None else attribute(type_property, "value")
-
-    if "permittivity" in arguments or "conductivity" in arguments or material_type.lower() == "vacuum":
-        arguments.setdefault("permittivity", 1.0)
-        return name, Material(**arguments)
-    if itu_name(material_type):
-        if arguments or type_property is not None:
-            return name, Material(material_type, **arguments)
-        return name, None
-    if type_property is None:
-        return name, None
-    # The type is unknown. Add it to the name, or an id such as "brick" would pass for that ITU material.
-    return f"{name} ({material_type})", None

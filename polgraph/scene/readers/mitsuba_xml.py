@@ -24,13 +24,14 @@ class MitsubaFile:
     """A scene file with the files that it includes.
 
     `elements` lists their top-level elements in order, with parameters filled in, and with the names of
-    tags and attributes in lower case.
+    tags and attributes in lower case. `included` has all the elements that come from included files.
     """
 
     def __init__(self, path: Path) -> None:
         self._search_folders = [path.parent]
         self._parameters: dict[str, str] = {}
         self._files_read: set[Path] = set()
+        self.included: set[Element] = set()
         self.elements = list(self._read_elements(path, depth=0))
 
     def find_file(self, name: str) -> Path:
@@ -48,6 +49,8 @@ class MitsubaFile:
         root = parse_xml(data, "it")
         for element in root.iter():
             element.tag = element.tag.lower()
+        if depth > 0:
+            self.included.update(root.iter())
         # An included file may be a single element, with no <scene> around it.
         top_level = list(root) if root.tag == "scene" else [root]
         for element in top_level:
@@ -98,12 +101,11 @@ def attribute(element: Element, key: str) -> str:
     return value
 
 
-def find_property(element: Element, name: str, *, nested: bool = False) -> Element | None:
-    """The first child whose attribute `name` is this one, or with `nested`, the first such descendant."""
-    candidates = list(element.iter())[1:] if nested else list(element)
+def find_property(element: Element, name: str) -> Element | None:
+    """The first child whose attribute `name` is this one."""
     # Underscores and letter case are ignored, since Mitsuba 0.6 writes toWorld for to_world.
     wanted = name.replace("_", "")
-    for candidate in candidates:
+    for candidate in element:
         if candidate.get("name", "").replace("_", "").lower() == wanted:
             return candidate
     return None

@@ -361,6 +361,7 @@ def test_mistakes(make, message):
         make()
 
 
+@pytest.mark.filterwarnings("ignore:The Sionna scene")
 def test_a_sionna_scene_runs(samples):
     scene = pg.Scene()
     scene.add_mesh(samples / "mitsuba" / "two_rooms" / "2_rooms_with_door.xml")

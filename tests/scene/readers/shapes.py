@@ -165,6 +165,7 @@ def mitsuba():
   <bsdf type="itu-radio-material" id="wall">
     <string name="type" value="brick"/>
     <float name="thickness" value="0.3"/>
+    <float name="scattering_coefficient" value="0"/>
   </bsdf>
   <shape type="ply" id="room">
     <string name="filename" value="room.ply"/>

@@ -30,6 +30,7 @@ def float_properties(**values):
     return "".join(f'<float name="{name}" value="{value}"/>' for name, value in values.items())
 
 
+@pytest.mark.filterwarnings("ignore:The Sionna scene")
 @pytest.mark.parametrize(
     ("bsdf_id", "inside", "declared", "description"),
     [
@@ -48,7 +49,7 @@ def float_properties(**values):
             "ε′ = 4, σ = 0.1 S/m",
         ),
         ("paint", "", None, "concrete (default)"),
-        ("brick", '<string name="type" value="clear_acrylic"/>', None, "concrete (default)"),
+        ("brick", '<string name="type" value="rammed_earth"/>', None, "concrete (default)"),
     ],
 )
 def test_the_ways_to_state_a_material(write_scene, bsdf_id, inside, declared, description):
@@ -97,6 +98,7 @@ def test_a_long_axis_turns_without_stretching(write_scene):
     assert area(mesh) == pytest.approx(4, rel=1e-13)
 
 
+@pytest.mark.filterwarnings("ignore:The Sionna scene")
 def test_includes_defaults_search_paths_and_aliases(write_scene):
     write_scene('<default name="n" value="absent"/><bsdf type="diffuse" id="itu_wood"/>', "materials.xml")
     shape = room_shape('<ref id="oak"/>', filename="$n.obj")

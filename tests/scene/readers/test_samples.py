@@ -13,6 +13,7 @@ SCREENS = "mitsuba/box_two_screens/box_two_screens.xml"
 TWO_ROOMS = "mitsuba/two_rooms/2_rooms_with_door.xml"
 
 
+@pytest.mark.filterwarnings("ignore:The Sionna scene")
 @pytest.mark.parametrize(
     ("name", "options", "extents", "triangles"),
     [
@@ -59,6 +60,7 @@ def test_gltf_agrees_with_trimesh(samples, name):
     np.testing.assert_allclose(coordinates, reference_coordinates, rtol=0, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:The Sionna scene")
 def test_materials(samples):
     assert read_mesh(samples / SCREENS).declared == {
         "box-mat": Material("metal", thickness=1.0),
