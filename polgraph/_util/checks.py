@@ -24,7 +24,8 @@ _LONGEST_QUOTE = 80  # characters of a value that a message repeats
 
 def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite real number from `low` to `high`."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    # As a Python number, since comparing a float32 with the largest double would overflow.
+    if isinstance(value, np.ndarray | np.floating) and value.ndim == 0:
         value = value.item()
     is_real = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
     if not is_real or not -_LARGEST_FINITE < value < _LARGEST_FINITE:

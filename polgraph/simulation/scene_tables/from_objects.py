@@ -14,7 +14,7 @@ from polgraph.scene.scene import origin_of
 from polgraph.scene.terminal import PlacedScatterer, Terminal
 from polgraph.simulation.scene_tables import schema
 from polgraph.simulation.scene_tables.schema import KeyValues
-from polgraph.simulation.scene_tables.spelling import KeyPath
+from polgraph.simulation.scene_tables.spelling import KeyPath, matching_name
 from polgraph.simulation.scene_tables.tables import SceneTables
 from polgraph.simulation.setting import Setting
 
@@ -143,6 +143,12 @@ def _object_table(scene_object: SceneObject, has_floor_plan: bool) -> tuple[str,
     if scene_object.kind == "floor_plan":
         # A scene file holds one floor plan, so any further one stands as a mesh.
         table = {key: value for key, value in table.items() if key in ("material", "materials")}
+        # The mesh has no part for walls that are all opening.
+        listed = table.get("materials", {})
+        part_names = scene_object.mesh.part_names
+        table["materials"] = {
+            part: value for part, value in listed.items() if matching_name(part, part_names)
+        }
         return "object", table | {"name": scene_object.name, "mesh": scene_object.mesh, "solid": False}
     if "size" in table:
         return "box", table | {"name": scene_object.name}

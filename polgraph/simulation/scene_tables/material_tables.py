@@ -99,7 +99,7 @@ class MaterialTables:
     def warn_of_unused(self) -> None:
         """A table with no effect is a slip, unless an override has chosen other materials."""
         tables = self._tables
-        if any({"material", "materials", "mesh"} & set(path[1:]) for path in tables.overridden):
+        if any({"material", "materials", "mesh", "openings"} & set(path[1:]) for path in tables.overridden):
             return
         # A material that an override has defined anew may have named other tables in its layers.
         redefines = any(path[-1] in _DEFINING_KEYS for path in tables.overridden)

@@ -70,7 +70,7 @@ def add_plan(scene, x=0.0):
         openings=[
             {"start": (x + 4, 0.5), "stop": (x + 4, 1.4), "top": 2.1, "material": OAK},
             {"start": np.array([x + 4, 2]), "stop": (x + 4, 3)},
-            {"start": (x + 1, 0), "stop": (x + 2, 0), "bottom": 1, "top": np.int64(2), "material": "glass"},
+            {"start": (x + 1, 0), "stop": (x + 2, 0), "bottom": 1, "top": np.float32(2), "material": "glass"},
             {"start": (x + 5, 0), "stop": (x + 6, 0), "material": PLASTIC},
         ],
     )
@@ -152,6 +152,24 @@ def test_a_wall_that_is_all_window_keeps_its_material_when_saved(tmp_path):
     pg.save(pg.load(write(tmp_path, glazing)), tmp_path / "saved.toml")
     walled_up = pg.load(tmp_path / "saved.toml", set="floor_plan.openings=[]").scene.objects["floor_plan"]
     assert walled_up.materials[walled_up.mesh.part_names.index("partitions")] == OAK
+
+
+def test_a_second_plan_may_have_a_wall_that_is_all_window():
+    scene = scripted(0.0).scene.copy()
+    glazing = {"start": (12, 0), "stop": (12, 2), "material": "glass"}
+    scene.add_floor_plan(
+        height=2.6,
+        outline=[(10, 0), (14, 0), (14, 2), (10, 2)],
+        walls=[[(12, 0), (12, 2)]],
+        materials={"partitions": "brick"},
+        openings=[glazing],
+    )
+    varied = with_changes(surfaces(scene), {"floor_plan.material": "brick"})
+    assert fillings(varied, "floor_plan-2") == {0: GLASS}
+
+
+def test_taking_the_openings_out_gives_no_warning_of_their_materials(tmp_path):
+    assert fillings(pg.load(write(tmp_path), set="floor_plan.openings=[]")) == {}
 
 
 def test_a_second_plan_keeps_its_openings(tmp_path):
