@@ -85,9 +85,13 @@ def _table_key(table: KeyValues, path: KeyPath, words: list[str]) -> tuple[str, 
     """The key that the first of `words` mean, and how many words it takes."""
     if not holds_users_names(path):
         return schema_spelling(words[0]), 1
-    # A user's name may hold dots. After a material's name comes one more word, its key.
+    # A user's name may hold dots. After a material's name comes one more word, its key, or else `layers`
+    # and the way to a key of one of them.
     ends_in_key = path == ("material",) and matching_name(".".join(words), table) is None
     words_used = max(1, len(words) - 1) if ends_in_key else len(words)
+    spelled = [schema_spelling(word) for word in words]
+    if ends_in_key and "layers" in spelled[1:]:
+        words_used = spelled.index("layers", 1)
     name = ".".join(words[:words_used])
     return matching_name(name, table) or name, words_used
 
@@ -150,6 +154,8 @@ def _default_at(tables: SceneTables, path: KeyPath) -> Any:
         return tables.normalised(_mixing_of_model(tables), path)
     if key == "antennas":
         raise PolgraphError("The terminal has no list of antennas. Set its pattern or tilts_deg instead.")
+    if key == "layers":
+        raise PolgraphError("The material has no layers. Check its name, or set its layers as a whole.")
     if key in schema.REPEATED:
         return []
     default = schema.TABLES.get(str(path[0]), {}).get(key)
