@@ -28,6 +28,10 @@ class Mesh:
     declared_solid : mapping
         By part name, where the file itself says it: True if the part's closed bodies are matter, and False if
         each of its faces is a sheet.
+    declared_properties : mapping
+        For a part whose material is unknown: the `thickness` and `scattering` that the file states for it.
+    differences : mapping
+        By part name, how the file's own tool reads the part otherwise: sentences with {parts} for its name.
     layer_names : mapping
         By part name, the file's name for each layer of the part's declared material.
     guessed : mapping
@@ -40,6 +44,8 @@ class Mesh:
     part_names: tuple[str, ...]
     declared: Mapping[str, MaterialModel] = field(default_factory=dict)
     declared_solid: Mapping[str, bool] = field(default_factory=dict)
+    declared_properties: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    differences: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     layer_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     guessed: Mapping[str, str] = field(default_factory=dict)
 

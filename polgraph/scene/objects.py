@@ -11,6 +11,7 @@ from polgraph._util import checks, limits
 from polgraph._util.arrays import CUBE_CORNERS
 from polgraph.antennas.rotations import rotation_matrix
 from polgraph.errors import PolgraphError, about, located, suggest, warn
+from polgraph.scene.declared_materials import warn_of_differences, with_declared_properties
 from polgraph.scene.materials import DEFAULT_MATERIAL, MaterialModel, as_material, itu_name
 from polgraph.scene.mesh import Mesh
 
@@ -134,7 +135,10 @@ def choose_materials(
             f"material = {material!r} is not used: the file names a material for every part "
             f"({', '.join(mesh.part_names)}). Use `materials` to replace them."
         )
-    part_materials = tuple(chosen.get(part, fallback) for part in mesh.part_names)
+    warn_of_differences(mesh, settled=listed)
+    part_materials = tuple(
+        with_declared_properties(chosen.get(part, fallback), mesh, part) for part in mesh.part_names
+    )
     defaulted = remaining if material is None else ()
     return part_materials, defaulted
 

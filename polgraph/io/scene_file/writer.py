@@ -179,7 +179,7 @@ class _Writer:
         names = {
             part: self._material_name(material)
             for part, material in zip(mesh.part_names, scene_object.materials, strict=True)
-            if part not in scene_object.defaulted
+            if part not in scene_object.defaulted or part in mesh.declared_properties
         }
         self_named = {
             part for part in names if parts_name_materials and (itu_name(part) or part in mesh.declared)

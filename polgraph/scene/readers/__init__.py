@@ -15,6 +15,7 @@ import numpy as np
 from polgraph import errors
 from polgraph._util import files
 from polgraph.errors import PolgraphError
+from polgraph.scene.declared_materials import warn_of_differences
 from polgraph.scene.materials import DEFAULT_MATERIAL, itu_name, layers_of, material_name
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers import formats, unit_and_up
@@ -63,6 +64,7 @@ def describe_mesh(
 ) -> dict[str, Any]:
     """What was understood of a mesh file, ready for JSON. `extents` and `bounds` are in metres with z up."""
     mesh, facts = _read_file(path, unit, up, storeys, exclude)
+    warn_of_differences(mesh, settled=())
     description = {
         "format": facts["format"],
         "unit": facts["unit"],

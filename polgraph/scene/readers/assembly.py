@@ -175,6 +175,8 @@ def drop_degenerate_faces(mesh: Mesh) -> Mesh:
         parts=parts,
         part_names=part_names,
         declared={name: mesh.declared[name] for name in part_names if name in mesh.declared},
+        declared_properties=mesh.declared_properties,
+        differences=mesh.differences,
         declared_solid={
             name: mesh.declared_solid[name] for name in part_names if name in mesh.declared_solid
         },

@@ -15,7 +15,7 @@ from polgraph.errors import PolgraphError, located, suggest
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.objects import box_mesh
 from polgraph.scene.readers.assembly import Assembly, from_triangles, with_default_part_name
-from polgraph.scene.readers.mitsuba_materials import RadioMaterial, read_radio_material, warn_of_differences
+from polgraph.scene.readers.mitsuba_materials import RadioMaterial, read_radio_material, with_remarks
 from polgraph.scene.readers.mitsuba_xml import MitsubaFile, attribute, find_property, to_world
 from polgraph.scene.readers.obj import read_obj
 from polgraph.scene.readers.ply import read_ply
@@ -28,8 +28,7 @@ def read_mitsuba(path: Path) -> Mesh:
     scene = MitsubaFile(path)
     reader = _ShapeReader(scene)
     mesh = reader.read_shapes(scene.elements)
-    warn_of_differences(path, mesh, reader.part_materials)
-    return mesh
+    return with_remarks(mesh, reader.part_materials)
 
 
 class _ShapeReader:

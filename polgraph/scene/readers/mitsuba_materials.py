@@ -14,14 +14,12 @@ polgraph follows them, except that it keeps what an ITU id would drop, and has i
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from polgraph.errors import warn
 from polgraph.scene.materials import (
     ABSORBER,
     DEFAULT_MATERIAL,
@@ -49,7 +47,6 @@ _OPAQUE_THICKNESS = 1e-4  # metres
 # Points lie in one plane if they spread across it by less than this share of their spread along it. It is
 # some ten times the rounding of the single precision in which meshes are stored.
 _FLATNESS = 1e-6
-_MAX_NAMED_PARTS = 5
 
 # The sentences of the warning.
 _NO_THICKNESS = (
@@ -71,10 +68,6 @@ _NO_VALUES = (
     "No relative_permittivity or conductivity is stated for {parts}, so it got Sionna RT's default, vacuum, "
     "and stops nothing. State them, or choose with `materials`."
 )
-_UNKNOWN = (
-    f"The material of {{parts}} is unknown, so it got the default, {DEFAULT_MATERIAL}. "
-    "Choose with `materials`."
-)
 
 
 @dataclass(frozen=True)
@@ -84,6 +77,7 @@ class RadioMaterial:
     name: str
     material: Material | None  # None where the name says all that is known.
     is_sheets: bool = False  # Whether each face is a slab, even on a closed body.
+    properties: Mapping[str, float] = field(default_factory=dict)  # What is stated of an unknown material.
     # The rest is for the warning.
     differences: tuple[str, ...] = ()  # Each is a sentence, with {parts} for the parts that it concerns.
     # If Sionna RT would use its default thickness, and that matters: polgraph's for a sheet, in metres.
@@ -142,11 +136,9 @@ def read_radio_material(bsdfs: list[Element], name: str, *, is_included: bool) -
 
 
 def _unknown_material(name: str, stated: Mapping[str, Any]) -> RadioMaterial:
-    """The default material, with the thickness and the scattering that are stated."""
-    if not stated:
-        return RadioMaterial(name, None)
-    material = Material(DEFAULT_MATERIAL, **stated)
-    return RadioMaterial(name, material, is_sheets="thickness" in stated, differences=(_UNKNOWN,))
+    """A material that is left to the user, with the thickness and the scattering that are stated."""
+    Material(DEFAULT_MATERIAL, **stated)  # This checks them.
+    return RadioMaterial(name, None, is_sheets="thickness" in stated, properties=stated)
 
 
 def _find(bsdfs: list[Element], name: str) -> Element | None:
@@ -203,22 +195,16 @@ def _differences(
     return differences
 
 
-def warn_of_differences(path: Path, mesh: Mesh, materials: Mapping[str, RadioMaterial]) -> None:
-    """Issue one warning for a file, if its parts are not what Sionna RT makes of them, or are guessed."""
-    parts_by_difference: dict[str, list[str]] = {}
+def with_remarks(mesh: Mesh, materials: Mapping[str, RadioMaterial]) -> Mesh:
+    """A whole scene's mesh, with its `differences` from Sionna RT and its `declared_properties`."""
+    differences = {name: radio.differences for name, radio in materials.items()}
     for number, part in enumerate(mesh.part_names):
-        if part not in materials:
-            continue
-        differences = list(materials[part].differences)
-        thickness = materials[part].assumed_thickness
+        thickness = materials[part].assumed_thickness if part in materials else None
         # The same thickness for a sheet settles it only where the faces cannot bound a body.
         if thickness is not None and (thickness != _SIONNA_THICKNESS or not _is_flat(mesh, number)):
-            differences.insert(0, _NO_THICKNESS)
-        for difference in differences:
-            parts_by_difference.setdefault(difference, []).append(part)
-    sentences = [sentence.format(parts=_listed(parts)) for sentence, parts in parts_by_difference.items()]
-    if sentences:
-        warn(f"The Sionna scene {path.name!r}: {' '.join(sentences)}")
+            differences[part] = (_NO_THICKNESS, *differences[part])
+    properties = {name: radio.properties for name, radio in materials.items() if radio.properties}
+    return replace(mesh, differences=differences, declared_properties=properties)
 
 
 def _is_flat(mesh: Mesh, part_number: int) -> bool:
@@ -228,10 +214,3 @@ def _is_flat(mesh: Mesh, part_number: int) -> bool:
         return False  # Such a mesh is refused later.
     widest, _, thinnest = np.linalg.svd(corners - corners.mean(axis=0), compute_uv=False)
     return bool(thinnest <= _FLATNESS * widest)
-
-
-def _listed(parts: list[str]) -> str:
-    """The first few names, for a message."""
-    named = ", ".join(f"{part!r:.60}" for part in parts[:_MAX_NAMED_PARTS])
-    unnamed_count = len(parts) - _MAX_NAMED_PARTS
-    return f"{named} and {unnamed_count} more" if unnamed_count > 0 else named

@@ -158,10 +158,29 @@ def test_a_difference_or_a_guess_is_named(load, xml, material, message):
     assert warning.count(f"'{scene.objects['a'].mesh.part_names[0]}'") == 1
 
 
-def test_an_unknown_material_keeps_what_is_stated(load):
-    scene, warning = load(shape(stated(ITU, "brick", type="rammed_earth", scattering_coefficient=0.1)))
-    assert material_of(scene) == slab("concrete", scattering=0.1)
-    assert "'brick (rammed_earth)' is unknown, so it got the default" in warning
+UNKNOWN = shape(stated(ITU, "brick", type="rammed_earth", scattering_coefficient=0.1))
+
+
+@pytest.mark.parametrize(
+    ("options", "material"),
+    [
+        ({}, slab("concrete", scattering=0.1)),
+        ({"material": "wood"}, slab("wood", scattering=0.1)),
+        ({"materials": {"brick (rammed_earth)": "wood"}}, slab("wood", scattering=0.1)),
+        ({"material": Material("wood", thickness=0.3, scattering=0)}, slab("wood", thickness=0.3)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::polgraph.errors.PolgraphWarning")
+def test_an_unknown_material_keeps_what_is_stated_also_when_saved(load, tmp_path, options, material):
+    scene, _ = load(UNKNOWN, **options)
+    assert material_of(scene) == material
+    assert bool(scene.objects["a"].defaulted) == (not options)
+    pg.save(through_the_wall(scene), tmp_path / "saved.toml")
+    assert material_of(pg.load(tmp_path / "saved.toml").scene) == material
+
+
+def test_a_part_that_the_user_maps_gets_no_warning(load):
+    assert not load(shape(bsdf("diffuse", "itu_brick")), materials={"itu_brick": "wood"})[1]
 
 
 def test_a_default_thickness_of_a_tenth_agrees_on_a_sheet_but_not_on_a_body(load):
