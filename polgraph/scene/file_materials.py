@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from polgraph.errors import warn
-from polgraph.scene.materials import Layer, Material, MaterialModel, layers_of
+from polgraph.scene.materials import Material, MaterialModel, WallLayer, layers_of
 from polgraph.scene.mesh import Mesh
 
 _MAX_LISTED_GUESSES = 25
@@ -28,14 +28,14 @@ def with_listed_layers(
         is_files_own = _thicknesses(layers) == _thicknesses(layers_of(mesh.declared[part]))
         if isinstance(material, Material) and is_files_own and any(name in listed for name in names):
             replaced = [
-                Layer(listed.get(name, layer.material), layer.thickness)
+                WallLayer(listed.get(name, layer.material), layer.thickness)
                 for name, layer in zip(names, layers, strict=True)
             ]
             materials[part] = replace(material, layers=replaced)
     return materials
 
 
-def _thicknesses(layers: list[Layer]) -> list[float]:
+def _thicknesses(layers: list[WallLayer]) -> list[float]:
     return [layer.thickness for layer in layers]
 
 

@@ -1,6 +1,6 @@
 """A mesh placed in a scene, with a material for each of its parts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -12,6 +12,7 @@ from polgraph._util.arrays import CUBE_CORNERS
 from polgraph.antennas.rotations import rotation_matrix
 from polgraph.errors import PolgraphError, about, located, suggest, warn
 from polgraph.scene.declared_materials import warn_of_differences, with_declared_properties
+from polgraph.scene.file_materials import material_names, warn_of_guesses, with_listed_layers
 from polgraph.scene.materials import DEFAULT_MATERIAL, MaterialModel, as_material, itu_name
 from polgraph.scene.mesh import Mesh
 
@@ -122,11 +123,11 @@ def choose_materials(
     listed = {}
     with about("materials"):
         for name, value in _checked_mapping(materials).items():
-            part = _part_named(mesh, name, "materials")
+            part = _part_named(material_names(mesh), name, "materials")
             with located(f"materials[{name!r}]"):
                 listed[part] = as_material(value)
     by_itu_name = {part: as_material(part) for part in mesh.part_names if itu_name(part)}
-    chosen = by_itu_name | dict(mesh.declared) | listed
+    chosen = with_listed_layers(mesh, by_itu_name | dict(mesh.declared) | listed, listed)
     remaining = tuple(part for part in mesh.part_names if part not in chosen)
     with about("material"):
         fallback = as_material(DEFAULT_MATERIAL if material is None else material)
@@ -140,6 +141,7 @@ def choose_materials(
         with_declared_properties(chosen.get(part, fallback), mesh, part) for part in mesh.part_names
     )
     defaulted = remaining if material is None else ()
+    warn_of_guesses(mesh, settled=[*listed, *(() if material is None else remaining)])
     return part_materials, defaulted
 
 
@@ -149,7 +151,7 @@ def checked_solid(mesh: Mesh, solid: bool | Mapping[str, bool] | None) -> bool |
         if not isinstance(solid, Mapping):
             return None if solid is None else checks.flag(solid, "solid")
         return {
-            _part_named(mesh, name, "solid"): checks.flag(value, f"solid[{name!r}]")
+            _part_named(mesh.part_names, name, "solid"): checks.flag(value, f"solid[{name!r}]")
             for name, value in solid.items()
         }
 
@@ -163,15 +165,13 @@ def choose_solid(mesh: Mesh, solid: bool | dict[str, bool] | None) -> bool | tup
     return by_part[0] if len(set(by_part)) == 1 else by_part
 
 
-def _part_named(mesh: Mesh, name: str, key: str) -> str:
+def _part_named(names: Sequence[str], name: str, key: str) -> str:
     """The part with this name, or the only one whose name differs in letter case."""
-    if name in mesh.part_names:
+    if name in names:
         return name
-    alike = [part for part in mesh.part_names if part.lower() == str(name).lower()]
+    alike = [part for part in names if part.lower() == str(name).lower()]
     if len(alike) != 1:
-        raise PolgraphError(
-            f"{key} names {name!r}, but no part has that name. {suggest(name, mesh.part_names)}"
-        )
+        raise PolgraphError(f"{key} names {name!r}, but no part has that name. {suggest(name, names)}")
     return alike[0]
 
 

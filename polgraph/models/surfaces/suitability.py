@@ -58,7 +58,8 @@ def _warn_if_from_older_model(scene: Scene) -> None:
 
 
 def _warn_of_default_material(scene_object: SceneObject) -> None:
-    if scene_object.defaulted:
+    # A reader's guesses include its defaults, and had their warning when the mesh was added.
+    if scene_object.defaulted and not scene_object.mesh.guessed:
         parts = ", ".join(repr(part) for part in scene_object.defaulted if part) or "its unnamed faces"
         warn(
             f"Object {scene_object.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
