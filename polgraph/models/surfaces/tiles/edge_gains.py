@@ -46,7 +46,7 @@ class LitTiles:
         exchange = network.exchange
         nodes = exchange.nodes
         law = network.law
-        albedo = nodes.mean_over_faces(law.albedo)
+        albedo = nodes.mean_over_sides(law, law.albedo)
         form_factors = exchange.form_factors(law, albedo)
         is_lit = _find_lit_nodes(exchange, form_factors, network.launch)
 
@@ -58,8 +58,8 @@ class LitTiles:
         self.group = nodes.group[is_lit]
         self.key = nodes.key[is_lit]
         self.albedo = albedo[is_lit]
-        self.reflectance = nodes.mean_over_faces(law.reflectance)[is_lit]
-        self.specular = nodes.mean_over_faces(law.specular)[is_lit]
+        self.reflectance = nodes.mean_over_sides(law, law.reflectance)[is_lit]
+        self.specular = nodes.mean_over_sides(law, law.specular)[is_lit]
 
         self.launch = self._launch_edges(network.launch)
         live = np.flatnonzero((form_factors > 0) & is_lit[exchange.paths.source])

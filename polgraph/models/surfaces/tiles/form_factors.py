@@ -86,7 +86,7 @@ class Exchange:
         """A_n·F_nm in m² for each path, with the walls' loss and both lobes. `albedo` (N,) is by node."""
         nodes = self.nodes
         share = self._share * law.lobe(self._start_face, self._departure)
-        share *= law.lobe(self._end_face, self._arrival)
+        share *= law.lobe(self._end_face, -self._arrival)
         # The rays of both nodes estimate one A·F, and each counts by how densely it samples. That is the
         # balance heuristic of multiple importance sampling.
         estimate = share / (nodes.ray_density[self._source] + nodes.ray_density[self._target])

@@ -89,7 +89,7 @@ def landings_of(fan: Fan, nodes: TileNodes, law: DiffuseLaw, sharpness: float) -
         legs, starts=fan.position[None], source=np.zeros_like(node), ends=nodes.centre, target=node
     )
     throughput = unpolarized_power(paths)
-    landed_power = share[kept] * throughput * law.lobe(legs["face"], legs["direction"])
+    landed_power = share[kept] * throughput * law.lobe(legs["face"], -legs["direction"])
     live = np.flatnonzero((throughput > NEGLIGIBLE_POWER) & (landed_power > 0))
     return Landings(
         paths=scale_to_unit_power(paths.select(live)),

@@ -92,7 +92,8 @@ class Sides:
         self.point, self.normal, self.face = _place_spots(self.tiling, self.number, uniform[..., :3])
         self.uniform = uniform[..., 3:]
         self._lookouts = np.empty_like(self.point)
-        reflectance = DiffuseLaw(walls, absorption_scale=1.0).reflectance
+        # For finding slits, a face counts as the more reflective of its two sides.
+        reflectance = DiffuseLaw(walls, absorption_scale=1.0).reflectance.reshape(2, -1).max(axis=0)
 
         def group(chunk: slice) -> Indices:
             return _group_spots(

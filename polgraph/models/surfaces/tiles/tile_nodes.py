@@ -6,6 +6,7 @@ import numpy as np
 
 from polgraph._util.arrays import Indices, Reals, bounding_boxes, nested_indices, unit
 from polgraph.models.draws import hash_integers
+from polgraph.models.surfaces.diffuse_law import DiffuseLaw
 from polgraph.models.surfaces.rays.bvh import NO_FACE
 from polgraph.models.surfaces.rays.ray_walk import landing_points
 from polgraph.models.surfaces.tiles.sides import NO_SPOT, Sides
@@ -98,9 +99,9 @@ class TileNodes:
         np.add.at(total, self.ray_starts.node, values)
         return (total.T / count).T
 
-    def mean_over_faces(self, values: Reals) -> Reals:
-        """The mean over each node of a property (T,) of the geometry's faces."""
-        return self.mean(values[self.ray_starts.face])
+    def mean_over_sides(self, law: DiffuseLaw, values: Reals) -> Reals:
+        """The mean over each node of one of the law's attributes (2T,), on the side that the node is on."""
+        return self.mean(values[law.side(self.ray_starts.face, self.ray_starts.normal)])
 
     def landed_on(self, legs: np.ndarray) -> Indices:
         """The node that each leg of a ray ends on, or NO_NODE."""

@@ -52,7 +52,7 @@ def _power_gains(exchange: Exchange, law: DiffuseLaw) -> csr_array:
     """The mean power gain from each node (row) to each other (column), shape (N, N)."""
     nodes = exchange.nodes
     paths = exchange.paths
-    albedo = nodes.mean_over_faces(law.albedo)
+    albedo = nodes.mean_over_sides(law, law.albedo)
     form_factors = exchange.form_factors(law, albedo)
     one_way = coo_array((form_factors, (paths.source, paths.target)), shape=(len(nodes), len(nodes))).tocsr()
     return (one_way + one_way.T).multiply((albedo / nodes.area)[:, None]).tocsr()
