@@ -35,8 +35,11 @@ def for_band(material: MaterialModel, band: Band) -> MaterialModel:
     return material if name is None else ItuFit(_nearest_row(name, band))
 
 
-def check_materials_cover_band(objects: Iterable[SceneObject], band: Band) -> None:
-    """Raise one error for all the ITU materials that are not known over the band, and may not extrapolate."""
+def check_materials_cover_band(objects: Iterable[SceneObject], band: Band, extrapolate: bool) -> None:
+    """Raise one error for all the ITU materials that are not known over the band, and may not extrapolate.
+
+    `extrapolate` is the model's, which allows it for all.
+    """
     owners_by_name: dict[str, list[str]] = {}
     for scene_object in objects:
         for material in _plain_materials(scene_object):
@@ -45,7 +48,7 @@ def check_materials_cover_band(objects: Iterable[SceneObject], band: Band) -> No
                 # A user's own class may have a range too.
                 with located(f"Object {scene_object.name!r}"):
                     permittivity(material, np.array([band.start, band.stop]))
-            elif not getattr(material, "extrapolate", False) and not _is_known(name, band):
+            elif not (extrapolate or getattr(material, "extrapolate", False) or _is_known(name, band)):
                 owners_by_name.setdefault(name, []).append(scene_object.name)
     if owners_by_name:
         raise PolgraphError(_out_of_range_message(owners_by_name, band), key="band")
@@ -85,7 +88,10 @@ def _out_of_range_message(owners_by_name: dict[str, list[str]], band: Band) -> s
     for name, owners in owners_by_name.items():
         lines.append(f"  {name!r} is known from {_ranges_beside(name, band)} (in {_some_of(owners)})")
 
-    lines.append("Extrapolate them, or give your own values. In Python, put these in their place:")
+    lines += [
+        "Give your own values, or extrapolate. For all at once, use pg.SurfacesModel(extrapolate=True), or",
+        "--set model.extrapolate=true. For these alone, put in their place in Python:",
+    ]
     lines += [f'  pg.Material("{name}", extrapolate=True)' for name in owners_by_name]
     lines.append("In a scene file, paste these tables at the end, or add the key to one that is there:")
     for name in owners_by_name:

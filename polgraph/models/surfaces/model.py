@@ -47,6 +47,9 @@ class SurfacesModel:
         drawing leaves out. 0 is the bare building, and 0.3 suits one in use. A material's own value wins.
     rays : int
         Rays from each antenna. Those from each tile follow in proportion. Four times as many halve the noise.
+    extrapolate : bool
+        Whether all ITU materials may be used outside their ranges, as a `Material`'s own `extrapolate` allows
+        for one.
 
     Examples
     --------
@@ -64,6 +67,7 @@ class SurfacesModel:
     mapping: str = ALTERNATIVE_1
     clutter: float = 0.0
     rays: int = DEFAULT_RAYS
+    extrapolate: bool = False
 
     def __post_init__(self) -> None:
         with errors.about("tile_size"):
@@ -86,4 +90,5 @@ class SurfacesModel:
             mapping=checks.choice(self.mapping, "mapping", STATE_SIZE),
             clutter=checked_clutter(self.clutter, "clutter"),
             rays=checks.integer(self.rays, "rays", limits.FEWEST_RAYS, limits.RAYS),
+            extrapolate=checks.flag(self.extrapolate, "extrapolate"),
         )

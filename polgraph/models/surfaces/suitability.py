@@ -23,12 +23,12 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
     _check_no_placed_scatterers(scene)
     if model.diffuse:
         _warn_if_from_older_model(scene)
-    check_materials_cover_band(scene.objects.values(), band)
+    check_materials_cover_band(scene.objects.values(), band, model.extrapolate)
     for scene_object in scene.objects.values():
         _warn_of_default_material(scene_object)
 
     geometry = geometry_of(scene)
-    walls = walls_of(geometry, band.centre, model.clutter)
+    walls = walls_of(geometry, band.centre, model.clutter, band)
     siting.warn_of_doubtful_bodies(scene, waves_pass_walls=True)
     warn_of_overlap(geometry)
     has_reflections = model.specular_order > 0 or model.diffuse

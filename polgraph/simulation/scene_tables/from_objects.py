@@ -95,7 +95,7 @@ def table_of(part: Any, *, with_defaults: bool = False) -> KeyValues:
     defaults = schema.defaults_of(type(part))
     for field in dataclasses.fields(part):
         value = getattr(part, field.name)
-        # A material that does not extrapolate is written as it was before there was such a key.
+        # What does not extrapolate is written as it was before there was such a key.
         if value is None or (field.name == "extrapolate" and not value):
             continue
         if field.name == "layers":
