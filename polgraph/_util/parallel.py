@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from polgraph._util import checks
 
@@ -22,6 +22,8 @@ Reporter = Callable[[str, int, int], None]
 _MAX_THREADS = 1024
 # Items submitted ahead, for each thread: enough to keep it busy, while few results wait in memory.
 _LOOK_AHEAD = 2
+# A thread that waits for another looks for Ctrl-C this often. Windows does not wake it for that.
+_POLL_SECONDS = 0.1
 
 
 class _ThreadSettings(threading.local):
@@ -99,6 +101,28 @@ def stop_if_cancelled() -> None:
     """Raise CancelledError on a worker thread whose result is no longer wanted. Long loops call this."""
     if _settings.cancelled is not None and _settings.cancelled.is_set():
         raise CancelledError
+
+
+def interruptible(function: Callable[..., Result], *arguments: Any) -> Result:
+    """`function(*arguments)`, for a long call into compiled code that releases the GIL, such as a sort.
+
+    Python sees Ctrl-C only between such calls. So this one runs on a thread of its own, while the caller
+    waits. After Ctrl-C it runs to its end unheeded, so it must change nothing that outlives the caller.
+    """
+    outcome: Future[Result] = Future()
+
+    def call() -> None:
+        try:
+            outcome.set_result(function(*arguments))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=call, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(_POLL_SECONDS)
+        stop_if_cancelled()
+    return outcome.result()
 
 
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item], label: str = "") -> Iterator[Result]:

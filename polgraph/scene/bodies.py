@@ -8,11 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, unit
+from polgraph._util.parallel import interruptible
 from polgraph.scene.tolerances import SAME_DIRECTION, SAME_POINT_METRES
 
 # Values are compared by rounding them to a grid. It is shifted by this arbitrary share of a step, so that
 # the numbers in a file do not fall on the boundary between two steps.
 _GRID_SHIFT = 0.137
+# 2⁶⁴ over the golden ratio, the usual multiplier of a multiplicative hash.
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+NO_EDGE = -1
 
 
 class Bodies(NamedTuple):
@@ -80,13 +85,36 @@ def find_bodies(triangles: Reals) -> Bodies:
 
 
 def weld_corners(triangles: Reals) -> Indices:
-    """A vertex number for each corner (T, 3) of triangles (T, 3, 3), the same for corners that coincide."""
-    points = _round_to_grid(triangles.reshape(-1, 3), SAME_POINT_METRES)
-    order = np.lexsort(points.T)
-    is_new_vertex = np.concatenate([[True], (np.diff(points[order], axis=0) != 0).any(axis=1)])
+    """A vertex number for each corner (T, 3) of triangles (T, 3, 3), the same for corners that coincide.
+
+    Vertices are numbered from 0, in the order in which they first appear.
+    """
+    points = _round_to_grid(triangles.reshape(-1, 3), SAME_POINT_METRES).astype(np.int64)
+    # Sorting by one hash brings equal points together several times faster than sorting by x, y and z.
+    key = np.zeros(len(points), dtype=np.uint64)
+    for coordinate in points.view(np.uint64).T:
+        key = (key ^ coordinate) * _HASH_MULTIPLIER
+        key ^= key >> np.uint64(32)
+    order = interruptible(np.argsort, key)
+    is_new_vertex = np.ones(len(points), dtype=bool)
+    is_new_vertex[1:] = np.diff(points.take(order, 0), axis=0).any(axis=1)
+
+    first_corner = np.minimum.reduceat(order, np.flatnonzero(is_new_vertex))
+    is_first_corner = np.zeros(len(points), dtype=bool)
+    is_first_corner[first_corner] = True
+    number = (np.cumsum(is_first_corner) - 1)[first_corner]
     vertex = np.empty(len(points), dtype=np.int64)
-    vertex[order] = np.cumsum(is_new_vertex)
+    vertex[order] = number[np.cumsum(is_new_vertex) - 1]
     return vertex.reshape(-1, 3)
+
+
+def twin_edges(vertices: Indices) -> Indices:
+    """For each edge (3T,) of triangles with these `vertices` (T, 3): its neighbour's edge, or NO_EDGE."""
+    shared = _shared_edges(vertices.ravel(), np.roll(vertices, -1, axis=1).ravel())
+    twin = np.full(vertices.size, NO_EDGE)
+    twin[shared.first] = shared.second
+    twin[shared.second] = shared.first
+    return twin
 
 
 def _shared_edges(start_vertex: Indices, end_vertex: Indices) -> _EdgePairs:
@@ -96,8 +124,10 @@ def _shared_edges(start_vertex: Indices, end_vertex: Indices) -> _EdgePairs:
     key = lower * (start_vertex.max() + 1) + higher
     # Where touching boxes share an edge, four triangles do. Pairing them in the file's order, the first with
     # the second and the third with the fourth, keeps each box to itself.
-    order = np.argsort(key, kind="stable")
-    rank_among_equals = np.arange(len(key)) - np.searchsorted(key[order], key[order])
+    order = interruptible(lambda: np.argsort(key, kind="stable"))
+    place = np.arange(len(key))
+    starts_run = np.diff(key[order], prepend=-1) != 0
+    rank_among_equals = place - np.maximum.accumulate(place * starts_run)
     second_place = np.flatnonzero(rank_among_equals % 2 == 1)
     first = order[second_place - 1]
     second = order[second_place]
@@ -116,7 +146,7 @@ def _cracked_edges(
     direction = np.concatenate([edge_direction, -edge_direction])
 
     keys = np.column_stack([vertex, _round_to_grid(direction, SAME_DIRECTION)])
-    order = np.lexsort(keys.T)
+    order = interruptible(np.lexsort, keys.T)
     equals_next = np.flatnonzero((np.diff(keys[order], axis=0) == 0).all(axis=1))
     first = order[equals_next]
     second = order[equals_next + 1]

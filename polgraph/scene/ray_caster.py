@@ -7,12 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, length, unit
+from polgraph._util.parallel import chunk_slices
 from polgraph.scene.tolerances import ENDLESS_METRES, MIN_RAY_GAP_METRES, RAY_GAP_PER_SCENE_SIZE
 
 # The face of a ray that hits nothing, as Embree reports it.
 _MISS = -1
 # trimesh lists all the candidate triangles of all the rays of a query. This bounds that memory.
 _TRIMESH_RAYS_AT_ONCE = 4096
+# Embree is deaf to Ctrl-C while it builds a tree or answers a query. With these limits, each takes under a
+# second.
+_TRIANGLES_PER_TREE = 2**19
+_RAYS_AT_ONCE = 2**18
 
 # From origins (n, 3), directions (n, 3) and reaches (n,) to each ray's first face (or _MISS) and distance.
 _Query = Callable[[Reals, Reals, Reals], tuple[Indices, Reals]]
@@ -43,16 +48,27 @@ class RayCaster:
         self.gap = max(MIN_RAY_GAP_METRES, RAY_GAP_PER_SCENE_SIZE * scene_size)
         # Coordinates are taken from the centre, so that a building far from the origin loses no digits.
         self._centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
-        self._query = _best_query(triangles - self._centre)
+        self._queries = {
+            part.start: _best_query(triangles[part] - self._centre)
+            for part in chunk_slices(len(triangles), _TRIANGLES_PER_TREE)
+        }
 
     def first_hits(self, origins: Reals, directions: Reals, reach: Reals | float = ENDLESS_METRES) -> Hits:
         """The first triangle on each ray (n, 3), between `gap` and `reach` metres from its origin."""
         # Starting one gap ahead keeps a ray from hitting the surface that it stands on.
         starts = origins - self._centre + self.gap * directions
         remaining = np.broadcast_to(reach, len(origins)) - self.gap
-        face, distance = self._query(starts, directions, remaining)
+        face = np.full(len(origins), _MISS)
+        # Each hit shortens its ray, so a later tree reports only a nearer one.
+        distance = remaining.astype(float)
+        for batch in chunk_slices(len(origins), _RAYS_AT_ONCE):
+            for first_face, query in self._queries.items():
+                face_in_tree, distance_in_tree = query(starts[batch], directions[batch], distance[batch])
+                hit = np.flatnonzero(face_in_tree >= 0)
+                face[batch][hit] = first_face + face_in_tree[hit]
+                distance[batch][hit] = distance_in_tree[hit]
         ray = np.flatnonzero((face >= 0) & (remaining > 0))
-        return Hits(ray=ray, face=face[ray], distance=distance[ray].astype(float) + self.gap)
+        return Hits(ray=ray, face=face[ray], distance=distance[ray] + self.gap)
 
     def blocked(self, starts: Reals, ends: Reals) -> Flags:
         """Whether a triangle lies between each start and its end, shapes (..., 3)."""
@@ -66,17 +82,10 @@ class RayCaster:
 
 def _best_query(triangles: Reals) -> _Query:
     """The fastest query that is installed."""
-    if not len(triangles):
-        return _miss_everything
     try:
         return _embree_query(triangles)
     except ImportError:
         return _trimesh_query(triangles)
-
-
-def _miss_everything(origins: Reals, directions: Reals, reach: Reals) -> tuple[Indices, Reals]:
-    """The query of a scene with no triangles."""
-    return np.full(len(origins), _MISS), np.zeros(len(origins))
 
 
 def _embree_query(triangles: Reals) -> _Query:

@@ -1,5 +1,6 @@
 """Work on several threads comes back in order, reports its progress, and stops after an error."""
 
+import _thread
 import threading
 import time
 
@@ -63,3 +64,21 @@ def test_an_error_cancels_the_work_that_is_still_running():
     with parallel.threads(2), pytest.raises(ValueError, match="first item"):
         list(parallel.parallel_map(work, range(2)))
     assert not ran_to_the_end.is_set()
+
+
+def test_ctrl_c_ends_the_wait_for_a_long_call():
+    is_released = threading.Event()
+
+    def long_call():
+        _thread.interrupt_main()
+        return is_released.wait(60)
+
+    with pytest.raises(KeyboardInterrupt):
+        parallel.interruptible(long_call)
+    is_released.set()
+
+
+def test_a_long_call_passes_on_its_result_or_its_error():
+    assert parallel.interruptible(divmod, 7, 2) == (3, 1)
+    with pytest.raises(ZeroDivisionError):
+        parallel.interruptible(divmod, 7, 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph._util import triples
+from polgraph._util import parallel, triples
 from polgraph._util.arrays import Indices, Reals, length, unit
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import Triple, cross, dot, minus, triple
@@ -69,7 +69,7 @@ def hierarchy_of(geometry: Geometry) -> Hierarchy:
     # Boxes get a margin, since a ray on one face of a plane must still find the others.
     low = corners.min(axis=1) - PLANE_DEPTH_METRES
     high = corners.max(axis=1) + PLANE_DEPTH_METRES
-    box_count = _build(boxes, order, low, high)
+    box_count = parallel.interruptible(_build, boxes, order, low, high)
     plane_of_face = geometry.cached(Planes).of_face
 
     triangles = np.zeros(len(corners), _TRIANGLE)
