@@ -17,6 +17,11 @@ _Result = TypeVar("_Result")
 _PROBE_WEIGHTS = np.eye(3) * 0.43 + 0.19
 PROBES_PER_TRIANGLE = len(_PROBE_WEIGHTS)
 
+# What a simplified face keeps of the drawn surface that it stands for. `roughness` is the rms height of that
+# over the face, and `displacement` how far from it the face may be, both in metres. A face `is_detail` if it
+# stands for facets that are each too small to be a mirror.
+FINISH = np.dtype([("roughness", "f8"), ("displacement", "f8"), ("is_detail", "?")], align=True)
+
 
 class _CachedCall(NamedTuple):
     """The last `arguments` of a function, and its `result`."""
@@ -39,15 +44,19 @@ class Faces(NamedTuple):
     max_depth: Reals
     # (T,): the index of the scene's object that the face belongs to.
     owner: Indices
+    # (T,) records of the type FINISH, on faces that were simplified. Faces as they were drawn have none.
+    finish: np.ndarray | None = None
 
     def select(self, which: Flags | Indices) -> "Faces":
         """Some of the faces."""
-        return Faces._make(values[which] for values in self)
+        return Faces._make(None if values is None else values[which] for values in self)
 
 
 def concatenate_faces(sets: Sequence[Faces]) -> Faces:
-    """Several sets of faces as one."""
-    return Faces._make(np.concatenate(values) for values in zip(*sets, strict=True))
+    """Several sets of faces as one. All of them have a finish, or none."""
+    return Faces._make(
+        None if values[0] is None else np.concatenate(values) for values in zip(*sets, strict=True)
+    )
 
 
 class Geometry:
@@ -57,6 +66,8 @@ class Geometry:
     ----------
     triangles, material, air_side, max_depth
         Those of `faces`.
+    roughness, displacement, is_detail : (T,)
+        Those of the faces' finish, or else 0 and False.
     normals : (T, 3)
         Unit normals, by the order of the corners. They may point to either side.
     areas : (T,)
@@ -76,6 +87,10 @@ class Geometry:
         self.material = faces.material
         self.air_side = faces.air_side
         self.max_depth = faces.max_depth
+        finish = np.zeros(len(faces.triangles), FINISH) if faces.finish is None else faces.finish
+        self.roughness = finish["roughness"]
+        self.displacement = finish["displacement"]
+        self.is_detail = finish["is_detail"]
 
         first_corner = self.triangles[:, 0]
         cross = np.cross(self.triangles[:, 1] - first_corner, self.triangles[:, 2] - first_corner)

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from polgraph._util import limits, triples
+from polgraph._util import limits, parallel, triples
 from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, dot, length, unit
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import Triple, put, triple
+from polgraph.models.surfaces import face_tree
+from polgraph.models.surfaces.face_tree import FaceTree, face_tree_of, faces_near_plane, remove_face
 from polgraph.scene import tolerances
 from polgraph.scene.geometry import Geometry
 from polgraph.scene.tolerances import FLATNESS_METRES, HORIZONTAL_SINE, PARALLEL_RADIANS
@@ -35,6 +37,8 @@ class Planes:
         A plane is the points x with normal·x = offset.
     area : (P,)
         The total area of each plane's faces.
+    mirror_area : (P,)
+        The same without the faces that stand for fine detail.
     scene_axes : (3, 3)
         Rows x, y and z, with x and y along and across the largest wall.
     frame : (P, 3, 3)
@@ -49,10 +53,19 @@ class Planes:
         key = np.abs(geometry.normals @ _OBLIQUE)
         by_key = np.argsort(key)
         largest_first = np.argsort(-geometry.areas, kind="stable")
-        self.of_face, self.normal, self.offset = _grow_planes(
-            geometry.triangles, geometry.normals, geometry.areas, key[by_key], by_key, largest_first
+        tree = face_tree_of(geometry.triangles, geometry.normals)
+        self.of_face, self.normal, self.offset = parallel.interruptible(
+            _grow_planes,
+            geometry.triangles,
+            geometry.normals,
+            geometry.areas,
+            tree,
+            key,
+            by_key,
+            largest_first,
         )
         self.area = np.bincount(self.of_face, geometry.areas, len(self)).astype(float)
+        self.mirror_area = np.bincount(self.of_face, geometry.areas * ~geometry.is_detail, len(self))
         self.scene_axes = _scene_axes(self.normal, self.area)
         self.frame = _frames(self.normal, self.scene_axes)
         corners_in_frame = geometry.triangles @ self.frame[self.of_face].mT
@@ -87,9 +100,9 @@ def choose_mirrors(planes: Planes, wavelength: float) -> tuple[Flags, int]:
 
     A plane smaller than half a wavelength square is no mirror. That makes finely curved objects rough.
     """
-    is_mirror = planes.area >= (wavelength / 2) ** 2
+    is_mirror = planes.mirror_area >= (wavelength / 2) ** 2
     excess_count = max(int(is_mirror.sum()) - limits.MIRROR_PLANES, 0)
-    largest_first = np.argsort(-planes.area, kind="stable")
+    largest_first = np.argsort(-planes.mirror_area, kind="stable")
     is_mirror[largest_first[limits.MIRROR_PLANES :]] = False
     return is_mirror, excess_count
 
@@ -111,12 +124,13 @@ def _frames(normal: Reals, scene_axes: Reals) -> Reals:
     return np.stack([u, np.cross(normal, u), normal], axis=1)
 
 
-@kernel(triples, tolerances)
+@kernel(triples, tolerances, face_tree)
 def _grow_planes(
     triangles: Reals,
     normals: Reals,
     areas: Reals,
-    sorted_keys: Reals,
+    tree: FaceTree,
+    key: Reals,
     by_key: Indices,
     largest_first: Indices,
 ) -> tuple[Indices, Reals, Reals]:
@@ -124,6 +138,7 @@ def _grow_planes(
 
     The largest face that is not yet merged seeds a plane. All faces that lie in it join it, and it is fitted
     to them again, until no more join. The fit matters where a file's rounding has tilted the seed.
+    The `tree` holds the faces that are not yet merged, and is emptied.
     """
     face_count = len(areas)
     plane_of_face = np.full(face_count, _NOT_MERGED)
@@ -136,11 +151,11 @@ def _grow_planes(
     # Sums over the faces of the growing plane, weighted by area.
     normal_sum = np.zeros(3)
     centroid_sum = np.zeros(3)
+    nearby = np.empty(face_count + 1, dtype=np.int64)
 
     for seed in largest_first:
         if plane_of_face[seed] != _NOT_MERGED:
             continue
-        first, stop = _similar_keys(sorted_keys, place_by_key[seed])
         normal = triple(normals[seed])
         offset = triples.dot(normal, triple(triangles[seed, 0]))
         normal_sum[:] = 0.0
@@ -149,13 +164,20 @@ def _grow_planes(
         has_grown = True
         while has_grown:
             has_grown = False
-            for face in by_key[first:stop]:
-                if plane_of_face[face] != _NOT_MERGED:
+            count = faces_near_plane(tree, normal, offset, nearby)
+            nearby[count] = seed
+            # In the order of their keys, so that the sums do not depend on the shape of the tree.
+            places = place_by_key[nearby[: count + 1]]
+            places.sort()
+            for place in places:
+                face = by_key[place]
+                if plane_of_face[face] != _NOT_MERGED or abs(key[face] - key[seed]) >= PARALLEL_RADIANS / 2:
                     continue
                 cosine = triples.dot(normal, (normals[face, 0], normals[face, 1], normals[face, 2]))
                 is_parallel = abs(cosine) > 1 - PARALLEL_RADIANS**2 / 2
                 if face == seed or (is_parallel and _lies_in_plane(triangles, face, normal, offset)):
                     plane_of_face[face] = plane_count
+                    remove_face(tree, face)
                     has_grown = has_grown or face != seed
                     area_sum += areas[face]
                     flip = 1.0 if cosine > 0 else -1.0
@@ -171,19 +193,6 @@ def _grow_planes(
         plane_offsets[plane_count] = offset
         plane_count += 1
     return plane_of_face, plane_normals[:plane_count], plane_offsets[:plane_count]
-
-
-@inlined
-def _similar_keys(sorted_keys: Reals, place: int) -> tuple[int, int]:
-    """The range of places whose faces may be parallel to the one at `place`. Only those need be tested."""
-    key = sorted_keys[place]
-    first = place
-    while first > 0 and key - sorted_keys[first - 1] < PARALLEL_RADIANS / 2:
-        first -= 1
-    stop = place
-    while stop < len(sorted_keys) and sorted_keys[stop] - key < PARALLEL_RADIANS / 2:
-        stop += 1
-    return first, stop
 
 
 @inlined
