@@ -25,6 +25,8 @@ calls, must name this module in its `@kernel(...)`, or its cache would keep the 
 SAME_POINT_METRES = 1e-6
 # Unit vectors whose components agree within this point the same way.
 SAME_DIRECTION = 1e-3
+# Two faces are facets of one smooth surface if the cosine between them is over this, which is within 15°.
+SMOOTH_COSINE = 0.966
 # A closed body that is thinner than this on average is a sheet drawn once for each side, and no solid.
 MIN_SOLID_THICKNESS_METRES = 1e-5
 # Solids with less air than this between them, along a ray, touch.

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util import limits, parallel
-from polgraph._util.arrays import Reals
+from polgraph._util.arrays import Indices, Reals
 from polgraph.graph.packed import Ports
 from polgraph.graph.paths import DirectPaths, Paths, concatenate_paths
 from polgraph.models.surfaces.diffuse_law import DiffuseLaw
+from polgraph.models.surfaces.meshes.antenna_sides import on_drawn_side
 from polgraph.models.surfaces.model import DEFAULT_RAYS, SurfacesModel
 from polgraph.models.surfaces.rays.fans import shoot_fan
 from polgraph.models.surfaces.rays.ray_walk import Optics, optics_of
@@ -65,13 +66,18 @@ class _SiteReception(NamedTuple):
 
 
 class Network:
-    """The paths from some transmitters. They do not depend on a run, or on the antennas' patterns."""
+    """The paths from some transmitters. They do not depend on a run, or on the antennas' patterns.
 
-    def __init__(self, walls: Walls, model: SurfacesModel, transmitters: Ports) -> None:
+    `drawn` is the scene's geometry, of which the walls' may be a simpler form.
+    """
+
+    def __init__(self, drawn: Geometry, walls: Walls, model: SurfacesModel, transmitters: Ports) -> None:
+        self.geometry = walls.geometry
+        self._drawn = drawn
         self._walls = walls
         self._model = model
         self._transmitters = transmitters
-        self._transmit_sites, self._site_of_transmitter = transmitters.sites
+        self._transmit_sites, self._site_of_transmitter = self._sites(transmitters)
         self.has_tiles = model.diffuse and bool(walls.slabs)
         # Only the last tree is kept, since an array's trees together may be large.
         self._image_tree = lru_cache(1)(self._new_image_tree)
@@ -121,7 +127,7 @@ class Network:
 
     def reception(self, receivers: Ports, rays: int, with_landings: bool) -> Reception:
         """The paths to some receivers, with this many `rays` each. Each gets what it would get alone."""
-        receive_sites, site_of_receiver = receivers.sites
+        receive_sites, site_of_receiver = self._sites(receivers)
         sources = range(len(self._transmit_sites))
         nodes = self.exchange.nodes if self.has_tiles and with_landings else None
         sharpness = np.zeros(len(receivers)) if nodes is None else self.sharpness(receivers)
@@ -152,6 +158,11 @@ class Network:
     def sharpness(self, ports: Ports) -> Reals:
         """For each port, from 0 for a broad pattern to 1 for a narrow beam."""
         return beam_sharpness(ports, self._walls.frequency, self._model.rays)
+
+    def _sites(self, ports: Ports) -> tuple[Reals, Indices]:
+        """Where the ports' rays start (n, 3), and each port's place among those."""
+        sites, site_of_port = ports.sites
+        return on_drawn_side(self._drawn, self.geometry, sites), site_of_port
 
     def _receive(
         self, position: Reals, rays: int, nodes: TileNodes | None, sharpness: float

@@ -27,6 +27,8 @@ from polgraph.graph.paths import DirectPaths
 from polgraph.models import siting
 from polgraph.models.draws import Draws, stream_key
 from polgraph.models.sampler import BASE_TIME_STEP, DrawInput, model_kind_input
+from polgraph.models.surfaces.meshes.antenna_sides import warn_of_moved_antennas
+from polgraph.models.surfaces.meshes.roughness import warn_of_roughness
 from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.models.surfaces.network import Network
 from polgraph.models.surfaces.suitability import checked_walls
@@ -84,10 +86,11 @@ class SurfacesSampler:
         self._model = model
         self._receive_terminals = list(scene.receivers.values())
         self._transmitters, self._receivers = siting.checked_ports(scene, band)
-        walls = checked_walls(scene, model, band)
+        self._walls = checked_walls(scene, model, band)
+        warn_of_roughness(self._walls.geometry, band.centre)
         self.check_clearance(self._transmitters)
         self.check_clearance(self._receivers)
-        self._network = Network(walls, model, self._transmitters)
+        self._network = Network(geometry_of(scene), self._walls, model, self._transmitters)
         self._rays_per_receiver = model.rays
         self.time_step = max(BASE_TIME_STEP, model.tile_size / units.SPEED_OF_LIGHT / _STEPS_PER_TILE)
 
@@ -199,6 +202,7 @@ class SurfacesSampler:
     def check_clearance(self, ports: Ports) -> None:
         """Refuse an antenna on a surface, whose rays would start on no definite side of it."""
         siting.check_clearance(self._scene, ports)
+        warn_of_moved_antennas(geometry_of(self._scene), self._walls.geometry, ports, self._walls.frequency)
 
     def check_complete(self, until: float | None) -> None:
         """Refuse a result up to `until` seconds (None for no end) if mirror reflections outlast the rays."""

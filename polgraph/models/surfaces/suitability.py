@@ -5,6 +5,7 @@ from polgraph.band import Band
 from polgraph.errors import PolgraphError, warn
 from polgraph.graph.packed import Ports
 from polgraph.models import siting
+from polgraph.models.surfaces.meshes.simplified import simplified_geometry
 from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.models.surfaces.overlaps import warn_of_overlap
 from polgraph.models.surfaces.walls import Walls, walls_of
@@ -27,7 +28,7 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
     for scene_object in scene.objects.values():
         _warn_of_default_material(scene_object)
 
-    geometry = geometry_of(scene)
+    geometry = simplified_geometry(geometry_of(scene), band.centre)
     walls = walls_of(geometry, band.centre, model.clutter, band)
     siting.warn_of_doubtful_bodies(scene, waves_pass_walls=True)
     warn_of_overlap(geometry)

@@ -8,6 +8,7 @@ from polgraph.antennas.rotations import rotated_field
 from polgraph.channel import axes, ports, ratios
 from polgraph.errors import PolgraphError, UnstableGraphError, located, warn
 from polgraph.graph.packed import PackedGraph
+from polgraph.scene.geometry import Geometry
 from polgraph.scene.scene import geometry_of
 from polgraph.solver.edge_power import EdgePowers, tilt_ports
 from polgraph.viz.labels import format_number
@@ -53,7 +54,8 @@ class PictureBuilder:
         # The length in metres to which all symbols are in proportion. It is the diagonal up to about 10 m,
         # and then grows more slowly, or the symbols would cover the rooms of a large building. Empirical.
         self._symbol_scale = min(self._diagonal, 2.0 * self._diagonal**0.7)
-        self._building = building.Building(viewed.scene, self._diagonal) if viewed.scene.objects else None
+        self._geometry = _geometry_to_draw(viewed)
+        self._building = building.Building(self._geometry, self._diagonal) if viewed.scene.objects else None
 
         self._graphs = _graphs_to_draw(viewed, options)
         if viewed.band is None and (self._graphs or options.patterns):
@@ -210,10 +212,26 @@ class PictureBuilder:
             notes.append(
                 f"Tilts added: {tx_tilt_deg:g}° at the transmitters, {rx_tilt_deg:g}° at the receivers."
             )
-        triangle_count = len(geometry_of(self._viewed.scene).triangles)
+        drawn_count = len(geometry_of(self._viewed.scene).triangles)
+        triangle_count = len(self._geometry.triangles)
+        if triangle_count < drawn_count:
+            notes.append(f"The meshes' {drawn_count:,} triangles are simplified to {triangle_count:,}.")
         if triangle_count > building.MAX_TRIANGLES:
             notes.append(f"The largest {building.MAX_TRIANGLES:,} of {triangle_count:,} triangles are drawn.")
         return notes
+
+
+def _geometry_to_draw(viewed: SceneAndGraph) -> Geometry:
+    """The faces that the tiles lie on. Without tiles those as drawn, unless they are too many to draw."""
+    if viewed.scatterer_tiles is not None:
+        return viewed.scatterer_tiles.tiles.geometry
+    drawn = geometry_of(viewed.scene)
+    if len(drawn.triangles) <= building.MAX_TRIANGLES:
+        return drawn
+    # Imported here, so that a plain view of a scene compiles no kernels.
+    from polgraph.models.surfaces.meshes.simplified import simplified_geometry
+
+    return simplified_geometry(drawn, viewed.middle_frequency if viewed.band is None else viewed.band.centre)
 
 
 def _bounding_box(viewed: SceneAndGraph) -> tuple[Reals, Reals]:

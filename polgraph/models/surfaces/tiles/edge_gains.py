@@ -38,6 +38,8 @@ class LitTiles:
         As in TileNodes, and so are `area`, `key` and `group` (L,).
     albedo, reflectance, specular : (L,)
         As in DiffuseLaw, averaged over each scatterer.
+    geometry : Geometry
+        The faces that the tiles lie on, which may be simpler than the drawn ones.
     launch, between : KeyedEdges
         The edges of T and of B.
     """
@@ -51,6 +53,7 @@ class LitTiles:
         is_lit = _find_lit_nodes(exchange, form_factors, network.launch)
 
         self._nodes = nodes
+        self.geometry = network.geometry
         self._scatterer_of_node = np.where(is_lit, np.cumsum(is_lit) - 1, NO_NODE)
         self.centre = nodes.centre[is_lit]
         self.normal = nodes.normal[is_lit]

@@ -13,8 +13,8 @@ import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, decibels, dot, unit
 from polgraph.scene.air import Air
+from polgraph.scene.geometry import Geometry
 from polgraph.scene.materials import material_name
-from polgraph.scene.scene import Scene, air_of, geometry_of
 from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz import style
 from polgraph.viz.scene_and_graph import NO_TILE, ScattererTiles
@@ -78,8 +78,7 @@ class Building:
         False for the outer skin of a closed building, and for the smallest faces of a huge mesh.
     """
 
-    def __init__(self, scene: Scene, diagonal: float) -> None:
-        geometry = geometry_of(scene)
+    def __init__(self, geometry: Geometry, diagonal: float) -> None:
         self._geometry = geometry
         self._lift = _LIFT * diagonal
         largest_first = np.argsort(-geometry.areas, kind="stable")
@@ -90,7 +89,7 @@ class Building:
         self.is_partition = np.zeros(len(largest_first), dtype=bool)
         self.is_drawn = np.zeros(len(largest_first), dtype=bool)
         self.is_drawn[largest_first[:MAX_TRIANGLES]] = True
-        self._classify(self._probed_faces, air_of(scene))
+        self._classify(self._probed_faces, geometry.cached(Air))
 
     @property
     def corners(self) -> Reals:
