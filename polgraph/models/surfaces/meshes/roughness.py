@@ -20,8 +20,12 @@ _WARNED_KEPT_SHARE = 0.5
 def with_rough_slabs(
     slabs: list[Slab], thickness: Reals, slab_of_face: Indices, roughness: Reals, frequency: float
 ) -> tuple[list[Slab], Reals, Indices]:
-    """The first three arguments, with a further slab for each pair of a slab and a `roughness` (T,)."""
-    rough_faces = np.flatnonzero(roughness)
+    """The first three arguments, with a further slab for each pair of a slab and a `roughness` (T,).
+
+    `slab_of_face` is (T,), or (sides, T).
+    """
+    roughness = np.broadcast_to(roughness, slab_of_face.shape)
+    rough_faces = roughness > 0
     # Complex numbers make one sortable value of a pair.
     pairs, pair = np.unique(slab_of_face[rough_faces] + 1j * roughness[rough_faces], return_inverse=True)
     smooth_slab = pairs.real.astype(np.int64)
