@@ -51,11 +51,12 @@ def frames_along(
     """
     bounds = np.concatenate([[0], np.cumsum(count)])
     specular_share = np.array([slab.amplitude_factors for slab in slabs]).reshape(-1, 3)
+    rms_phase = np.array([slab.rms_phase for slab in slabs], dtype=float)
     cosine = np.empty(len(meetings))
     rotations = np.empty((len(meetings), 2, 2))
     direction = departure.copy()
     axes = basis(departure).mT.copy()
-    _transport_axes(bounds, meetings, specular_share, direction, axes, cosine, rotations)
+    _transport_axes(bounds, meetings, specular_share, rms_phase, direction, axes, cosine, rotations)
     to_arrival_basis = (axes @ basis(direction)).mT
     return Frames(
         bounds=bounds,
@@ -75,6 +76,7 @@ def _transport_axes(
     bounds: Indices,
     meetings: np.ndarray,
     specular_share: Reals,
+    rms_phase: Reals,
     direction: Reals,
     axes: Reals,
     cosine: Reals,
@@ -83,7 +85,8 @@ def _transport_axes(
     """Take each path's `direction` (P, 3) and transverse `axes` (P, 2, 3) from start to end, in place.
 
     On the way it fills `cosine` and `rotations`. The final axes are scaled by the amplitude that stays
-    specular, of which each meeting keeps `specular_share` (slabs, kinds).
+    specular, of which each meeting keeps `specular_share` (slabs, kinds). A reflection also keeps only the
+    Rayleigh roughness factor of its slab's `rms_phase`.
     """
     for path in range(len(direction)):
         k = triple(direction[path])
@@ -105,6 +108,8 @@ def _transport_axes(
             rotations[row, 1, 1] = dot(tm, second_axis)
             if meeting.kind == REFLECT:
                 k = mirror_image(k, normal, 0.0)
+                if rms_phase[meeting.slab] > 0:
+                    amplitude *= np.exp(-((rms_phase[meeting.slab] * cosine[row]) ** 2) / 2)
             first_axis = te
             second_axis = cross(te, k)
             amplitude *= specular_share[meeting.slab, meeting.kind]

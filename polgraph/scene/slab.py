@@ -49,6 +49,8 @@ class Slab(NamedTuple):
 
     `layers` are the materials that a wave meets in turn, and `shares` their parts of the wall's thickness.
     Nothing comes back from an absorber, so they end before the first one, and the wall then `is_opaque`.
+    A scanned wall with the rms height σ has the `rms_phase` 2kσ, and mirrors exp(−(2kσ cos i)²) of the power
+    that a flat one does.
     """
 
     material: MaterialModel
@@ -57,6 +59,7 @@ class Slab(NamedTuple):
     layers: tuple[MaterialModel, ...]
     shares: tuple[float, ...]
     is_opaque: bool
+    rms_phase: float = 0.0
 
     @property
     def passing_share(self) -> float:

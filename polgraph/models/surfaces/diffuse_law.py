@@ -52,7 +52,10 @@ class DiffuseLaw:
 
         by_slab = power_shares(REFLECT, walls.slabs, walls.thickness, _COSINES, walls.frequency)
         slab_reflectance = by_slab[slab_of_row]
-        diffuse = clutter + (1 - clutter) * (1 - specular_fraction) * slab_reflectance
+        # What a scanned wall's unevenness takes from its mirrored power is scattered too.
+        rms_phase = np.array([slab.rms_phase for slab in walls.slabs])[slab_of_row, None]
+        rayleigh_factor = np.exp(-((rms_phase * _COSINES) ** 2))
+        diffuse = clutter + (1 - clutter) * (1 - specular_fraction * rayleigh_factor) * slab_reflectance
         returned = clutter + (1 - clutter) * slab_reflectance
         mean_returned = _cosine_weighted_mean(returned)
         reflectance = (1 - absorption_scale * (1 - mean_returned)).clip(0)
@@ -67,7 +70,8 @@ class DiffuseLaw:
         self._lobes = root_diffuse / np.maximum(_cosine_weighted_mean(root_diffuse), _TINY)
         self.albedo = _cosine_weighted_mean(diffuse)[self._row_of_side, 0]
         self.reflectance = reflectance[self._row_of_side, 0]
-        self.specular = ((1 - clutter) * specular_fraction)[self._row_of_side, 0]
+        mean_factor = np.where(rms_phase > 0, _cosine_weighted_mean(rayleigh_factor), 1.0)
+        self.specular = ((1 - clutter) * specular_fraction * mean_factor)[self._row_of_side, 0]
 
     def side(self, face: Indices, outward: Reals) -> Indices:
         """The index into the attributes of each face's side that looks along `outward` (n, 3)."""

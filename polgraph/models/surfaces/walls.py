@@ -7,6 +7,7 @@ import numpy as np
 
 from polgraph._util.arrays import Flags, Indices, Reals, dot
 from polgraph.band import Band
+from polgraph.models.surfaces.meshes.roughness import with_rough_slabs
 from polgraph.models.surfaces.planes import Planes, choose_mirrors
 from polgraph.models.surfaces.specular.wall_passages import CrossedSlabs
 from polgraph.scene import materials
@@ -81,6 +82,10 @@ class Walls:
                 self.slab_of_back[sheets] = len(self.slabs)
                 self.slabs.append(back)
                 self.thickness = np.append(self.thickness, self._sheet_thickness[material])
+        sides = np.stack([self.slab_of_face, self.slab_of_back])
+        self.slabs, self.thickness, (self.slab_of_face, self.slab_of_back) = with_rough_slabs(
+            self.slabs, self.thickness, sides, geometry.roughness, frequency
+        )
         plane_normal = self.planes.normal[self.planes.of_face]
         self.front = np.where(dot(plane_normal, geometry.normals)[:, None] < 0, -plane_normal, plane_normal)
 

@@ -78,6 +78,17 @@ def test_the_echo_fades_by_the_rayleigh_factor(sigma, frequency):
     assert loss == pytest.approx(rayleigh_db(mesh[0][:, 0].std(), frequency), rel=0.05)
 
 
+@pytest.mark.parametrize("incidence_deg", [45, 70, 85])
+def test_a_rough_wall_mirrors_more_at_grazing_incidence(incidence_deg):
+    cosine = np.cos(np.radians(incidence_deg))
+    sine = np.sin(np.radians(incidence_deg))
+    ends = {"tx": (3 * cosine, -3 * sine, 0.13), "rx": (3 * cosine, 3 * sine, 0.13)}
+    mesh = with_noise(wall(0.1), 1e-3, axes=(1, 0, 0))
+    with pytest.warns(pg.PolgraphWarning, match="uneven"):
+        loss = echo_db(scene_of(mesh, **ends), 60e9) - echo_db(scene_of(wall(3), **ends), 60e9)
+    assert loss == pytest.approx(rayleigh_db(mesh[0][:, 0].std(), 60e9, cosine), rel=0.05)
+
+
 def test_what_roughness_takes_from_the_echo_is_scattered():
     """A very rough scan returns what a flat wall with a scattering coefficient of 1 does."""
 

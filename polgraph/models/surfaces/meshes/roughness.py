@@ -30,7 +30,7 @@ def with_rough_slabs(
     pairs, pair = np.unique(slab_of_face[rough_faces] + 1j * roughness[rough_faces], return_inverse=True)
     smooth_slab = pairs.real.astype(np.int64)
     rough_slabs = [
-        _roughened(slabs[slab], float(phase))
+        slabs[slab]._replace(rms_phase=float(phase))
         for slab, phase in zip(smooth_slab, _rms_phase(pairs.imag, frequency), strict=True)
     ]
     slab_of_face = slab_of_face.copy()
@@ -55,8 +55,3 @@ def warn_of_roughness(geometry: Geometry, frequency: float) -> None:
 def _rms_phase(roughness: Reals, frequency: float) -> Reals:
     """2kσ: the rms phase in radians that heights of `roughness` metres give an echo at normal incidence."""
     return 4 * np.pi * frequency / SPEED_OF_LIGHT * roughness
-
-
-def _roughened(slab: Slab, rms_phase: float) -> Slab:
-    kept_share = (1 - slab.scattering**2) * np.exp(-(rms_phase**2))
-    return slab._replace(scattering=float(np.sqrt(1 - kept_share)))
