@@ -13,6 +13,8 @@ from polgraph.scene import ray_caster
 from polgraph.scene.bodies import find_bodies
 from polgraph.scene.geometry import points_on
 from polgraph.scene.scene import geometry_of
+from polgraph.viz.view3d.view import draw
+from polgraph.viz.view3d.view_options import ViewOptions
 from tests.detailed_meshes import bowl, cushion, divided_box, furnished_room, joined, turned
 
 FREQUENCY = 3.5e9
@@ -148,3 +150,17 @@ def test_thinning_leaves_a_furnished_room_its_gains(monkeypatch, frequency):
     thinned = gains_db()
     monkeypatch.setattr(detail, "MAX_UNTHINNED_FACES", np.inf)
     assert thinned == pytest.approx(gains_db(), abs=0.5)
+
+
+def test_a_view_draws_the_tiles_on_the_thinned_faces():
+    scene = pg.Scene()
+    scene.add_mesh(BALL, material="wood")
+    scene.add_transmitter("tx", (2, 0, 0))
+    scene.add_receiver("rx", (2, 1, 0))
+    picture, _ = draw(
+        pg.Simulation(scene, pg.SurfacesModel(rays=2000), pg.Band(FREQUENCY)), ViewOptions(tiles=True)
+    )
+    assert any("20,480 triangles are simplified" in note for note in picture.notes)
+    points = picture.panels[0].layers["tiles"].meshes["tiles"].points
+    assert 0 < len(points) < 20_480
+    assert np.linalg.norm(points, axis=1) == pytest.approx(0.3, abs=3 * detail.max_error(WAVELENGTH))

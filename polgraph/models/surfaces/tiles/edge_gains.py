@@ -88,7 +88,7 @@ class LitTiles:
 
     def facets(self) -> Facets:
         """The scatterers as triangles, for drawing."""
-        facets = facets_of(self._nodes)
+        facets = facets_of(self._nodes, self.geometry.is_detail)
         scatterer = self._scatterer_of_node[facets.node]
         return facets._replace(node=scatterer).select(scatterer != NO_NODE)
 

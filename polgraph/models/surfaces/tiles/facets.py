@@ -32,8 +32,11 @@ class Facets(NamedTuple):
         )
 
 
-def facets_of(nodes: TileNodes) -> Facets:
-    """The triangles that show each group of spots. A group of several nodes goes by its first."""
+def facets_of(nodes: TileNodes, is_detail: Flags) -> Facets:
+    """The triangles that show each group of spots. A group of several nodes goes by its first.
+
+    A face that `is_detail` (T,) is small already, and is not divided further.
+    """
     tiling = nodes.sides.tiling
     pieces = tiling.pieces
     # Sides go by their numbers here: 2t for the front of the tile t, and 2t + 1 for its back.
@@ -54,16 +57,16 @@ def facets_of(nodes: TileNodes) -> Facets:
 
     is_shared = groups_on_side[side] > 1
     whole = facets.select(~is_shared)
-    small = _subdivide(facets.select(is_shared))
+    on_detail = is_detail[face]
+    small = _join(_subdivide(facets.select(is_shared & ~on_detail)), facets.select(is_shared & on_detail))
     node_at_centre = nodes.node_at(small.face, small.triangles.mean(axis=1), small.normal, np.inf)
     # What is covered has no node. It is not seen either, so it keeps the first node of its side.
     small_node = np.where(node_at_centre == NO_NODE, small.node, first_in_group[node_at_centre])
-    return Facets(
-        triangles=np.concatenate([whole.triangles, small.triangles]),
-        normal=np.concatenate([whole.normal, small.normal]),
-        face=np.concatenate([whole.face, small.face]),
-        node=np.concatenate([whole.node, small_node]),
-    )
+    return _join(whole, small._replace(node=small_node))
+
+
+def _join(first: Facets, second: Facets) -> Facets:
+    return Facets._make(np.concatenate(pair) for pair in zip(first, second, strict=True))
 
 
 def _subdivide(facets: Facets) -> Facets:

@@ -234,7 +234,9 @@ class Building:
         Strips are used because they are culled with the wall that they lie on, which lines would not be.
         """
         geometry = self._geometry
-        faces = self._probed_faces[self.is_drawn[self._probed_faces]]
+        # The folds of thinned detail are no creases of the real thing.
+        is_outlined = self.is_drawn & ~geometry.is_detail
+        faces = self._probed_faces[is_outlined[self._probed_faces]]
         sides = np.where(self.visible_side[faces] < 0, -1, 1)
         # A face that is seen from both sides is listed again for its back.
         two_sided_faces = faces[self.visible_side[faces] == 0]
