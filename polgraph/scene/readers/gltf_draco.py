@@ -4,9 +4,7 @@ Draco's decoder is compiled code that trusts the counts in its input, so a damag
 or take gigabytes. It therefore runs in a process of its own, `gltf_draco_worker`, which is watched from here.
 """
 
-import os
 import subprocess
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -22,6 +20,7 @@ from polgraph._util.arrays import Indices
 from polgraph.errors import PolgraphError
 from polgraph.scene.readers import gltf_draco_worker
 from polgraph.scene.readers.source import LESS_DETAIL
+from polgraph.scene.readers.worker_process import start_worker, usage_of
 
 EXTENSION = "KHR_draco_mesh_compression"
 
@@ -86,20 +85,15 @@ def _run_decoder(request: Path, reply: Path, stated_triangles: list[int]) -> Non
     most_bytes = _START_BYTES + _BYTES_PER_TRIANGLE * max(stated_triangles)
     most_cpu_seconds = _START_CPU_SECONDS + _CPU_SECONDS_PER_TRIANGLE * sum(stated_triangles)
     free_bytes = limits.free_memory()
-    # It finds DracoPy where this process did. With -P, the modules beside its script cannot hide others.
-    with subprocess.Popen(
-        [sys.executable, "-P", gltf_draco_worker.__file__, request, reply],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    ) as worker:
+    with start_worker(Path(gltf_draco_worker.__file__), request, reply) as worker:
         try:
             while not _has_ended(worker):
-                used_bytes, cpu_seconds = _usage(worker.pid)
-                if used_bytes > most_bytes or cpu_seconds > most_cpu_seconds:
+                usage = usage_of(worker)
+                if usage is None:
+                    continue
+                if usage.memory_bytes > most_bytes or usage.cpu_seconds > most_cpu_seconds:
                     break
-                if used_bytes > free_bytes:
+                if usage.memory_bytes > free_bytes:
                     raise PolgraphError(
                         f"decoding its Draco data needs more memory than is free. {LESS_DETAIL}"
                     )
@@ -117,17 +111,3 @@ def _has_ended(worker: subprocess.Popen[bytes]) -> bool:
     with suppress(subprocess.TimeoutExpired):
         worker.wait(_WATCH_INTERVAL_SECONDS)
     return worker.returncode is not None
-
-
-def _usage(process_id: int) -> tuple[float, float]:
-    """The bytes and the CPU seconds that a process uses, or zeros if it has just ended."""
-    import psutil
-
-    try:
-        process = psutil.Process(process_id)
-        # On Windows, a virtual environment's Python is a launcher, whose child does the work.
-        family = [process, *process.children()] if sys.platform == "win32" else [process]
-        used_bytes = sum(member.memory_info().rss for member in family)
-        return used_bytes, sum(member.cpu_times().user for member in family)
-    except psutil.Error:
-        return 0.0, 0.0

@@ -6,10 +6,8 @@ works it does not hear Ctrl-C. A process of its own can always be stopped.
 
 import base64
 import json
-import os
 import queue
 import subprocess
-import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -25,6 +23,7 @@ from polgraph._util.arrays import Indices, Reals
 from polgraph.errors import PolgraphError
 from polgraph.scene.readers.ifc_text import read_step_text
 from polgraph.scene.readers.source import require_triangles
+from polgraph.scene.readers.worker_process import start_worker, usage_of
 
 # The worker is stuck if one message takes more CPU time than this. Empirical: ifcopenshell parses some 20 MB
 # a second, and triangulates most elements in 10 ms.
@@ -114,14 +113,7 @@ class IfcProcess:
         """Start a worker, and wait until it has parsed the file."""
         self.stop()
         self._memory_limit = limits.free_memory()
-        # -P keeps this folder's modules from hiding the standard library's.
-        self._worker = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("ifc_worker.py")), str(self._path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        )
+        self._worker = start_worker(Path(__file__).with_name("ifc_worker.py"), self._path, piped=True)
         # A thread reads the pipe, since a wait on a queue can time out and be interrupted on every system.
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         threading.Thread(target=_pass_lines, args=(self._worker.stdout, self._lines), daemon=True).start()
@@ -201,8 +193,6 @@ class IfcProcess:
 
     def _receive(self) -> dict[str, Any]:
         """The worker's next message. Its patience is in CPU time, so that a busy machine reads the same."""
-        import psutil
-
         assert self._worker is not None
         deadline = None
         while True:
@@ -211,16 +201,14 @@ class IfcProcess:
                 if not line.endswith(b"\n"):
                     raise _WorkerLostError("ifcopenshell crashed")
                 return json.loads(line)
-            with suppress(psutil.Error):
-                # On Windows, a virtual environment's python only launches the real one.
-                launched = psutil.Process(self._worker.pid)
-                processes = [launched, *launched.children()]
-                seconds = sum(process.cpu_times().user + process.cpu_times().system for process in processes)
-                deadline = deadline or seconds + self._patience
-                if seconds > deadline:
-                    raise _WorkerLostError(f"ifcopenshell did not finish in {self._patience:.0f} s")
-                if sum(process.memory_info().rss for process in processes) > self._memory_limit:
-                    raise _WorkerLostError("ifcopenshell ran out of memory")
+            usage = usage_of(self._worker)
+            if usage is None:
+                continue
+            deadline = deadline or usage.cpu_seconds + self._patience
+            if usage.cpu_seconds > deadline:
+                raise _WorkerLostError(f"ifcopenshell did not finish in {self._patience:.0f} s")
+            if usage.memory_bytes > self._memory_limit:
+                raise _WorkerLostError("ifcopenshell ran out of memory")
 
 
 def _pass_lines(pipe: Any, lines: queue.SimpleQueue[bytes]) -> None:
@@ -238,7 +226,7 @@ def open_ifc(path: Path) -> Iterator[IfcProcess]:
         import ifcopenshell  # noqa: F401
     except ImportError:
         raise PolgraphError(
-            'reading IFC needs the extra "ifc": pip install "polgraph[ifc]", or pip install ifcopenshell'
+            "reading IFC needs ifcopenshell, the extra `ifc`: pip install ifcopenshell"
         ) from None
     with TemporaryDirectory() as folder:
         plain_file = Path(folder, "building.ifc")
