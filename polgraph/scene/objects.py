@@ -11,8 +11,13 @@ from polgraph._util import checks, limits
 from polgraph._util.arrays import CUBE_CORNERS
 from polgraph.antennas.rotations import rotation_matrix
 from polgraph.errors import PolgraphError, about, located, suggest, warn
-from polgraph.scene.declared_materials import warn_of_differences, with_declared_properties
-from polgraph.scene.file_materials import material_names, warn_of_guesses, with_listed_layers
+from polgraph.scene.file_materials import (
+    material_names,
+    warn_of_differences,
+    warn_of_guesses,
+    with_declared_properties,
+    with_listed_layers,
+)
 from polgraph.scene.materials import DEFAULT_MATERIAL, MaterialModel, as_material, itu_name
 from polgraph.scene.mesh import Mesh
 

@@ -15,7 +15,7 @@ import numpy as np
 from polgraph import errors
 from polgraph._util import files
 from polgraph.errors import PolgraphError
-from polgraph.scene.declared_materials import warn_of_differences
+from polgraph.scene.file_materials import warn_of_differences
 from polgraph.scene.materials import DEFAULT_MATERIAL, itu_name, layers_of, material_name
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers import formats, unit_and_up
@@ -126,7 +126,8 @@ def _refuse_ifc_options(source_kind: str, storeys: Names, exclude: Names) -> Non
     for key, value in (("storeys", storeys), ("exclude", exclude)):
         if value is not None:
             raise PolgraphError(
-                f"{key} is {value!r:.80}, but that is for IFC files, and this is {source_kind}. Leave it out.",
+                f"{key} is {value!r:.80}, but that is for IFC files, and this is {source_kind}. "
+                "Leave it out.",
                 key=key,
             )
 
