@@ -138,7 +138,7 @@ class Scene:
         openings : sequence of mappings, optional
             Doors and windows. Each has `start` and `stop`, two (x, y) points on a wall or the outline, and
             may have `bottom` and `top` in metres (by default the floor and the ceiling) and a `material`.
-            Without a material it is a hole.
+            Without a material, or with "air", it is a hole.
         """
         with belonging_to("The floor plan"):
             storey = floor_plan_object(
@@ -486,6 +486,11 @@ def _drawn_scene(scene: Scene) -> DrawnScene:
     if scene._drawn is None:
         scene._drawn = DrawnScene(scene._objects)
     return scene._drawn
+
+
+def closed_parts_of(scene: Scene, scene_object: SceneObject) -> set[str]:
+    """The names of an object's parts that belong to a closed body."""
+    return _drawn_scene(scene).closed_parts(scene._objects.index(scene_object))
 
 
 def air_of(scene: Scene) -> Air:

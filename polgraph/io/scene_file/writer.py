@@ -20,7 +20,7 @@ from polgraph.io.scene_file.toml_layout import Remark, toml_text
 from polgraph.scene.materials import DEFAULT_MATERIAL, Material, MaterialModel, as_material, itu_name
 from polgraph.scene.objects import MaterialLike, SceneObject, box_mesh, placed_mesh
 from polgraph.scene.readers import write_obj
-from polgraph.scene.scene import origin_of
+from polgraph.scene.scene import closed_parts_of, origin_of
 from polgraph.scene.terminal import PlacedScatterer, Terminal
 from polgraph.simulation.scene_tables import schema
 from polgraph.simulation.scene_tables.from_objects import has_table, table_of
@@ -164,7 +164,19 @@ class _Writer:
             name = self._side_files.add(scene_object.name, ".obj", partial(write_obj, scene_object.mesh))
             source = {"mesh": name, "unit": "m"}
         table = {"name": scene_object.name} | source | self._material_keys(scene_object)
-        return table | _without_none(solid=scene_object.solid)
+        return table | _without_none(solid=self._solid_value(scene_object))
+
+    def _solid_value(self, scene_object: SceneObject) -> bool | dict[str, bool] | None:
+        """The key `solid`. It must also hold what the original file declared, which an OBJ file cannot."""
+        stated = scene_object.arguments.get("solid", scene_object.solid)
+        if self._side_files is None or isinstance(stated, bool):
+            return stated
+        by_part = dict(zip(scene_object.mesh.part_names, scene_object.solid_by_part, strict=True))
+        if not any(by_part.values()):
+            return _without_none(**by_part) or None
+        # A file may declare a part solid that has no closed body. Its faces then count as sheets.
+        closed = closed_parts_of(self._setting.scene, scene_object)
+        return {part: solid and part in closed for part, solid in by_part.items() if solid is not None}
 
     def _original_mesh_keys(self, scene_object: SceneObject) -> KeyValues:
         stated = self._origin.table_that_built(scene_object, "object", scene_object.name)
@@ -255,7 +267,7 @@ def _scatterer_table(scatterer: PlacedScatterer) -> KeyValues:
 def _box_table(scene_object: SceneObject) -> KeyValues | None:
     """The [[box]] that gives this object to the bit, if there is one."""
     mesh = scene_object.mesh
-    if not scene_object.solid or mesh.part_names != ("",) or len(mesh.vertices) != 8:
+    if scene_object.solid is not True or mesh.part_names != ("",) or len(mesh.vertices) != 8:
         return None
     # Rounded to a nanometre, which gives back the digits that were typed.
     size = mesh.extents.round(9).tolist()
