@@ -9,7 +9,7 @@ from polgraph.channel import axes, ports, ratios
 from polgraph.errors import PolgraphError, UnstableGraphError, located, warn
 from polgraph.graph.packed import PackedGraph
 from polgraph.scene.geometry import Geometry
-from polgraph.scene.scene import geometry_of
+from polgraph.scene.scene import geometry_of, interpretation_of
 from polgraph.solver.edge_power import EdgePowers, tilt_ports
 from polgraph.viz.labels import format_number
 from polgraph.viz.map_plane import map_plane_of
@@ -17,6 +17,7 @@ from polgraph.viz.scene_and_graph import SceneAndGraph
 from polgraph.viz.view3d.camera import ViewAngles, choose_view_angles
 from polgraph.viz.view3d.layers import building
 from polgraph.viz.view3d.layers.axes_layer import axes_layer
+from polgraph.viz.view3d.layers.body_layer import body_layer
 from polgraph.viz.view3d.layers.coverage_layer import coverage_layer
 from polgraph.viz.view3d.layers.edge_layers import EdgeLayers
 from polgraph.viz.view3d.layers.scatterer_layer import scatterer_layer
@@ -48,7 +49,7 @@ class PictureBuilder:
     def __init__(self, viewed: SceneAndGraph, options: ViewOptions) -> None:
         self._viewed = viewed
         self._options = options
-        self._layers_shown = options.layers_shown()
+        self._layers_shown = options.layers_shown(has_graph=viewed.graph is not None)
         self._low, self._high = _bounding_box(viewed)
         self._diagonal = float(length(self._high - self._low))
         # The length in metres to which all symbols are in proportion. It is the diagonal up to about 10 m,
@@ -110,6 +111,8 @@ class PictureBuilder:
         layers = {}
         if self._building:
             layers["room"] = self._building.material_layer()
+            if bodies := body_layer(interpretation_of(self._viewed.scene), self._symbol_scale):
+                layers["bodies"] = bodies
         if self._options.coverage is not None:
             layers["coverage"] = coverage_layer(map_plane_of(self._options.coverage))
         layers["axes"] = axes_layer(self._low, self._high, has_building=self._building is not None)

@@ -43,7 +43,7 @@ class ViewOptions:
             colouring = checks.choice(self.patterns, "patterns", ("gain", "polarization"))
             checks.set_fields(self, patterns=colouring)
 
-    def layers_shown(self) -> set[str]:
+    def layers_shown(self, has_graph: bool) -> set[str]:
         """The names of the layers that are on at first, if the picture has them."""
         shown = {"room", "coverage", "axes", "terminals"}
         # The graph would hide a coverage map, so with a map it is off unless it is asked for.
@@ -55,4 +55,7 @@ class ViewOptions:
                 shown.add(name)
         if graph_on_by_default or "edges" in shown:
             shown.add("scatterers")
+        # The outlines of the bodies would be taken for edges of the graph.
+        if not has_graph and self.coverage is None:
+            shown.add("bodies")
         return shown

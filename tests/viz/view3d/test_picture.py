@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import polgraph as pg
+from polgraph.scene.objects import box_mesh
 from polgraph.scene.scene import geometry_of
 from polgraph.viz.labels import format_number
 from polgraph.viz.view3d.layers import building
@@ -215,7 +216,7 @@ def test_ground_beside_a_canopy_is_drawn():
     scene.add_box((4, 4, 0.2), (0, 0, 3))
     scene.add_box((4, 4, 0.2), (5, 0, 0))
     is_beside_canopy = geometry_of(scene).triangles[:, 0, 0] > 4.5
-    assert building.Building(scene, diagonal=10.0).is_drawn[is_beside_canopy].all()
+    assert building.Building(geometry_of(scene), diagonal=10.0).is_drawn[is_beside_canopy].all()
 
 
 def test_a_huge_mesh_is_cut_short_and_the_legend_says_so(monkeypatch):
@@ -388,3 +389,23 @@ def test_the_camera_does_not_look_along_a_link(azimuth_deg):
 def test_bad_input_is_refused(make_thing, options, message):
     with pytest.raises(pg.PolgraphError, match=message):
         pg.view(make_thing(), **options)
+
+
+def test_closed_bodies_are_outlined_by_what_they_were_taken_for():
+    scene = pg.Scene()
+    boxes = {
+        "hollow": ((6, 4, 2.5), (0, 0, 0), "brick"),
+        "solid": ((0.3, 0.3, 2), (1, 1, 0), "concrete"),
+        "solid, in doubt": ((2, 0.9, 2.1), (3, 0.1, 0), "wood"),
+    }
+    for size, corner, material in boxes.values():
+        box = box_mesh(np.array(size, dtype=float))
+        scene.add_mesh((box.vertices, box.faces), position=corner, material=material)
+    scene.add_transmitter("tx", (2, 3, 1))
+
+    meshes = meshes_of(picture_of(scene))
+    for kind, (size, corner, _) in boxes.items():
+        ends = axis_ends(meshes[f"bodies {kind}"])
+        assert len(ends) == 12
+        assert_allclose(ends.min(axis=(0, 1)), corner, atol=ROUNDING)
+        assert_allclose(ends.max(axis=(0, 1)), np.add(corner, size), atol=ROUNDING)

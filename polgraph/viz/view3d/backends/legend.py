@@ -28,6 +28,7 @@ _GAP_AFTER_ENTRY = 9
 _MARGINS = 24  # Above and below together.
 # In characters.
 _TITLE_LINE_LENGTH = 30
+_SWATCH_LINE_LENGTH = 30
 _NOTE_LINE_LENGTH = 36
 
 _SCALE_SAMPLES = 128
@@ -78,7 +79,8 @@ def _draw_swatches(ax: Axes, y: float, swatches: Swatches) -> float:
     text_x = _LEFT + 20
     for name, detail, colour in swatches.rows():
         ax.fill_between([_LEFT, _LEFT + 14], y + 2, y + 10, facecolor=colour, edgecolor=style.GREY, lw=0.3)
-        y = _draw_text(ax, text_x, y, name)
+        for line in textwrap.wrap(name, _SWATCH_LINE_LENGTH):
+            y = _draw_text(ax, text_x, y, line)
         if detail:
             y = _draw_text(ax, text_x, y - 2.5, detail, size=_FONT_SIZE - 1.5, color=style.FAINT_INK)
     return y

@@ -10,11 +10,12 @@ from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 
 from polgraph._util.arrays import Flags, Indices, Reals, decibels, dot, unit
 from polgraph.scene.air import Air
 from polgraph.scene.geometry import Geometry
-from polgraph.scene.materials import material_name
+from polgraph.scene.materials import MaterialModel, layers_of, material_name
 from polgraph.solver.edge_power import EdgePowers
 from polgraph.viz import style
 from polgraph.viz.scene_and_graph import NO_TILE, ScattererTiles
@@ -60,6 +61,7 @@ _MATERIAL_COLOURS = {
     "carpet_tile": "#aeb4cc",
 }
 _OTHER_MATERIAL_COLOURS = ("#c9d8a8", "#d9bcd4", "#a8cfc9", "#e8c5a0", "#b9b2a4", "#c3c9ee")
+_STACK_TINT = 0.25  # The share of one of those in the colour of a layered wall.
 
 # A direction to which no usual wall is parallel. It chooses between a plane's two normals.
 _SKEW_DIRECTION = (0.83, 0.47, 0.29)
@@ -113,10 +115,7 @@ class Building:
         """The faces in the colours of their materials, with their creases outlined."""
         geometry = self._geometry
         names = [material_name(material) for material in geometry.materials]
-        other_colours = cycle(_OTHER_MATERIAL_COLOURS)
-        colour_of = {
-            name: _MATERIAL_COLOURS.get(name) or next(other_colours) for name in dict.fromkeys(names)
-        }
+        colour_of = _material_colours(dict(zip(names, geometry.materials, strict=True)))
         face_colours = np.array([style.rgb(colour_of[name]) for name in names])[geometry.material]
         triangles = _reverse_winding(geometry.triangles, self.visible_side < 0)
 
@@ -279,6 +278,23 @@ def tile_power_scale(scatterer_tiles: ScattererTiles, panel_powers: Sequence[Edg
     return decibel_scale(
         "Power on tiles (dB per m²)", limits_db, _TILE_SCALE_MAX_SPAN_DB, ramp=style.TILE_POWER_RAMP
     )
+
+
+def _material_colours(materials: dict[str, MaterialModel]) -> dict[str, str]:
+    """A colour for each name. A layered wall looks like its first layer, tinted to tell it from others."""
+    other_colours = cycle(_OTHER_MATERIAL_COLOURS)
+    colours = {}
+    for name, material in materials.items():
+        colours[name] = _MATERIAL_COLOURS.get(name) or next(other_colours)
+        layers = layers_of(material)
+        if layers and (surface_colour := _MATERIAL_COLOURS.get(material_name(layers[0].material))):
+            mixed = np.average(
+                [to_rgb(surface_colour), to_rgb(colours[name])],
+                axis=0,
+                weights=[1 - _STACK_TINT, _STACK_TINT],
+            )
+            colours[name] = to_hex(tuple(mixed))
+    return colours
 
 
 def _power_density_db(scatterer_tiles: ScattererTiles, powers: EdgePowers) -> Reals:
