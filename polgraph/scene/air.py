@@ -30,6 +30,7 @@ _PROBES = direction(_PROBE_POLAR_ANGLES, _PROBE_AZIMUTHS)
 _MIN_WALL_HITS = 7
 # From outside a building at most four meet a wall, except in a yard.
 _MIN_HITS_AMONG_WALLS = 5
+_MAX_WALL_NORMAL_Z = 0.98  # A face that slopes by under 11° is a floor or a ceiling.
 # From the air, a probe may reach the inside of a face that is sunk into another body. In a solid, most do.
 _MIN_HITS_FROM_INSIDE = 3
 _SURVEY_POINTS = 4096
@@ -127,6 +128,11 @@ class Air:
         hit_from_inside = np.zeros(len(directions), dtype=bool)
         hit_from_inside[hits.ray] = toward_air > 0
 
+        # From just above wide ground, the askew probes meet that ground in every direction.
+        has_hit_wall = np.zeros(len(directions), dtype=bool)
+        has_hit_wall[hits.ray] = np.abs(geometry.normals[hits.face, 2]) < _MAX_WALL_NORMAL_Z
+        wall_hits = has_hit_wall.reshape(-1, len(_PROBES))[:, 2:].sum(axis=1)
+
         hit_by_probe = has_hit.reshape(-1, len(_PROBES))
         return Surroundings(
             roofed=hit_by_probe[:, 0] & hit_by_probe[:, 1],
@@ -134,7 +140,7 @@ class Air:
             buried=hit_from_inside.reshape(-1, len(_PROBES)).sum(axis=1) >= _MIN_HITS_FROM_INSIDE,
             has_ceiling=hit_by_probe[:, 0],
             has_floor=hit_by_probe[:, 1],
-            among_walls=hit_by_probe[:, 2:].sum(axis=1) >= _MIN_HITS_AMONG_WALLS,
+            among_walls=wall_hits >= _MIN_HITS_AMONG_WALLS,
         )
 
     def _in_sight_of_indoors(self, points: Reals) -> Flags:
@@ -161,7 +167,7 @@ class Air:
     def _is_in_building(self) -> Flags:
         """Which points of the survey have walls all round, or most of them and a roof."""
         _, around = self._survey
-        return (around.walled | (around.among_walls & around.roofed)) & ~around.buried
+        return around.among_walls & (around.walled | around.roofed) & ~around.buried
 
     @cached_property
     def _enclosure(self) -> _Enclosure:

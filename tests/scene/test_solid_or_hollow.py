@@ -64,6 +64,16 @@ def wall(thickness, start=4):
 
 
 @ignore_doubts
+@pytest.mark.filterwarnings("ignore:The Sionna scene")
+def test_a_published_scene_loses_what_its_thick_wall_should(samples):
+    scene = pg.Scene()
+    scene.add_mesh(samples / "mitsuba" / "u_shaped" / "U-shaped.xml")
+    scene.add_transmitter("tx", (1, 13, 2), "isotropic-theta")
+    scene.add_receiver("rx", (7, 13, 2), "isotropic-theta")
+    assert loss_db(scene) == pytest.approx(slab_loss_db("plasterboard", 0.8), abs=0.01)
+
+
+@ignore_doubts
 @pytest.mark.parametrize("material", ["brick", "plasterboard"])
 def test_a_closed_wall_loses_what_a_slab_does_however_thick(material):
     for thickness in (0.1, 0.55, 0.6, 0.8, 1.3, 2, 3.5):
@@ -349,6 +359,11 @@ def test_an_antenna_outside_an_open_building_is_reported(missing):
 def test_faces_in_free_space_are_no_building():
     ground = quad((0, 0, 0), (10, 0, 0), (10, 8, 0), (0, 8, 0))
     assert heard(scene_of(ground, wall_at(9), quad((0, 8, 0), (9, 8, 0), (9, 8, 3), (0, 8, 3)))) == []
+
+
+def test_wide_ground_is_no_wall():
+    ground = quad((-40, -40, 0), (40, -40, 0), (40, 40, 0), (-40, 40, 0))
+    assert heard(scene_of(ground, wall_at(4, (-9, -9), (9, 9)))) == []
 
 
 def test_inspect_says_that_a_mesh_has_no_ceiling(tmp_path, capsys):

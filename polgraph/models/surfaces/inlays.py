@@ -28,6 +28,8 @@ _MIN_PARALLEL_COSINE = 0.995
 # The smallest window.
 _MIN_PLATE_SIDE_METRES = 0.3
 _MIN_PLATE_SQUARE_METRES = 0.1
+# The smallest hatch that is not of glass. What is narrower is a door's jamb, a beam or a post.
+_MIN_OPAQUE_SIDE_METRES = 0.55
 # A door may be drawn as thick as its wall. A body that is thicker for its sides is a column or a cabinet.
 _MAX_PLATE_METRES = 0.45
 _MAX_PLATE_THICKNESS_PER_SIDE = 0.5
@@ -318,6 +320,8 @@ class _Search:
         """Whether a plate that is in a wall or against it was meant to be a way through."""
         geometry = self._geometry
         face = plates.face[plate]
+        if not is_inside and self._are_of_one_building_model(face, wall):
+            return False
         name_words = self._name_words(face, wall)
         is_named_opening = bool(name_words & _OPENING_WORDS)
         if (name_words & _HUNG_WORDS and not is_named_opening) or self._is_cupboard(wall):
@@ -325,6 +329,9 @@ class _Search:
 
         surface = self._surfaces.group[np.searchsorted(self._surfaces.faces, wall)]
         is_clear = _itu_names(geometry.materials[geometry.material[face]]) <= _CLEAR_MATERIALS
+        span = plates.stop[plate] - plates.start[plate]
+        if not is_clear and min(np.hypot(*span[:2]), span[2]) < _MIN_OPAQUE_SIDE_METRES:
+            return False
         if not (is_named_opening or is_clear):
             is_lining = plates.area[plate] > _MAX_COVERED_SHARE * self._surfaces.area[surface]
             if is_lining or not (
@@ -332,6 +339,12 @@ class _Search:
             ):
                 return False
         return is_inside or not self._has_side_boards(plates, plate, wall)
+
+    def _are_of_one_building_model(self, face: int, wall: int) -> bool:
+        """Whether both are from one file that declares its solids, as IFC does. It has its openings cut."""
+        owner = self._geometry.faces.owner
+        declared_solid = self._geometry.objects[owner[wall]].mesh.declared_solid
+        return bool(owner[face] == owner[wall]) and any(declared_solid.values())
 
     def _name_words(self, face: int, wall: int) -> set[str]:
         """The words that name a plate: those of its object, and of that object's parts of its material."""
