@@ -76,6 +76,8 @@ def _nearest_names(word: str, names: list[str]) -> list[str]:
 
     # Names that hold the word come first, as "tilts_deg" holds "tilts".
     nearest = [name for name in names if word in name.lower()]
+    # Of those, the ones that start with it: "concret" is no slip for "asphalt_concrete".
+    nearest = [name for name in nearest if name.lower().startswith(word)] or nearest
     if not any(similarity[name] >= _MIN_SIMILARITY for name in nearest):
         highest = max(similarity.values(), default=0.0)
         nearest = [name for name in names if similarity[name] == highest and is_similar(name)]
