@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,8 @@ settings.register_profile("polgraph", derandomize=True, deadline=None, max_examp
 settings.load_profile("polgraph")
 # Test processes run side by side, and BLAS threads would only fight over the cores.
 threadpool_limits(1)
+# A background job starts with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).parent.parent
 

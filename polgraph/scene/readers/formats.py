@@ -19,7 +19,8 @@ class MeshFormat(NamedTuple):
     """A file format, its reader and how it is recognised."""
 
     name: str
-    # Gives the mesh in the file's own unit and axes. IFC has none: its reader takes options, and is called by name.
+    # Gives the mesh in the file's own unit and axes.
+    # IFC has none: its reader takes options, and is called by name.
     read: Callable[[Path], Mesh] | None
     signature: str  # a regular expression for the start of the text; it ignores case, and "." spans lines
     suffixes: tuple[str, ...]  # these decide only where no format's signature matches

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polgraph import errors
+from polgraph._util.arrays import Reals
 from polgraph.errors import PolgraphError
 from polgraph.scene.materials import Material, material_name
 from polgraph.scene.mesh import Mesh
@@ -136,15 +137,15 @@ def _notes(
     notes = []
     if catalogue.damage:
         notes.append(
-            f"it is damaged, so parts of the building may be missing or wrong: {_examples(catalogue.damage)}. "
-            "Check it in a view, or export it again."
+            f"it is damaged, so parts of the building may be missing or wrong: "
+            f"{_examples(catalogue.damage)}. Check it in a view, or export it again."
         )
     if failures:
         notes.append(f"not all of it could be used: {_examples(failures)}. Check it in a view.")
     if open_elements:
         notes.append(
-            f"some walls or slabs are not closed bodies: {_examples(open_elements)}. Each of their faces counts "
-            "as a whole wall. Export them as solids."
+            f"some walls or slabs are not closed bodies: {_examples(open_elements)}. "
+            "Each of their faces counts as a whole wall. Export them as solids."
         )
     if catalogue.metres_per_unit is None and unit is None:
         notes.append("it states no unit of length, so it is taken to be in metres. Say which with `unit`.")
@@ -168,7 +169,7 @@ class _MeshBuilder:
     def __init__(self) -> None:
         self.open_elements: list[str] = []
         self.layers: dict[str, str] = {}  # What the name of each layer became.
-        self._triangles = [np.zeros((0, 3, 3))]
+        self._triangles: list[Reals] = [np.zeros((0, 3, 3))]
         self._part_of_face = [np.zeros(0, dtype=np.int64)]
         self._numbers: dict[_Part, int] = {}
         self._names: list[str] = []

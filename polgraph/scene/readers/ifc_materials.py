@@ -30,7 +30,7 @@ _USUAL_SUBSTANCE = {
     "IfcDistributionElement": "metal",
     "IfcTransportElement": "metal",
 }
-# These are put together from several materials, so the style of an item says more than the element's material.
+# These have several materials, so the style of an item says more than the element's material.
 _ASSEMBLED = ("IfcWindow", "IfcDoor", "IfcCurtainWall", "IfcFurnishingElement", "IfcRailing", "IfcPlate")
 # These are often drawn as blocks, though they are hollow.
 _MAY_BE_HOLLOW = (
@@ -143,7 +143,7 @@ def _is_glass(makeup: Makeup) -> bool:
 
 
 def _needs_glass(element: IfcElement, makeup: Makeup) -> bool:
-    """A window has glass, even if only its frame's material is named. A curtain wall may have other panels."""
+    """A window has glass, even if only its frame's material is named. A curtain wall need not."""
     may_be_glazed = element.is_a("IfcCurtainWall") and not element.is_a("IfcDoor", "IfcMember")
     return element.is_a("IfcWindow") or (may_be_glazed and bool(makeup.guess))
 

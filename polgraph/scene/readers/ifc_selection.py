@@ -1,4 +1,4 @@
-"""Which elements of an IFC file go into the mesh: those that are matter, of the kinds and storeys asked for."""
+"""Which elements of an IFC file go into the mesh: the matter of the kinds and storeys asked for."""
 
 import re
 from collections.abc import Sequence

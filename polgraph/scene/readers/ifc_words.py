@@ -36,7 +36,8 @@ _VOCABULARY = (
     (
         Meaning("glass"),
         _words(
-            r"insulat\w+_gla[sz](?!s_?(wool|fib)) isol\w+_?glas(?!wol) schutzglas verglasung vitrage verre_isolant"
+            r"insulat\w+_gla[sz](?!s_?(wool|fib)) isol\w+_?glas(?!wol) schutzglas",
+            r"verglasung vitrage verre_isolant",
         ),
     ),
     (
@@ -46,7 +47,8 @@ _VOCABULARY = (
     (
         Meaning("concrete"),
         _words(
-            r"concrete beton hormig calcestruzz concreto бетон 混凝土 \bcmu\b parpaing \bconc\b \bcls\b \bstb\b",
+            r"concrete beton hormig calcestruzz concreto бетон",
+            r"混凝土 \bcmu\b parpaing \bconc\b \bcls\b \bstb\b",
             r"precast in_?situ kanaalplaat breedplaat \bc_?\d\d_\d\d\b",
         ),
     ),
@@ -54,7 +56,8 @@ _VOCABULARY = (
         Meaning(INSULATION),
         _words(
             r"insul isol[aeio] d(a|ae)mm(?!erung) aisla eriste izola утепл wool wolle (glas|steen|rots)wol",
-            r"\bwol\b \blaine \blana\b (mineral|glas|sten|stein)ull foam schaum schuim mousse polystyr styro",
+            r"\bwol\b \blaine \blana\b (mineral|glas|sten|stein)ull foam",
+            r"schaum schuim mousse polystyr styro",
             r"poliestir polyiso \b(eps|xps|pir|pur|wdvs|batts?|cork|kork)\b fib(er|re)_?glass glass_fib",
         ),
     ),
@@ -79,8 +82,10 @@ _VOCABULARY = (
     (
         Meaning("plasterboard"),
         _words(
-            r"plaster gyps gips gyproc drywall dry_wall wall_?board sheetrock platre placo yeso gess[o] kipsi",
-            r"pladur гипс \b(gwb|gkb|gkf|gk|ba_?13)\b putz pleister stuc enduit intonaco \brender\b trockenbau",
+            r"plaster gyps gips gyproc drywall dry_wall",
+            r"wall_?board sheetrock platre placo yeso gess[o] kipsi",
+            r"pladur гипс \b(gwb|gkb|gkf|gk|ba_?13)\b putz pleister",
+            r"stuc enduit intonaco \brender\b trockenbau",
             r"leichtbau",
         ),
     ),
@@ -88,14 +93,17 @@ _VOCABULARY = (
     (
         Meaning("concrete", is_stand_in=True),
         _words(
-            r"screed estrich dekvloer \bchape\b grout mortar m(o|oe)rtel mortier morter [cz]ement ciment terrazzo"
+            r"screed estrich dekvloer \bchape\b grout mortar",
+            r"m(o|oe)rtel mortier morter [cz]ement ciment terrazzo",
         ),
     ),
     (
         Meaning("brick"),
         _words(
-            r"brick ziegel backstein klinker mauerwerk kalksand kalkzand baksteen metselwerk brique ladrillo",
-            r"matton laterizi tijolo \btegl \btegel(sten|mur) tiili cegla cihl кирпич poroton porotherm \bks\b",
+            r"brick ziegel backstein klinker mauerwerk",
+            r"kalksand kalkzand baksteen metselwerk brique ladrillo",
+            r"matton laterizi tijolo \btegl \btegel(sten|mur) tiili",
+            r"cegla cihl кирпич poroton porotherm \bks\b",
             r"masonry(?!_(stone|tile|glass)) maconnerie mamposter muratura alvenaria murverk blockwork",
         ),
     ),
@@ -114,7 +122,8 @@ _VOCABULARY = (
     (
         Meaning("glass"),
         _words(
-            r"glas(?!ier|ur) glazing \bverre\b \bvitre vidri vidro vetro \blasi\b szklo \bsklo стекл 玻璃 \b[ev]sg\b"
+            r"glas(?!ier|ur) glazing \bverre\b \bvitre vidri vidro",
+            r"vetro \blasi\b szklo \bsklo стекл 玻璃 \b[ev]sg\b",
         ),
     ),
     (Meaning("marble"), _words(r"marble marmo marbre marmer\b")),
@@ -123,23 +132,29 @@ _VOCABULARY = (
     (
         Meaning("wood"),
         _words(
-            r"wood timber lumber holz hout \bbois\b mader madeira legno \b(tra|tre|trae|puu)\b drewn drevo дерев",
-            r"parquet parket glulam \b(clt|bsh|kvh|lvl)\b \b(oak|pine|birch|beech|maple|teak|walnut|cherry|spruce)\b",
+            r"wood timber lumber holz hout \bbois\b",
+            r"mader madeira legno \b(tra|tre|trae|puu)\b drewn drevo дерев",
+            r"parquet parket",
+            r"glulam \b(clt|bsh|kvh|lvl)\b \b(oak|pine|birch|beech|maple|teak|walnut|cherry|spruce)\b",
+            r"",
             r"\b(cedar|fir|ash|larch|mahogany|eiche|buche|fichte|kiefer|ahorn|eiken|vuren|meranti|chene|sapin)\b",
         ),
     ),
     (
         Meaning("metal"),
         _words(
-            r"metal metaal steel stahl staal stalen acier acero acciaio \b(stal|aco|alu|inox|rvs|iron|blei)\b",
-            r"teras сталь alumin allumin copper kupfer koper cuivre \bzin[ck] brass messing bronze chrom blech",
+            r"metal metaal steel stahl staal",
+            r"stalen acier acero acciaio \b(stal|aco|alu|inox|rvs|iron|blei)\b",
+            r"teras сталь alumin allumin copper kupfer koper",
+            r"cuivre \bzin[ck] brass messing bronze chrom blech",
             r"eisen\b ijzer \bs_?(235|275|355)",
         ),
     ),
     (
         Meaning("marble", is_stand_in=True),
         _words(
-            r"stone stein steen pierre piedra pietra granit slate schiefer ardoise travertin [ck]erami porcel",
+            r"stone stein steen pierre piedra pietra",
+            r"granit slate schiefer ardoise travertin [ck]erami porcel",
             r"porzellan \btiles?\b fliese tegel carrelage baldosa azulejo piastrell",
         ),
     ),
@@ -163,7 +178,8 @@ _VOCABULARY = (
 
 # Members with air between them. A layer of these is a cavity, though one member is solid steel or wood.
 _FRAMING = _words(
-    r"stud(s|work)?\b furring firring joist framing batten rafter purlin truss dimensional_lumber hat_channel",
+    r"stud(s|work)?\b furring firring joist framing batten rafter purlin truss",
+    r"dimensional_lumber hat_channel",
     r"st(a|ae)nder lattung latten sparren balkenlage unterkonstruktion regelwerk rachel balklaag \bhsb\b",
     r"ossature montant solive liteau chevron rastrel orditura stender reglar \b[cu]w_(profil|\d)",
 )

@@ -70,9 +70,9 @@ class _Reader:
         import ifcopenshell.util.placement
         import ifcopenshell.util.unit
 
-        self._library = ifcopenshell
+        self._library: Any = ifcopenshell
         self._relations = ifcopenshell.util.element
-        self._log = ifcopenshell.logger()
+        self._log = self._library.logger()
         self._log.output_format(self._log.FMT_INMEMORY)
         self._file: Entity = ifcopenshell.open(path, format=".ifc", logger=self._log)
         self._damage = self._logged_errors()
@@ -161,7 +161,7 @@ class _Reader:
     def _superclasses(self, element: Entity) -> list[str]:
         """An element's class, and then each more general one."""
         names = []
-        declaration = self._schema.declaration_by_name(element.is_a())
+        declaration: Entity = self._schema.declaration_by_name(element.is_a())
         while declaration:
             names.append(declaration.name())
             declaration = declaration.supertype()
@@ -245,7 +245,7 @@ class _Reader:
         }
 
     def _materials_of_items(self, element: Entity) -> dict[int, str]:
-        """In IFC4, a shape aspect ties some items, such as a window's frame, to the constituent of its name."""
+        """In IFC4, a shape aspect ties items, such as a window's frame, to the constituent of its name."""
         constituents = getattr(self._relations.get_material(element), "MaterialConstituents", None) or ()
         by_name = {constituent.Name: _material_name(constituent) for constituent in constituents}
         sources = [item.MappingSource for item in _body(element).Items if item.is_a("IfcMappedItem")]

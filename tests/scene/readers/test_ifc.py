@@ -17,6 +17,7 @@ import polgraph as pg
 from polgraph.cli import main
 from polgraph.scene.readers import describe_mesh, ifc_process, read_mesh
 from polgraph.scene.readers.ifc_words import meaning_of
+from tests.rooms import C
 from tests.scene.readers.ifc_files import IfcFile, Ref, house
 
 pytest.importorskip("ifcopenshell")
@@ -186,16 +187,19 @@ def test_inspect_gives_a_count_no_unit(capsys):
 @pytest.mark.parametrize(
     ("substance", "names"),
     {
-        "concrete": "Stahlbeton 65690|Reinforced concrete|Concrete, Cast-in-Place gray|Béton armé|Gewapend beton|"
-        "Hormigón|Masonry - Concrete Block|Concrete Masonry Units|Zementestrich|C30/37|Air-entrained concrete",
-        "brick": "Masonry - Brick|Kalksandstein 2816491304|Baksteen|Brique creuse|Hochlochziegel|Ladrillo|itu_brick",
+        "concrete": "Stahlbeton 65690|Reinforced concrete|Concrete, Cast-in-Place gray|Béton armé|"
+        "Gewapend beton|Hormigón|Masonry - Concrete Block|Concrete Masonry Units|Zementestrich|C30/37|"
+        "Air-entrained concrete",
+        "brick": "Masonry - Brick|Kalksandstein 2816491304|Baksteen|Brique creuse|Hochlochziegel|"
+        "Ladrillo|itu_brick",
         "plasterboard": "Gypsum Wall Board|Gipskartonplatte|Plaque de plâtre|Innenputz|Cartongesso",
         "insulation": "Glass wool|Glaswolle|Steinwolle|Laine de verre|Fiberglass Batt|Wärmedämmung|Isolatie|"
         "Holzfaserdämmung|EPS|Rigid insulation",
         "air": "Air|Misc. Air Layers - Air Space|Luftschicht|Lame d'air|Luchtspouw|AirGap",
         "glass": "Glass - Clear, Grey|Isolierglas|Insulated glass|Verre|Glas|Laminated glass|Wärmeschutzglas",
         "metal": "Metal - Steel - 345 MPa|Stahl|Betonstahl|Aluminium|Acier|S355JR|Stainless Steel",
-        "wood": "Wood - Flooring|Holz|Bois|Oak|floorboard|Brettsperrholz|Glued laminated timber|Vapour barrier",
+        "wood": "Wood - Flooring|Holz|Bois|Oak|floorboard|Brettsperrholz|Glued laminated timber|"
+        "Vapour barrier",
         "plywood": "Wood - Sheathing - plywood|Sperrholz|Contreplaqué",
         "marble": "Ceramic Tile|Naturstein|Glazed tile|Fliesen|Dachziegel",
         None: "Default|Chair|Stair|Studio|<Unnamed>|Door - Panel|Paint|Sash|Solid|Installation",
@@ -324,7 +328,7 @@ def test_other_formats_refuse_the_options(tmp_path, key):
 
 def test_the_missing_extra_is_named(house_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ifcopenshell", None)
-    with pytest.raises(pg.PolgraphError, match=r"pip install .polgraph\[ifc\]"):
+    with pytest.raises(pg.PolgraphError, match=r"extra `ifc`: pip install ifcopenshell"):
         read_mesh(house_path)
 
 
@@ -495,6 +499,27 @@ def test_the_duplex(samples):
         + loss_db(("wood", 0.016), ("insulation", 0.003))
     )
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Faces of")
+        # A steel beam lies flush in the outer wall.
+        warnings.filterwarnings("ignore", "Faces of .* and metal")
         assert direct_loss_db(scene, (3, -3, 4.6), (6, -3, 4.6)) == pytest.approx(party_wall, abs=0.1)
         assert direct_loss_db(scene, (3, -3, 1.5), (3, -3, 4.6)) == pytest.approx(floor, abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Faces of .* and metal")
+def test_the_duplex_runs_between_rooms_and_storeys(samples):
+    scene = scene_of(samples / "ifc" / "duplex.ifc")
+    transmitter = (3, -3, 4.6)
+    receivers = {"same room": (2, -1.5, 4.2), "downstairs": (3.3, -3, 1.5), "next door": (6, -3, 4.6)}
+    scene.add_transmitter("tx", transmitter, "isotropic-theta")
+    for name, position in receivers.items():
+        scene.add_receiver(name, position, "isotropic-theta")
+    model = pg.SurfacesModel(tile_size=2.0, rays=2000)
+    gains_db = pg.Simulation(scene, model, pg.Band(HERTZ)).profile().path_gain_db().values.ravel()
+
+    distances = np.linalg.norm(np.subtract(list(receivers.values()), transmitter), axis=1)
+    same_room, downstairs, next_door = gains_db - 20 * np.log10(C / HERTZ / (4 * np.pi * distances))
+    # Beside free space: echoes add a little, a timber floor takes little, and a masonry wall much.
+    assert 0 < same_room < 3
+    assert -8 < downstairs < 0
+    assert next_door < -15

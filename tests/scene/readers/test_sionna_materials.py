@@ -67,11 +67,6 @@ def through_the_wall(scene):
     return pg.Simulation(scene, model, pg.Band("3.5 GHz"))
 
 
-# The hollow box is all there is in these scenes, so it may be taken for their room.
-MAY_BE_OUTSIDE = pytest.mark.filterwarnings("ignore:.*outside the room")
-
-
-@MAY_BE_OUTSIDE
 @pytest.mark.parametrize(
     ("kind", "options", "gain_db"),
     [("box", {}, -76.519), ("sheet", {}, -66.157), ("box", {"solid": True}, -66.157)],
@@ -82,7 +77,6 @@ def test_each_face_is_a_slab_of_the_stated_thickness(load, kind, options, gain_d
     assert through_the_wall(scene).run().path_gain_db().item() == pytest.approx(gain_db, abs=0.002)
 
 
-@MAY_BE_OUTSIDE
 def test_the_advice_for_a_silent_file_gives_the_gain_of_sionna(load):
     _, warning = load(shape(bsdf("diffuse", "mat-itu_concrete")))
     advice = "".join(f"<float{text.partition('/>')[0]}/>" for text in warning.split("<float")[1:])
