@@ -36,11 +36,19 @@ def bounding_boxes(points: Reals, group: Indices, count: int) -> tuple[Reals, Re
     `points` is (polygons, corners, 3), and `group` (polygons,) gives the group of each polygon.
     An empty group has +inf as its lower corner and −inf as its upper one.
     """
-    lower = np.full((count, 3), np.inf)
-    upper = np.full((count, 3), -np.inf)
-    np.minimum.at(lower, group, points.min(axis=1))
-    np.maximum.at(upper, group, points.max(axis=1))
-    return lower, upper
+    lower = np.full((3, count), np.inf)
+    upper = np.full((3, count), -np.inf)
+    # One column at a time, which NumPy does ten times faster than short rows.
+    for corner, axis in np.ndindex(points.shape[1:]):
+        np.minimum.at(lower[axis], group, points[:, corner, axis])
+        np.maximum.at(upper[axis], group, points[:, corner, axis])
+    return lower.T.copy(), upper.T.copy()
+
+
+def bounding_box(points: Reals) -> tuple[Reals, Reals]:
+    """The lower and the upper corner (3,) of the axis-aligned box round points (..., 3)."""
+    columns = points.reshape(-1, 3).T
+    return np.array([column.min() for column in columns]), np.array([column.max() for column in columns])
 
 
 def group_starts(group: Indices) -> Indices:

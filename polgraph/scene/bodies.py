@@ -96,8 +96,9 @@ def weld_corners(triangles: Reals) -> Indices:
         key = (key ^ coordinate) * _HASH_MULTIPLIER
         key ^= key >> np.uint64(32)
     order = interruptible(np.argsort, key)
+    step = np.diff(points.take(order, 0), axis=0)
     is_new_vertex = np.ones(len(points), dtype=bool)
-    is_new_vertex[1:] = np.diff(points.take(order, 0), axis=0).any(axis=1)
+    is_new_vertex[1:] = step[:, 0] | step[:, 1] | step[:, 2]
 
     first_corner = np.minimum.reduceat(order, np.flatnonzero(is_new_vertex))
     is_first_corner = np.zeros(len(points), dtype=bool)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from polgraph._util.arrays import Flags, Indices, Reals, length, unit
+from polgraph._util.arrays import Flags, Indices, Reals, bounding_box, length, unit
 from polgraph.scene.materials import MaterialModel
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.ray_caster import RayCaster
@@ -98,8 +98,7 @@ class Geometry:
         self.areas = length(cross) / 2
 
         corners = self.triangles.reshape(-1, 3) if objects else np.zeros((1, 3))
-        self.low = corners.min(axis=0)
-        self.high = corners.max(axis=0)
+        self.low, self.high = bounding_box(corners)
         self._cache: dict[Callable[..., Any], _CachedCall] = {}
 
     def with_faces(self, faces: Faces) -> "Geometry":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph._util.arrays import Flags, Indices, Reals, length, unit
+from polgraph._util.arrays import Flags, Indices, Reals, bounding_box, length, unit
 from polgraph._util.parallel import chunk_slices
 from polgraph.scene.tolerances import ENDLESS_METRES, MIN_RAY_GAP_METRES, RAY_GAP_PER_SCENE_SIZE
 
@@ -43,11 +43,11 @@ class RayCaster:
     """
 
     def __init__(self, triangles: Reals) -> None:
-        corners = triangles.reshape(-1, 3) if len(triangles) else np.zeros((1, 3))
-        scene_size = float(np.ptp(corners, axis=0).max())
+        low, high = bounding_box(triangles if len(triangles) else np.zeros(3))
+        scene_size = float((high - low).max())
         self.gap = max(MIN_RAY_GAP_METRES, RAY_GAP_PER_SCENE_SIZE * scene_size)
         # Coordinates are taken from the centre, so that a building far from the origin loses no digits.
-        self._centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+        self._centre = (low + high) / 2
         self._queries = {
             part.start: _best_query(triangles[part] - self._centre)
             for part in chunk_slices(len(triangles), _TRIANGLES_PER_TREE)

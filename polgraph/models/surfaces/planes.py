@@ -59,6 +59,7 @@ class Planes:
             geometry.triangles,
             geometry.normals,
             geometry.areas,
+            np.ascontiguousarray(geometry.is_detail),
             tree,
             key,
             by_key,
@@ -129,6 +130,7 @@ def _grow_planes(
     triangles: Reals,
     normals: Reals,
     areas: Reals,
+    is_detail: Flags,
     tree: FaceTree,
     key: Reals,
     by_key: Indices,
@@ -164,7 +166,8 @@ def _grow_planes(
         has_grown = True
         while has_grown:
             has_grown = False
-            count = faces_near_plane(tree, normal, offset, nearby)
+            # Fine detail is no mirror, so its many faces need not search for others in their planes.
+            count = 0 if is_detail[seed] else faces_near_plane(tree, normal, offset, nearby)
             nearby[count] = seed
             # In the order of their keys, so that the sums do not depend on the shape of the tree.
             places = place_by_key[nearby[: count + 1]]
