@@ -137,7 +137,7 @@ def test_rays_in_several_trees_find_the_nearest_face(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The meshes have more than")
+@pytest.mark.filterwarnings("ignore:The meshes have more than", "ignore:.*counts as furniture")
 @pytest.mark.parametrize("frequency", [3.5e9, 28e9])
 def test_thinning_leaves_a_furnished_room_its_gains(monkeypatch, frequency):
     def gains_db():

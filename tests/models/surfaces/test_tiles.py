@@ -347,7 +347,7 @@ def test_a_default_material_is_reported():
         (lambda: surfaces(room(tx=(1, 1, 2.5))).run(), "'tx/0'.*on a surface.*1 mm"),
         (
             lambda: surfaces(room(), pg.Band(0.5e9, 2e9, 3)).run(),
-            "'room'.*'concrete' is known from 1 to 100 GHz, not at 500 MHz",
+            "(?s)500 MHz.*'concrete' is known from 1 to 100 GHz.*'room'",
         ),
         (lambda: surfaces(room(), tile_size=0.005).run(), "over the limit"),
         (lambda: surfaces(room(), specular_order=50), "specular_order is 50"),
