@@ -1,10 +1,11 @@
-"""Specular paths: chains of mirror reflections and passages through walls.
+"""Paths that do not scatter: chains of mirror reflections and passages through walls, with one diffraction
+at most.
 
 `Paths` holds many as arrays, for the models and the solver. A `Path` is the user's view of one of them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -13,14 +14,17 @@ from numpy.typing import ArrayLike
 
 from polgraph import units
 from polgraph._util.arrays import Complexes, Flags, Indices, Reals, length, nested_indices, unit
+from polgraph.graph.edge_waves import NOT_DIFFRACTED, EdgeWaves, concatenate_edge_waves, diffracted_jones
+from polgraph.graph.fresnel_integral import envelope_table
 from polgraph.graph.jones_chain import Frames, frames_along, jones_matrices
 from polgraph.polarization.bases import angles
-from polgraph.scene.slab import REFLECT, Slab, permittivities
+from polgraph.scene.slab import DIFFRACT, REFLECT, Slab, permittivities
 
-# A meeting: one reflection from a surface, or one passage through it.
+# A meeting: one reflection from a surface, one passage through it, or one diffraction. For the last, `plane`
+# is the number of the edge, and `normal` runs along it.
 MEETING = np.dtype(
     [
-        ("kind", "i2"),  # REFLECT, CROSS_SHEET or CROSS_FACE.
+        ("kind", "i2"),  # REFLECT, CROSS_SHEET, CROSS_FACE or DIFFRACT.
         ("slab", "i4"),  # The index into the paths' slabs.
         ("plane", "i4"),  # The number of the surface's plane.
         ("thickness", "f8"),  # In metres.
@@ -45,6 +49,7 @@ _PER_PATH_FIELDS = (
 )
 # U(−k) = U(k)·diag(1, −1), so the cross terms of a Jones matrix change sign when its path is reversed.
 _REVERSAL_SIGNS = np.array([[1, -1], [-1, 1]])
+_INTERACTIONS = {REFLECT: "reflection", DIFFRACT: "diffraction"}
 
 
 @dataclass(frozen=True)
@@ -70,12 +75,13 @@ class Paths:
     delay: Reals  # (P,), in seconds.
     departure: Reals  # (P, 3): the unit direction of travel at the start.
     arrival: Reals  # (P, 3): the unit direction of travel at the end.
-    bounces: Indices  # (P,): the number of reflections.
+    bounces: Indices  # (P,): the number of reflections and diffractions.
     first: Indices  # (P,): the lowest of its rows in `meetings`.
     count: Indices  # (P,): the number of its rows.
     backward: Flags  # (P,): whether it travels through its rows from the highest to the lowest.
     sampled: Flags  # (P,)
     factor: Complexes  # (P, 2, 2)
+    edge_waves: EdgeWaves | None = field(default=None, kw_only=True)  # None if no path is diffracted.
 
     def __len__(self) -> int:
         return len(self.delay)
@@ -85,7 +91,16 @@ class Paths:
         index = np.arange(*which.indices(len(self))) if isinstance(which, slice) else np.asarray(which)
         if index.dtype == bool:
             index = np.flatnonzero(index)
-        return replace(self, **{name: getattr(self, name).take(index, axis=0) for name in _PER_PATH_FIELDS})
+        per_path = {name: getattr(self, name).take(index, axis=0) for name in _PER_PATH_FIELDS}
+        edge_waves = None if self.edge_waves is None else self.edge_waves.select(index)
+        return replace(self, edge_waves=edge_waves, **per_path)
+
+    @cached_property
+    def is_diffracted(self) -> Flags:
+        """Whether each path's Jones matrix takes an edge's part at each frequency, shape (P,)."""
+        if self.edge_waves is None:
+            return np.zeros(len(self), dtype=bool)
+        return (self.edge_waves.of_path != NOT_DIFFRACTED) & ~self.sampled
 
     def drop_unused_meetings(self) -> "Paths":
         """The same paths, without the rows of `meetings` that none of them uses."""
@@ -103,6 +118,7 @@ class Paths:
 
     def reversed(self) -> "Paths":
         """The same paths, travelled the other way. By reciprocity, each Jones matrix is transposed."""
+        assert not self.is_diffracted.any(), "A diffracted path is traced from its own start."
         return replace(
             self,
             starts=self.ends,
@@ -121,29 +137,74 @@ class Paths:
 
     def cut_after(self, meetings: int) -> "Paths":
         """The beginnings of the paths, up to this many meetings, as exact paths. Their delays stay whole."""
-        count = np.minimum(self.count, meetings)
-        # A backward path begins at its highest row, so it loses its lowest ones.
-        rows_skipped = np.where(self.backward, self.count - count, 0)
-        beginnings = replace(
-            self,
-            first=self.first + rows_skipped,
-            count=count,
-            sampled=np.zeros(len(self), dtype=bool),
-            factor=identities(len(self)),
-        )
-        return replace(beginnings, arrival=beginnings.frames.arrival)
+        beginnings = self._beginnings(np.minimum(self.count, meetings))
+        if self.edge_waves is not None:
+            row = self.edge_waves.of_path
+            # NOT_DIFFRACTED picks the appended step.
+            step = np.append(self.edge_waves.diffractions["step"], meetings)[row]
+            edge_waves = self.edge_waves._replace(of_path=np.where(step < meetings, row, NOT_DIFFRACTED))
+            beginnings = replace(beginnings, edge_waves=edge_waves)
+        arrival = beginnings.frames.arrival.copy()
+        if beginnings.is_diffracted.any():
+            _, _, after = beginnings._halves
+            arrival[beginnings.is_diffracted] = after.frames.arrival
+        return replace(beginnings, arrival=arrival)
 
     @cached_property
     def frames(self) -> Frames:
         """The geometry of polarization along the paths, which is the same at every frequency."""
         # A sampled path's factor already holds what its meetings do, so it gets no meetings here.
-        count = np.where(self.sampled, 0, self.count)
+        # Nor does a diffracted path, whose halves have frames of their own.
+        count = np.where(self.sampled | self.is_diffracted, 0, self.count)
         frames = frames_along(self.departure, count, self._leading_meetings(count), self.slabs, self.factor)
         return frames._replace(last=np.where(self.sampled[:, None, None], self.factor, frames.last))
 
     def jones(self, frequencies: Reals) -> Complexes:
         """Jones matrices (P, F, 2, 2) from the (θ, φ) of departure to that of arrival, with no spreading."""
-        return jones_matrices(self.frames, permittivities(self.slabs, frequencies), frequencies)
+        epsilon = permittivities(self.slabs, frequencies)
+        jones = jones_matrices(self.frames, epsilon, frequencies)
+        if self.edge_waves is not None and self.is_diffracted.any():
+            before, diffractions, after = self._halves
+            jones[self.is_diffracted] = diffracted_jones(
+                jones_matrices(before.frames, epsilon, frequencies),
+                jones_matrices(after.frames, epsilon, frequencies),
+                diffractions,
+                self.edge_waves.waves,
+                envelope_table(),
+                self.frames.stacks,
+                epsilon,
+                frequencies,
+            )
+        return jones
+
+    @cached_property
+    def _halves(self) -> tuple["Paths", np.ndarray, "Paths"]:
+        """For the diffracted paths: their parts before the edge, their DIFFRACTION records, and the rest."""
+        whole = self.select(self.is_diffracted)
+        assert whole.edge_waves is not None
+        diffractions = whole.edge_waves.diffractions[whole.edge_waves.of_path]
+        step = diffractions["step"]
+        after = replace(
+            whole,
+            departure=diffractions["outgoing"].copy(),
+            first=whole.first + step + 1,
+            count=whole.count - step - 1,
+            edge_waves=None,
+        )
+        return whole._beginnings(step), diffractions, after
+
+    def _beginnings(self, count: Indices) -> "Paths":
+        """The first `count` (P,) meetings of each path, as exact paths that are not diffracted."""
+        # A backward path begins at its highest row, so it loses its lowest ones.
+        rows_skipped = np.where(self.backward, self.count - count, 0)
+        return replace(
+            self,
+            first=self.first + rows_skipped,
+            count=count,
+            sampled=np.zeros(len(self), dtype=bool),
+            factor=identities(len(self)),
+            edge_waves=None,
+        )
 
     def _leading_meetings(self, count: Indices) -> np.ndarray:
         """The first `count` (P,) meetings of each path in the order of travel, one path after another."""
@@ -165,7 +226,7 @@ class DirectPaths(Paths):
     @classmethod
     def of(cls, paths: Paths, start_of: Indices, end_of: Indices) -> "DirectPaths":
         """`paths`, with the ports that stand at their starts and ends."""
-        path_fields = {field.name: getattr(paths, field.name) for field in fields(Paths)}
+        path_fields = {item.name: getattr(paths, item.name) for item in fields(Paths)}
         return cls(**path_fields, start_of=start_of, end_of=end_of)
 
 
@@ -214,12 +275,15 @@ def concatenate_paths(sets: Sequence[Paths]) -> Paths:
     slabs = first_set.slabs
     meeting_tables = []
     first_rows = []
+    slab_offsets = []
     rows_before = 0
     for paths in sets:
         meetings = paths.meetings
         # Most sets share one list of slabs. The result keeps that very list where it can, so that a later
         # join recognises it too. Any other list is appended, and the meetings that use it are renumbered.
-        if paths.slabs and paths.slabs is not first_set.slabs:
+        has_own_slabs = bool(paths.slabs) and paths.slabs is not first_set.slabs
+        slab_offsets.append(len(slabs) if has_own_slabs else 0)
+        if has_own_slabs:
             meetings = meetings.copy()
             meetings["slab"] += len(slabs)
             slabs = [*slabs, *paths.slabs]
@@ -231,6 +295,9 @@ def concatenate_paths(sets: Sequence[Paths]) -> Paths:
         name: np.concatenate([getattr(paths, name) for paths in sets]) for name in _PER_PATH_FIELDS
     }
     per_path["first"] = np.concatenate(first_rows)
+    per_path["edge_waves"] = concatenate_edge_waves(
+        [paths.edge_waves for paths in sets], [len(paths) for paths in sets], slab_offsets
+    )
     return replace(first_set, slabs=slabs, meetings=np.concatenate(meeting_tables, dtype=MEETING), **per_path)
 
 
@@ -266,6 +333,8 @@ def gather(selections: Sequence[PathSelection]) -> Paths:
 class Path:
     """One chain of mirror reflections and passages through walls, between two nodes of a graph.
 
+    Between antennas it may also be diffracted, at one edge.
+
     Get paths from `Simulation.paths`, or from the `paths` of an edge of the surfaces model.
     A path cannot be changed.
     """
@@ -276,20 +345,20 @@ class Path:
 
     @property
     def points(self) -> Reals:
-        """The start, each point where a surface is met, and the end: shape (n, 3), in metres."""
+        """The start, each point where a surface or an edge is met, and the end: shape (n, 3), in metres."""
         start = self._paths.starts[self._paths.source[self._index]]
         end = self._paths.ends[self._paths.target[self._index]]
         return np.vstack([start, self._single.meetings_in_order()["point"], end])
 
     @property
     def interactions(self) -> tuple[str, ...]:
-        """For each inner point, "reflection" or "transmission". A solid is crossed at two points."""
+        """For each inner point, "reflection", "transmission" or "diffraction". A solid is crossed at two."""
         kinds = self._single.meetings_in_order()["kind"]
-        return tuple("reflection" if kind == REFLECT else "transmission" for kind in kinds)
+        return tuple(_INTERACTIONS.get(kind, "transmission") for kind in kinds)
 
     @property
     def bounces(self) -> int:
-        """The number of reflections."""
+        """The number of reflections and diffractions."""
         return int(self._paths.bounces[self._index])
 
     @property
@@ -313,7 +382,7 @@ class Path:
         return angles_deg(-self._paths.arrival[self._index])
 
     def jones(self, frequency: float | str) -> Complexes:
-        """The Jones matrix: what the reflections and walls on the path do to a wave.
+        """The Jones matrix: what the reflections, walls and edges on the path do to a wave.
 
         Between antennas, it leaves out their patterns and the factor exp(−j2πfτ)/(4πfτ). To or from a tile,
         it leaves out exp(−j2πfτ) and the edge's gain. A sampled path's matrix includes its weight and its

@@ -36,6 +36,8 @@ REFLECT = 0
 CROSS_SHEET = 1
 # Into or out of a solid. Its two faces each take the square root of the slab's transmission.
 CROSS_FACE = 2
+# Round an edge. That is no slab's doing: see `graph/edge_waves.py`.
+DIFFRACT = 3
 
 # The least cosine of incidence. At exactly grazing incidence the coefficients can be 0/0. At this one, the
 # ε − sin²i of a layer of air still has four digits.

@@ -17,9 +17,10 @@ from polgraph.graph import edge_formulas
 from polgraph.graph.edge_formulas import EdgeGeometry
 from polgraph.graph.mean_graph import MeanGraph, coherency, power_weights
 from polgraph.graph.packed import Edges, PackedGraph, Ports
-from polgraph.solver import matrices, specular_transfer
+from polgraph.solver import matrices
 from polgraph.solver.kernels import delay_steps
 from polgraph.solver.march import Marcher
+from polgraph.solver.path_powers import path_powers
 from polgraph.solver.port_fields import PatternBatch, fields_at_knots, pattern_batches
 
 # Edges from this many neighbouring nodes go together, so that what they read stays in the cache. Empirical.
@@ -123,12 +124,11 @@ def unscattered_powers(
         link_powers = np.einsum("nfrt,f->rt", power(matrices.d_matrix(graph, spectra)), weights)
         yield edges.target, edges.source, delay, link_powers[edges.target, edges.source]
     if graph.rays is not None:
-        for paths in specular_transfer.path_amplitudes(
-            graph.rays, graph.transmitters, graph.receivers, spectra
+        for rx, tx, delay, powers in path_powers(
+            graph.rays, graph.transmitters, graph.receivers, spectra, weights
         ):
             # All runs have the same specular paths.
-            path_powers = (power(paths.amplitude) * weights).sum(axis=1) * graph.runs
-            yield paths.rx, paths.tx, paths.delay, path_powers
+            yield rx, tx, delay, powers * graph.runs
 
 
 def _t_edges(mean: MeanGraph, spectra: Spectra) -> _PortEdges:

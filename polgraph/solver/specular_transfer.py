@@ -3,7 +3,7 @@
 `add_specular_paths` sums them on the kernels. To use those, it treats a batch of paths as a graph in which
 each path is one node with the state (θ, φ). T holds the transmit antennas, the free-space gain and the delay.
 Then the walls act on each node's state, and R holds the receive antennas. `path_amplitudes` gives the same
-paths one by one, in plain NumPy.
+paths one by one, in plain NumPy. The few diffracted paths are summed from those.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util import parallel
-from polgraph._util.arrays import Complexes, Indices, Reals
+from polgraph._util.arrays import Complexes, Flags, Indices, Reals
 from polgraph.antennas.spectra import Spectra
 from polgraph.graph import edge_formulas
 from polgraph.graph.packed import Ports
@@ -26,6 +26,8 @@ from polgraph.solver.subband import SubbandSolver
 # These two bound the size of the states. Empirical.
 _PATHS_PER_BATCH = 2048
 _POINTS_PER_SUBBAND = 16 * lane_layout.WIDTH
+# Diffracted paths times frequencies. Empirical.
+_DIFFRACTED_VALUES_PER_BATCH = 2**15
 # The free-space gain 1/(4πfτ) falls as the first power of frequency.
 _FREE_SPACE_EXPONENT = 1
 
@@ -33,6 +35,7 @@ _FREE_SPACE_EXPONENT = 1
 class PathAmplitudes(NamedTuple):
     """Specular paths from one transmit port, with a row for each path and each receive port at its end."""
 
+    path: Indices  # (n,)
     rx: Indices  # (n,)
     tx: Indices  # (n,), all the same.
     delay: Reals  # (n,), in seconds.
@@ -60,8 +63,25 @@ def add_specular_paths(
             by_subband.append(solver.apply_r(r, states, len(rx))[0])
         return rx, tx, np.concatenate(by_subband)
 
-    for rx, tx, transfer in parallel.parallel_map(sum_batch, list(_batches(paths))):
+    undiffracted = [paths.select(batch) for batch in _batches(paths, ~paths.is_diffracted, _PATHS_PER_BATCH)]
+    for rx, tx, transfer in parallel.parallel_map(sum_batch, undiffracted):
         h[..., rx[:, None], tx] += transfer
+
+    def sum_diffracted(batch: Indices) -> list[tuple[Indices, int, Complexes]]:
+        """For each transmit port of a batch: the receive ports, that port, and the transfer (F, rx)."""
+        sums = []
+        for rows in path_amplitudes(paths.select(batch), transmitters, receivers, spectra):
+            rx, rx_of_row = np.unique(rows.rx, return_inverse=True)
+            transfer = np.zeros((len(rx), len(spectra.frequencies)), dtype=complex)
+            phasor = edge_formulas.delay_phasor(spectra.frequencies, rows.delay[:, None])
+            np.add.at(transfer, rx_of_row, rows.amplitude * phasor)
+            sums.append((rx, int(rows.tx[0]), transfer.T))
+        return sums
+
+    batch_size = _DIFFRACTED_VALUES_PER_BATCH / len(spectra.frequencies)
+    for sums in parallel.parallel_map(sum_diffracted, list(_batches(paths, paths.is_diffracted, batch_size))):
+        for rx, tx_port, transfer in sums:
+            h[..., rx, tx_port] += transfer
 
 
 def path_amplitudes(
@@ -72,7 +92,8 @@ def path_amplitudes(
     The rows of one transmit port come sorted by the paths' `target`, and otherwise in the order of `paths`.
     """
     frequencies = spectra.frequencies
-    for batch in _batches(paths):
+    for indices in _batches(paths, np.ones(len(paths), dtype=bool), _PATHS_PER_BATCH):
+        batch = paths.select(indices)
         path, rx = np.nonzero(batch.target[:, None] == batch.end_of)
         arrival = batch.arrival[path]
         delay = batch.delay[path]
@@ -86,16 +107,18 @@ def path_amplitudes(
             tx_fields = fields_across_band(transmitters, np.full(len(batch), tx), batch.departure, spectra)
             tx_jones = edge_formulas.theta_phi_components(batch.departure, tx_fields)[path]
             amplitude = np.einsum("pfj,pfj->pf", response, tx_jones)
-            yield PathAmplitudes(rx=rx, tx=np.full(len(rx), tx), delay=delay, amplitude=amplitude)
+            yield PathAmplitudes(
+                path=indices[path], rx=rx, tx=np.full(len(rx), tx), delay=delay, amplitude=amplitude
+            )
 
 
-def _batches(paths: DirectPaths) -> Iterator[DirectPaths]:
-    """The paths in batches, each from one transmit position, and sorted by the position where they end."""
-    for site in np.unique(paths.source):
-        from_site = np.flatnonzero(paths.source == site)
+def _batches(paths: DirectPaths, is_wanted: Flags, size: float) -> Iterator[Indices]:
+    """Some paths in batches, each from one transmit position, and sorted by the position where they end."""
+    for site in np.unique(paths.source[is_wanted]):
+        from_site = np.flatnonzero(is_wanted & (paths.source == site))
         from_site = from_site[np.argsort(paths.target[from_site], kind="stable")]
-        for chunk in parallel.chunk_slices(len(from_site), _PATHS_PER_BATCH):
-            yield paths.select(from_site[chunk])
+        for chunk in parallel.chunk_slices(len(from_site), size):
+            yield from_site[chunk]
 
 
 def _transmit_ports(batch: DirectPaths) -> Indices:
