@@ -122,7 +122,8 @@ class ExpectedPower:
         total: Reals = np.zeros((step_count or 1, 1, 1))
         for chunk_profile in parallel.parallel_map(profile_of_chunk, self.chunks(), "Layouts"):
             total = _add_profiles(total, chunk_profile)
-        return total[: step_count or _steps_until_faded(total)] / self.layouts
+        steps = step_count or _steps_until_faded(total, without_peak=self.sampler.has_specular_paths)
+        return total[:steps] / self.layouts
 
     def moments(self, marched: MarchedLayouts, probes: Sequence[Terminal]) -> Reals:
         """These layouts' share of the delay moments Σ P·τ^k at the probes, for k = 0, 1, 2: (3, rx, tx)."""
@@ -252,8 +253,14 @@ def _pad_profile(profile: Reals, steps: int) -> Reals:
     return _add_profiles(profile, np.zeros((steps, 1, 1)))
 
 
-def _steps_until_faded(profile: Reals) -> int:
-    """The number of steps after which no link has more than the share TAIL_SHARE of its power to come."""
+def _steps_until_faded(profile: Reals, without_peak: bool) -> int:
+    """The number of steps after which no link has more than the share TAIL_SHARE of its power to come.
+
+    `without_peak` leaves the strongest step out of that power, so that it cuts off no lone, weak echo.
+    """
     power_to_come = np.cumsum(profile[::-1], axis=0)[::-1]
-    is_before_tail_end = (power_to_come > TAIL_SHARE * power_to_come[0]).any(axis=(1, 2))
+    reference = power_to_come[0]
+    if without_peak:
+        reference = np.maximum(reference - profile.max(axis=0), TAIL_SHARE * reference)
+    is_before_tail_end = (power_to_come > TAIL_SHARE * reference).any(axis=(1, 2))
     return max(int(is_before_tail_end.sum()), 1)
