@@ -50,6 +50,9 @@ class SurfacesModel:
     extrapolate : bool
         Whether all ITU materials may be used outside their ranges, as a `Material`'s own `extrapolate` allows
         for one.
+    diffraction : bool, optional
+        Whether edges diffract the paths between antennas, which also gives small faces their true echo.
+        By default they do, unless `diffuse` is false.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class SurfacesModel:
     clutter: float = 0.0
     rays: int = DEFAULT_RAYS
     extrapolate: bool = False
+    diffraction: bool | None = None
 
     def __post_init__(self) -> None:
         with errors.about("tile_size"):
@@ -92,3 +96,10 @@ class SurfacesModel:
             rays=checks.integer(self.rays, "rays", limits.FEWEST_RAYS, limits.RAYS),
             extrapolate=checks.flag(self.extrapolate, "extrapolate"),
         )
+        if self.diffraction is not None:
+            checks.set_fields(self, diffraction=checks.flag(self.diffraction, "diffraction"))
+
+
+def diffracts(model: SurfacesModel) -> bool:
+    """Whether a model has diffraction. Where that is not stated, it goes with `diffuse`."""
+    return model.diffuse if model.diffraction is None else model.diffraction

@@ -13,9 +13,11 @@ from polgraph._util import limits, parallel
 from polgraph._util.arrays import Indices, Reals
 from polgraph.graph.packed import Ports
 from polgraph.graph.paths import DirectPaths, Paths, concatenate_paths
+from polgraph.models.surfaces.diffraction.diffracted_paths import Diffraction
+from polgraph.models.surfaces.diffraction.small_mirrors import with_small_mirrors_weakened
 from polgraph.models.surfaces.diffuse_law import DiffuseLaw
 from polgraph.models.surfaces.meshes.antenna_sides import on_drawn_side
-from polgraph.models.surfaces.model import DEFAULT_RAYS, SurfacesModel
+from polgraph.models.surfaces.model import DEFAULT_RAYS, SurfacesModel, diffracts
 from polgraph.models.surfaces.rays.fans import shoot_fan
 from polgraph.models.surfaces.rays.ray_walk import Optics, optics_of
 from polgraph.models.surfaces.specular.exact_paths import Candidates, join_candidates, nudge, trace_exactly
@@ -178,7 +180,7 @@ class Network:
         return _SiteReception(landings=landings, long_paths=long_by_source)
 
     def _direct_from(self, source: int, ends: Reals, long_by_end: list[LongPaths]) -> list[Paths]:
-        """The exact paths from one transmit site to `ends` (n, 3), and then the sampled ones."""
+        """The exact paths from one transmit site to `ends` (n, 3), then diffracted and sampled ones."""
         candidate_sets = [
             Candidates(target=target, sequence=sequence, amplitude=np.ones(len(target)))
             for target, sequence in self._image_tree(source).candidates(nudge(ends))
@@ -190,11 +192,31 @@ class Network:
             sampled_sets.append(replace(sampled, source=sampled.source + source, target=sampled.target + end))
         candidates = join_candidates(candidate_sets)
 
+        walls = self._walls
+        sites = self._transmit_sites
+        diffraction = self._diffraction
+
         def trace(chunk: slice) -> Paths:
-            return trace_exactly(self._walls, self._transmit_sites, source, ends, candidates.select(chunk))
+            paths = trace_exactly(
+                walls, sites, source, ends, candidates.select(chunk), diffraction is not None
+            )
+            if diffraction is None:
+                return paths
+            return with_small_mirrors_weakened(
+                walls, paths, diffraction.mirror_planes, self._model.specular_order
+            )
 
         chunks = parallel.chunk_slices(len(candidates.target), _CANDIDATES_AT_ONCE)
-        return [*parallel.parallel_map(trace, chunks), *sampled_sets]
+        exact_sets = list(parallel.parallel_map(trace, chunks))
+        if diffraction is not None:
+            exact_sets += diffraction.paths(sites, source, ends, concatenate_paths(exact_sets))
+        return [*exact_sets, *sampled_sets]
+
+    @cached_property
+    def _diffraction(self) -> Diffraction | None:
+        geometry = self.geometry
+        is_wanted = diffracts(self._model) and len(geometry.areas) > 0
+        return Diffraction(self._walls, self._model.specular_order) if is_wanted else None
 
     @cached_property
     def _optics(self) -> Optics:

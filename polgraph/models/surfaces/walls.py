@@ -114,7 +114,7 @@ class Walls:
         geometry = self.geometry
         thickness = self._sheet_thickness[geometry.material]
         measured = np.flatnonzero((geometry.air_side != 0) & ~self.thickness_is_stated[geometry.material])
-        thickness[measured] = np.minimum(_depth_behind(geometry, measured), geometry.max_depth[measured])
+        thickness[measured] = np.minimum(depth_behind(geometry, measured), geometry.max_depth[measured])
         return thickness
 
 
@@ -186,7 +186,7 @@ def _specular_fraction(slab: Slab) -> float:
     return 0.0 if reflects_nothing else 1 - slab.scattering**2
 
 
-def _depth_behind(geometry: Geometry, faces: Indices) -> Reals:
+def depth_behind(geometry: Geometry, faces: Indices) -> Reals:
     """The depth in metres of the solid behind each of some faces, along its normal."""
     origins = probe_points(geometry.triangles[faces])
     inward = -geometry.air_side[faces, None] * geometry.normals[faces]

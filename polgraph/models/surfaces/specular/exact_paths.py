@@ -13,6 +13,7 @@ from polgraph._util.arrays import Flags, Indices, Reals, dot, length, unit
 from polgraph.graph.paths import MEETING, Paths, identities
 from polgraph.models.surfaces.planes import Planes
 from polgraph.models.surfaces.rays.bvh import NO_FACE, faces_between, hierarchy_of
+from polgraph.models.surfaces.specular.clipped_corners import with_corners_whole
 from polgraph.models.surfaces.specular.ray_families import END, count_reflections
 from polgraph.models.surfaces.specular.wall_passages import CrossedSlabs, slabs_along_rays
 from polgraph.models.surfaces.walls import Walls
@@ -105,8 +106,18 @@ def nudge(points: Reals) -> Reals:
     return points + NUDGE_METRES * np.sin(dot(points[..., None, :], _NUDGE_WAVENUMBERS) + _NUDGE_PHASES)
 
 
-def trace_exactly(walls: Walls, starts: Reals, source: int, ends: Reals, candidates: Candidates) -> Paths:
-    """Those of the candidates that are paths, from `starts[source]` to `ends` (n, 3)."""
+def trace_exactly(
+    walls: Walls,
+    starts: Reals,
+    source: int | Indices,
+    ends: Reals,
+    candidates: Candidates,
+    with_whole_corners: bool = False,
+) -> Paths:
+    """Those of the candidates that are paths, from `starts[source]` to `ends` (n, 3).
+
+    `source` is one for all candidates, or one for each. See `clipped_corners` for `with_whole_corners`.
+    """
     planes = walls.planes
     width = int(count_reflections(candidates.sequence).max(initial=0))
     sequence = candidates.sequence[:, :width]
@@ -128,14 +139,15 @@ def trace_exactly(walls: Walls, starts: Reals, source: int, ends: Reals, candida
     exact = exact.select(kept)
     legs = _split_into_legs(nudged.select(kept), exact, sequence[kept], faces[kept])
     crossed = _crossed_slabs(walls, legs)
-    meetings, leg_of_meeting = _list_meetings(walls, legs, crossed)
+    as_slabs = with_corners_whole(walls, crossed, legs.direction) if with_whole_corners else crossed
+    meetings, leg_of_meeting = _list_meetings(walls, legs, crossed, as_slabs)
     meeting_count = np.bincount(legs.path[leg_of_meeting], minlength=len(kept))
     paths = Paths(
         starts=starts,
         ends=ends,
         slabs=walls.slabs,
         meetings=meetings,
-        source=np.full(len(kept), source),
+        source=np.full(len(sequence), source)[kept],
         target=candidates.target[kept],
         delay=exact.length / SPEED_OF_LIGHT,
         departure=exact.directions[:, 0],
@@ -250,13 +262,18 @@ def _crossed_slabs(walls: Walls, legs: _Legs) -> CrossedSlabs:
     return slabs_along_rays(walls.geometry, hits, start, unit(legs.nudged_span), length(legs.nudged_span))
 
 
-def _list_meetings(walls: Walls, legs: _Legs, crossed: CrossedSlabs) -> tuple[np.ndarray, Indices]:
-    """The MEETING records of all crossings and reflections in order, and the leg of each, unsorted."""
+def _list_meetings(
+    walls: Walls, legs: _Legs, crossed: CrossedSlabs, as_slabs: CrossedSlabs
+) -> tuple[np.ndarray, Indices]:
+    """The MEETING records of all crossings and reflections in order, and the leg of each, unsorted.
+
+    The crossings are at the faces of `crossed`, but count as passing through those of `as_slabs`.
+    """
     planes = walls.planes
     crossings = np.zeros(len(crossed.ray), MEETING)
     crossings["kind"] = crossed.kind
-    crossings["slab"], crossings["thickness"] = walls.slab_and_thickness(crossed)
-    crossings["plane"] = planes.of_face[crossed.face]
+    crossings["slab"], crossings["thickness"] = walls.slab_and_thickness(as_slabs)
+    crossings["plane"] = planes.of_face[as_slabs.face]
     crossings["point"] = _exact_crossing_points(planes, legs, crossed)
 
     reflected_leg = np.flatnonzero(legs.end_face != NO_FACE)
