@@ -57,7 +57,7 @@ def state_matrix(mapping: str, matrix: Complexes, spatial: Flags, azimuth: Reals
             )
         return matrix
     corner = matrix[..., :2, :2]
-    lifted = _lift(corner, azimuth) * _lift_scale(corner)[..., None, None]
+    lifted = _lift(corner, azimuth) * lift_scale(corner)[..., None, None]
     if all_are_2x2:
         return lifted
     return np.where(spatial[..., None, None], matrix, lifted)
@@ -81,7 +81,7 @@ def _lift(matrix: Complexes, azimuth: Reals) -> Complexes:
     return lifted
 
 
-def _lift_scale(matrix: Complexes) -> Reals:
+def lift_scale(matrix: Complexes) -> Reals:
     """1.5·‖M‖/‖L‖ in the Frobenius norm, which gives both alternatives the same mean power per bounce.
 
     Of an unpolarized wave, M passes on the share ‖M‖²/2. Over isotropic directions L passes on ‖L‖²/3, and
