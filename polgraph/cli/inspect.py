@@ -122,6 +122,8 @@ def _text_with_unit(key: str, value: Any) -> str:
         return units.format_hertz(value)
     if key == "reverberation_time":
         return units.format_seconds(value)
+    if key == "rcs":
+        return _value_text(["not stated" if rcs is None else f"{_value_text(rcs)} m²" for rcs in value])
     # A scene's scatterers are a list of positions, but a model's are a count.
     if key in _KEYS_IN_METRES or (key == "scatterers" and isinstance(value, list)):
         return f"{_value_text(value)} m"

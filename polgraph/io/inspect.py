@@ -129,6 +129,7 @@ def _describe_scene(name: str, *, set: Overrides = None) -> dict[str, Any]:
         "transmitters": [_describe_terminal(terminal) for terminal in scene.transmitters.values()],
         "receivers": [_describe_terminal(terminal) for terminal in scene.receivers.values()],
         "scatterers": [scatterer.position for scatterer in scene.scatterers],
+        "rcs": [scatterer.rcs for scatterer in scene.scatterers],
         "notes": describe_openness(scene),
     }
 

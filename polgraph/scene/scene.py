@@ -313,8 +313,9 @@ class Scene:
         *,
         mixing: MixingModel | ArrayLike | None = None,
         azimuth_deg: float | None = None,
+        rcs: float | None = None,
     ) -> None:
-        """Place a scatterer of the random model. Placed ones are "s0", "s1" and so on, before drawn ones.
+        """Place a point scatterer. Placed ones are "s0", "s1" and so on, before drawn ones and tiles.
 
         Parameters
         ----------
@@ -324,11 +325,15 @@ class Scene:
             How it mixes the polarizations. By default, as the model says.
         azimuth_deg : float, optional
             How far its frame is turned about z under Alternative 2, in degrees. By default it is drawn.
+        rcs : float, optional
+            Its radar cross-section σ in m², which the surfaces model needs. Between isotropic antennas at
+            the distances d₁ and d₂, the power gain by way of it is λ²σ/((4π)³·d₁²·d₂²) times that of its
+            mixing. The random model has gains of its own, and warns that it does not use this.
         """
         with belonging_to(f"Scatterer s{len(self._scatterers)}"):
             with about("mixing"):
                 model = None if mixing is None else as_mixing(mixing)
-            self._scatterers += (PlacedScatterer(position, model, azimuth_deg),)
+            self._scatterers += (PlacedScatterer(position, model, azimuth_deg, rcs),)
 
     def update(
         self,

@@ -12,6 +12,9 @@ from polgraph.antennas.rotations import rotation_matrix
 from polgraph.errors import PolgraphError, belonging_to
 from polgraph.polarization.mixing import MixingModel, as_mixing
 
+# In m². It is far above that of anything indoors, and catches a wrong unit.
+_MAX_RCS = 1e6
+
 
 @dataclass(frozen=True)
 class Terminal:
@@ -83,7 +86,7 @@ class Terminal:
 
 @dataclass(frozen=True)
 class PlacedScatterer:
-    """A scatterer of the random model that the user has placed, with `Scene.add_scatterer`.
+    """A scatterer that the user has placed, with `Scene.add_scatterer`.
 
     Attributes
     ----------
@@ -93,11 +96,14 @@ class PlacedScatterer:
         How it depolarizes. None stands for the model's own mixing.
     azimuth_deg : float or None
         The turn of its frame under Alternative 2, in degrees. With None it is drawn in each run.
+    rcs : float or None
+        Its radar cross-section in m², which the surfaces model needs and the random model does not use.
     """
 
     position: Any
     mixing: MixingModel | None
     azimuth_deg: float | None
+    rcs: float | None = None
 
     def __post_init__(self) -> None:
         checks.set_fields(self, position=checks.triple(self.position, "position"))
@@ -105,3 +111,16 @@ class PlacedScatterer:
             checks.set_fields(self, mixing=as_mixing(self.mixing))
         if self.azimuth_deg is not None:
             checks.set_fields(self, azimuth_deg=checks.number(self.azimuth_deg, "azimuth_deg"))
+        if self.rcs is not None:
+            checks.set_fields(self, rcs=_checked_rcs(self.rcs))
+
+
+def _checked_rcs(value: object) -> float:
+    """A radar cross-section in m². A negative one was most likely meant in decibels."""
+    rcs = checks.number(value, "rcs")
+    if not 0 <= rcs <= _MAX_RCS:
+        raise PolgraphError(
+            f"rcs is {rcs:g}, but must be from 0 to {_MAX_RCS:,.0f} m². It is not in dBsm: -10 dBsm is 0.1.",
+            key="rcs",
+        )
+    return rcs

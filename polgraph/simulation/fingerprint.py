@@ -23,7 +23,7 @@ _SAMPLES = 4096
 # Samples are rounded to 30 bits, or about nine digits, since the last ones differ between processors.
 _QUANTIZATION_STEPS = 2.0**30
 # These fields count only where they are used, so that stores from before there were such fields still match.
-_LATER_FIELDS = ("layers", "extrapolate")
+_LATER_FIELDS = ("layers", "extrapolate", "rcs")
 
 
 def fingerprint(setting: Setting) -> dict[str, str]:

@@ -259,6 +259,7 @@ class _Writer:
 def _scatterer_table(scatterer: PlacedScatterer) -> KeyValues:
     return _without_none(
         position=scatterer.position,
+        rcs=scatterer.rcs,
         azimuth_deg=scatterer.azimuth_deg,
         mixing=None if scatterer.mixing is None else full_table(scatterer.mixing),
     )

@@ -172,5 +172,10 @@ def _antenna_keys(antennas: Sequence[Antenna]) -> KeyValues:
 
 
 def _scatterer_table(scatterer: PlacedScatterer) -> KeyValues:
-    table = {"position": scatterer.position, "mixing": scatterer.mixing, "azimuth_deg": scatterer.azimuth_deg}
+    table = {
+        "position": scatterer.position,
+        "mixing": scatterer.mixing,
+        "azimuth_deg": scatterer.azimuth_deg,
+        "rcs": scatterer.rcs,
+    }
     return {key: value for key, value in table.items() if value is not None}
