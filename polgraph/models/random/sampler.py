@@ -10,7 +10,7 @@ from polgraph import units
 from polgraph._util import limits
 from polgraph._util.arrays import Complexes, Flags, Indices, Reals, length
 from polgraph.band import Band
-from polgraph.errors import PolgraphError
+from polgraph.errors import PolgraphError, warn
 from polgraph.graph import edge_formulas
 from polgraph.graph.mean_graph import MeanGraph, mean_operator
 from polgraph.graph.nodes import Scatterer
@@ -168,7 +168,7 @@ class RandomSampler:
         return LinkEnd(terminals, shared=self._model.antenna_edges == "shared", are_probes=are_probes)
 
     def _check_placed_scatterers(self) -> None:
-        """Refuse placed scatterers that coincide or are in a solid, and warn about those outdoors."""
+        """Refuse placed scatterers that coincide or are in a solid. Warn of one outdoors or with an rcs."""
         positions = self._placed_positions
         count = len(positions)
         if not count:
@@ -178,6 +178,12 @@ class RandomSampler:
         self._refuse_overlap(distances.min(axis=1), "another scatterer")
         labels = [f"The scatterer s{index}" for index in range(count)]
         siting.check_in_air(air_of(self._scene), labels, positions)
+        with_rcs = [index for index, placed in enumerate(self._scene.scatterers) if placed.rcs is not None]
+        if with_rcs:
+            warn(
+                f"The scatterer s{with_rcs[0]} has an rcs, which the random model does not use: all its "
+                "scatterers get their gains by one rule. Leave rcs out, or use the surfaces model."
+            )
 
     def _refuse_overlap(self, distances: Reals, neighbour: str) -> None:
         """Refuse the placed scatterer whose distance to its nearest `neighbour` is next to nothing."""
