@@ -126,7 +126,7 @@ def _pack_scatterers(names: list[str], nodes: dict[str, Any]) -> Scatterers:
         matrix=matrix,
         spatial=spatial,
         azimuth=np.radians([[scatterer.azimuth_deg for scatterer in scatterers]]),
-        are_tiles=all(isinstance(scatterer, Tile) for scatterer in scatterers),
+        is_tile=np.array([isinstance(scatterer, Tile) for scatterer in scatterers], dtype=bool),
     )
 
 

@@ -65,7 +65,7 @@ class Scatterers:
     matrix: Complexes
     spatial: Flags  # (N,): whether the matrix is a true 3×3 one, on x, y and z.
     azimuth: Reals  # (runs, N), in radians: of the frame in which a 2×2 matrix is lifted to 3×3.
-    are_tiles: bool = False  # Whether all of them are pieces of surfaces.
+    is_tile: Flags | None = None  # (N,): whether it is a piece of a surface. None if all are points.
 
     def __len__(self) -> int:
         return self.position.shape[1]

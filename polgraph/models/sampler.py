@@ -78,7 +78,7 @@ class Sampler(Protocol):
 
     @property
     def tiles(self) -> LitTiles | None:
-        """The tiles that the scatterers stand for, or None if they are points."""
+        """The tiles that the scatterers after the placed ones stand for, or None if all are points."""
         ...
 
     @property

@@ -246,13 +246,12 @@ class EdgePowers:
         coherency = np.einsum("fnit,fnjt->nij", waves, waves.conj()) / (len(waves) * len(self.tx))
         self.launch = self._launch_powers(t)
         self.between = _between_powers(b, coherency)
-        if b.nodes_are_tiles:
+        self.scatterers = np.einsum("nii->n", coherency).real
+        if b.is_tile is not None:
             # A tile is one point that stands for a whole area, over which the arriving waves add in power.
             from_transmitters = np.bincount(graph.launch.target, self.launch, b.nodes)
-            from_tiles = np.bincount(b.target, self.between, b.nodes)
-            self.scatterers = from_transmitters + from_tiles
-        else:
-            self.scatterers = np.einsum("nii->n", coherency).real
+            from_scatterers = np.bincount(b.target, self.between, b.nodes)
+            self.scatterers = np.where(b.is_tile, from_transmitters + from_scatterers, self.scatterers)
 
     def _launch_powers(self, t: list[Coupling]) -> Reals:
         """The power that each edge of T brings to its scatterer."""

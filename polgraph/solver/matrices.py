@@ -207,7 +207,7 @@ class BMatrix:
     delay: Reals  # (runs, E), in seconds.
     block: Complexes  # (runs, E, d, d)
     factors: BFactors | None = None  # The same blocks, where they can be factored.
-    nodes_are_tiles: bool = False
+    is_tile: Flags | None = None  # (N,), as in Scatterers.
     rephasing: Indices | None = None  # (runs,): seeds of new phases at each bounce, as in PackedGraph.
 
     @property
@@ -224,6 +224,11 @@ class BMatrix:
     def size(self) -> int:
         """The number of B's rows, N·d."""
         return self.nodes * self.state_size
+
+    @property
+    def has_tiles(self) -> bool:
+        """Whether this is a graph of tiles. Some of its nodes may still be points."""
+        return self.is_tile is not None and bool(self.is_tile.any())
 
     def select_runs(self, runs: slice) -> "BMatrix":
         """The same edges in some of the runs."""
@@ -340,6 +345,6 @@ def b_matrix(graph: PackedGraph) -> BMatrix:
         delay=delay,
         block=block,
         factors=factors,
-        nodes_are_tiles=nodes.are_tiles,
+        is_tile=nodes.is_tile,
         rephasing=graph.rephasing,
     )

@@ -115,6 +115,10 @@ def _suspect_edges(b: BMatrix) -> BMatrix:
     is_trapped = _share_kept(power_gains) > _TRAPPED_SHARE
     is_trapped |= _share_kept(power_gains.multiply(is_nearby).tocsr()) > _TRAPPED_NEARBY_SHARE
     is_trapped |= power_gains @ is_trapped > _FEEDING_SHARE
+    if b.is_tile is not None:
+        # A point sends a trap all that it has, however little that is. Counting it would let the weakest
+        # scatterer change the probe, and with that the tiles that get new phases.
+        is_trapped &= b.is_tile
     is_in_trap = is_trapped[b.source] & is_trapped[b.target]
 
     round_trip_gains = power_gains.multiply(power_gains.T).tocsr()

@@ -49,7 +49,7 @@ def stable(b: BMatrix, frequencies: Reals) -> Flags:
     # A rephased graph has another B at each bounce. It is always iterated, and that notices divergence.
     if b.rephasing is not None or not b.nodes:
         return np.ones(b.runs, dtype=bool)
-    if not b.nodes_are_tiles or b.size <= DENSE_ROWS:
+    if not b.has_tiles or b.size <= DENSE_ROWS:
         return _is_radius_under_one(b, frequencies)
     # Imported here to keep scipy.sparse out of the random model's start-up time.
     from polgraph.solver import ringing
@@ -59,7 +59,7 @@ def stable(b: BMatrix, frequencies: Reals) -> Flags:
 
 def stabilise(graph: PackedGraph, b: BMatrix, frequencies: Reals) -> tuple[PackedGraph, BMatrix, Flags]:
     """Drawn graphs with new phases on any tiles that would ring, their B, and which runs may be solved."""
-    if not b.nodes_are_tiles or b.rephasing is not None or not b.nodes:
+    if not b.has_tiles or b.rephasing is not None or not b.nodes:
         return graph, b, stable(b, frequencies)
     from polgraph.solver import ringing  # Imported late, as in `stable`.
 

@@ -117,7 +117,7 @@ class SubbandSolver:
 
     def _solve_by_iteration(self, b: BMatrix, states: Reals, scatterings: int) -> Reals:
         """Solve one run to the TOLERANCE: by relaxation where that works, else by the Neumann series."""
-        if b.nodes_are_tiles and b.rephasing is None:
+        if b.has_tiles and b.rephasing is None:
             solution = relaxation.solve(b, self.lane_frequencies, states, TOLERANCE)
             if solution is not None:
                 return solution

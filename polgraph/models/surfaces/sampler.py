@@ -3,6 +3,8 @@
 The tiles and the paths between them are the same in every run. Only phases, azimuths and mixing matrices
 are random. Their keys come from places on the surfaces, never from a terminal or from a tile's number, so
 all receivers sample one field, and a change in one corner leaves the rest alone.
+
+Any scatterers that the scene places are the first nodes, and the tiles follow.
 """
 
 import math
@@ -18,45 +20,38 @@ from polgraph._util import limits, parallel
 from polgraph._util.arrays import Indices, Reals
 from polgraph.band import Band
 from polgraph.errors import UnstableGraphError
-from polgraph.graph import edge_formulas
-from polgraph.graph.mappings import ALTERNATIVE_1
-from polgraph.graph.mean_graph import MeanGraph, coherency_operator, orthogonal_phases
+from polgraph.graph.mean_graph import MeanGraph
 from polgraph.graph.nodes import Scatterer, Tile
 from polgraph.graph.packed import Edges, PackedGraph, Ports, Scatterers
 from polgraph.graph.paths import DirectPaths
 from polgraph.models import siting
 from polgraph.models.draws import Draws, stream_key
 from polgraph.models.sampler import BASE_TIME_STEP, DrawInput, model_kind_input
+from polgraph.models.surfaces import node_mixing
 from polgraph.models.surfaces.meshes.antenna_sides import warn_of_moved_antennas
 from polgraph.models.surfaces.meshes.roughness import warn_of_roughness
 from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.models.surfaces.network import Network
+from polgraph.models.surfaces.placed.point_edges import PointEdges
+from polgraph.models.surfaces.placed.point_nodes import PointNodes
 from polgraph.models.surfaces.suitability import checked_walls
-from polgraph.models.surfaces.tiles.edge_gains import KeyedEdges, LitTiles
-from polgraph.polarization.mixing import default_phases, draw_matrices
+from polgraph.models.surfaces.tiles.edge_gains import NO_EDGES, KeyedEdges, LitTiles
 from polgraph.scene.scene import Scene, geometry_of
 from polgraph.scene.terminal import Terminal
 
 # Mean power is marched in this many steps for the time that a wave takes to cross a tile. Empirical.
 _STEPS_PER_TILE = 3
-# Matrices drawn to estimate the second moments of a mixing model, to about 1/√8192 = 1 %.
-_MOMENT_DRAWS = 8192
-# The moments hold no harmonic of the azimuth above the second, so three even steps average them exactly.
-_MOMENT_AZIMUTHS = 3
 # Each run draws a pool of this many mixing matrices, and a tile's key picks one. So a tile's matrix does not
 # depend on which other tiles there are.
 _MATRIX_POOL_SIZE = 1024
-# A symmetric 3×3 matrix has six free entries. The table gives each entry's number.
-_PHASES_PER_TILE = 6
-_SYMMETRIC_ENTRIES = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])
+# Roughly the most specular paths between an antenna and a placed scatterer, for judging memory. Empirical.
+_PATHS_PER_PLACED_SCATTERER = 1000
 # Receivers are solved in groups whose ports have about this many rays in all, which bounds the memory.
 _GROUP_RAYS = 2**21
 # A map of up to this many points gives each all the model's rays. A larger one shares that total among its
 # points, but gives each at least the share below. Both are empirical.
 _MAP_POINTS_WITH_ALL_RAYS = 64
 _MIN_MAP_RAY_SHARE = 1 / 16
-
-_NO_EDGES = KeyedEdges(edges=Edges.empty(1), key=np.zeros(0, dtype=np.uint64))
 
 
 class _Layout(NamedTuple):
@@ -76,10 +71,6 @@ class SurfacesSampler:
     has_specular_paths = True
     # The gain of an edge to a tile allows for the part of a narrow beam that falls on the tile.
     gains_depend_on_tilt = True
-    remedy = (
-        "The walls lose too little for a sum over bounces. Use the expected profile with an `until`, "
-        "or add something that absorbs, as any real room has."
-    )
 
     def __init__(self, scene: Scene, model: SurfacesModel, band: Band) -> None:
         self._scene = scene
@@ -88,15 +79,33 @@ class SurfacesSampler:
         self._transmitters, self._receivers = siting.checked_ports(scene, band)
         self._walls = checked_walls(scene, model, band)
         warn_of_roughness(self._walls.geometry, band.centre)
+        self._placed_count = len(scene.scatterers)
+        self._points = PointNodes(scene, model, band) if scene.scatterers else None
         self.check_clearance(self._transmitters)
         self.check_clearance(self._receivers)
-        self._network = Network(geometry_of(scene), self._walls, model, self._transmitters)
+        self._network = self._network_from(self._transmitters)
         self._rays_per_receiver = model.rays
         self.time_step = max(BASE_TIME_STEP, model.tile_size / units.SPEED_OF_LIGHT / _STEPS_PER_TILE)
+
+    @property
+    def remedy(self) -> str:
+        """A sentence that tells the user what to change when graphs are unstable."""
+        for_walls = (
+            "The walls lose too little for a sum over bounces. Use the expected profile with an `until`, "
+            "or add something that absorbs, as any real room has."
+        )
+        if not self._points:
+            return for_walls
+        for_points = (
+            "Placed scatterers cast no shadow, and so add power. Lower their rcs, or move them apart."
+        )
+        return f"{for_points} If that is not the cause: {for_walls}" if self.tiles else for_points
 
     @cached_property
     def tiles(self) -> LitTiles | None:
         """The tiles that the transmitters' waves reach, which may be none. None if the model has no tiles."""
+        if self._point_edges:
+            return self._point_edges.tiles
         return LitTiles(self._network) if self._network.has_tiles else None
 
     @property
@@ -106,18 +115,20 @@ class SurfacesSampler:
 
     @property
     def scatterers(self) -> int:
-        """How many tiles are lit."""
-        return len(self.tiles) if self.tiles else 0
+        """How many scatterers are placed, and how many tiles are lit."""
+        return len(self._node_positions)
 
     @property
     def edges_between(self) -> int:
-        """How many paths join the lit tiles."""
-        return len(self.tiles.between.edges) if self.tiles else 0
+        """How many paths join the nodes."""
+        inner_edges = self._point_edges or self.tiles
+        return len(inner_edges.between.edges) if inner_edges else 0
 
     @property
     def edges_per_port(self) -> int:
-        """Roughly how many paths join one antenna to the tiles."""
-        return self._rays_per_receiver if self._network.has_tiles else 0
+        """Roughly how many paths join one antenna to the nodes."""
+        to_tiles = self._rays_per_receiver if self._network.has_tiles else 0
+        return to_tiles + _PATHS_PER_PLACED_SCATTERER * self._placed_count
 
     def draw(self, draws: Draws, probes: Sequence[Terminal] | None = None) -> PackedGraph:
         """One graph for each run of `draws`, to the probes or else to the scene's receivers.
@@ -145,7 +156,7 @@ class SurfacesSampler:
         count = self.scatterers
         # Only the positions are used. The operator takes the place of the matrices and azimuths.
         scatterers = Scatterers(
-            position=self.tiles.centre[None] if self.tiles else np.zeros((1, 0, 3)),
+            position=self._node_positions[None],
             matrix=np.zeros((1, count, 2, 2), dtype=complex),
             spatial=np.zeros(count, dtype=bool),
             azimuth=np.zeros((1, count)),
@@ -157,16 +168,19 @@ class SurfacesSampler:
         )
 
     def make_node(self, packed: PackedGraph, index: int, plain: Scatterer) -> Scatterer:
-        """The scatterer as a Tile, with its area, normal and reflectance."""
+        """A placed scatterer as it is, and any other as a Tile, with its area, normal and reflectance."""
+        if index < self._placed_count:
+            return plain
         assert self.tiles is not None
+        tile = index - self._placed_count
         return Tile(
             position=plain.position,
             matrix=plain.matrix,
             azimuth_deg=plain.azimuth_deg,
-            area=float(self.tiles.area[index]),
-            normal=tuple(self.tiles.normal[index].tolist()),
-            reflectance=float(self.tiles.reflectance[index]),
-            specular=complex(self.tiles.specular[index]),
+            area=float(self.tiles.area[tile]),
+            normal=tuple(self.tiles.normal[tile].tolist()),
+            reflectance=float(self.tiles.reflectance[tile]),
+            specular=complex(self.tiles.specular[tile]),
         )
 
     def draw_inputs(self) -> list[DrawInput]:
@@ -200,8 +214,10 @@ class SurfacesSampler:
         self._rays_per_receiver = max(round(min(share, 1) * self._model.rays), limits.FEWEST_RAYS)
 
     def check_clearance(self, ports: Ports) -> None:
-        """Refuse an antenna on a surface, whose rays would start on no definite side of it."""
+        """Refuse an antenna on a surface, whose rays would start on no definite side, or on a scatterer."""
         siting.check_clearance(self._scene, ports)
+        if self._points:
+            self._points.check_antennas(ports)
         warn_of_moved_antennas(geometry_of(self._scene), self._walls.geometry, ports, self._walls.frequency)
 
     def check_complete(self, until: float | None) -> None:
@@ -219,6 +235,25 @@ class SurfacesSampler:
         """The delay in seconds up to which the transmitters' rays hold all their power."""
         return self._network.complete_until()
 
+    def _network_from(self, transmitters: Ports) -> Network:
+        return Network(geometry_of(self._scene), self._walls, self._model, transmitters)
+
+    @cached_property
+    def _point_edges(self) -> PointEdges | None:
+        """The edges of the graph with its placed scatterers, or None if the scene has none."""
+        if not self._points:
+            return None
+        return PointEdges(
+            self._points, self._network, self._network_from, self._model.rays, self._walls.frequency
+        )
+
+    @property
+    def _node_positions(self) -> Reals:
+        """Where the nodes are, shape (N, 3)."""
+        if self._point_edges:
+            return self._point_edges.positions
+        return self.tiles.centre if self.tiles else np.zeros((0, 3))
+
     def _layout(self, probes: Sequence[Terminal] | None) -> _Layout:
         """The paths and edges to the probes, or else to the scene's receivers."""
         return self._scene_layout if probes is None else self._trace_layout(Ports.of(probes))
@@ -229,18 +264,20 @@ class SurfacesSampler:
         return self._trace_layout(self._receivers)
 
     def _trace_layout(self, receivers: Ports) -> _Layout:
-        """Trace the rays of these receivers, and join them to the tiles."""
+        """Trace the rays of these receivers, and join them to the nodes."""
         tiles = self.tiles
         specular_paths, landings = self._network.reception(
             receivers, self._rays_per_receiver, with_landings=bool(tiles)
         )
-        if not tiles:
-            return _Layout(
-                specular_paths=specular_paths, launch=_NO_EDGES, between=_NO_EDGES, arrive=_NO_EDGES
-            )
-        arrive = tiles.arrive_edges(landings) if landings else _NO_EDGES
+        arrive = tiles.arrive_edges(landings) if tiles and landings else NO_EDGES
+        if self._point_edges:
+            arrive = self._point_edges.arrive(arrive, receivers, self._rays_per_receiver)
+        inner_edges = self._point_edges or tiles
         return _Layout(
-            specular_paths=specular_paths, launch=tiles.launch, between=tiles.between, arrive=arrive
+            specular_paths=specular_paths,
+            launch=inner_edges.launch if inner_edges else NO_EDGES,
+            between=inner_edges.between if inner_edges else NO_EDGES,
+            arrive=arrive,
         )
 
     def _graph_without_phases(
@@ -262,59 +299,44 @@ class SurfacesSampler:
         )
 
     def _draw_scatterers(self, draws: Draws) -> Scatterers:
-        """The lit tiles in each run, with their random phases multiplied into their matrices."""
+        """The nodes in each run, with their random phases multiplied into their matrices."""
+        tiles = self._draw_tiles(draws)
+        return self._points.draw_before(tiles, draws) if self._points else tiles
+
+    def _draw_tiles(self, draws: Draws) -> Scatterers:
         tiles = self.tiles
+        model = self._model
         keys: Indices = tiles.key if tiles else np.zeros(0, dtype=np.uint64)
-        pool = draws.matrices("tiles", self._model.mixing, _MATRIX_POOL_SIZE)
-        size = pool.shape[-1]
-        free_phases = draws.phases(keys[:, None] ^ stream_key("tile"), 0, np.arange(_PHASES_PER_TILE))
-        phases = self._reciprocal_phases(free_phases, size)
+        pool = draws.matrices("tiles", model.mixing, _MATRIX_POOL_SIZE)
+        matrices = pool[:, keys % _MATRIX_POOL_SIZE]
+        phase_keys = keys ^ stream_key("tile")
         return Scatterers(
             position=np.broadcast_to(tiles.centre if tiles else 0.0, (len(draws.runs), len(keys), 3)),
-            matrix=pool[:, keys % _MATRIX_POOL_SIZE] * edge_formulas.unit_phasor(phases),
-            spatial=np.full(len(keys), size == 3),
+            matrix=node_mixing.with_random_phases(matrices, model.mixing, model.mapping, draws, phase_keys),
+            spatial=np.full(len(keys), pool.shape[-1] == 3),
             azimuth=draws.phases(keys ^ stream_key("azimuth"), 0),
-            are_tiles=True,
+            is_tile=np.ones(len(keys), dtype=bool),
         )
 
     @cached_property
     def _coherency_operator(self) -> Reals:
-        """The map (d², d²) from the coherency that reaches a tile to the mean coherency that leaves it.
-
-        The mean is over the mixing model's matrices, the phases and the azimuth, so it suits every tile.
-        """
-        matrices = draw_matrices(self._model.mixing, _MOMENT_DRAWS, np.random.default_rng(0))
-        if (matrices == matrices[0]).all():
-            matrices = matrices[:1]
-        size = matrices.shape[-1]
-        # These broadcast to the axes (phase, azimuth, matrix).
-        phases = self._reciprocal_phases(orthogonal_phases(_PHASES_PER_TILE), size)[:, None, None]
-        azimuth = 2 * np.pi / _MOMENT_AZIMUTHS * np.arange(_MOMENT_AZIMUTHS)[:, None]
-        spatial = np.array(size == 3)
-        mixing = edge_formulas.mixing_on_edge(self._model.mapping, matrices, spatial, azimuth, phases)
-        return coherency_operator(mixing.reshape(-1, *mixing.shape[-2:]))
-
-    def _reciprocal_phases(self, free_phases: Reals, size: int) -> Reals:
-        """Phases (..., size, size) for a tile's matrix that keep the channel reciprocal, from (..., 6).
-
-        Reciprocity needs M_θφ = −M_φθ under Alternative 1, and a symmetric M under Alternative 2. A mixing
-        model with one phase for the whole matrix gets (..., 1, 1).
-        """
-        if default_phases(self._model.mixing) == "edge":
-            return free_phases[..., :1, None]
-        phases = free_phases[..., _SYMMETRIC_ENTRIES[:size, :size]]
-        if self._model.mapping == ALTERNATIVE_1:
-            phases[..., 1, 0] += np.pi  # φ̂ flips when a path is reversed.
-        if size == 2:
-            # This makes a leakage matrix unitary, which changes no mean power and helps stability.
-            phases[..., 1, 1] = phases[..., 0, 1] + phases[..., 1, 0] - phases[..., 0, 0] + np.pi
-        return phases
+        """The `operator` of the MeanGraph. All tiles have the same, so it may be a single one."""
+        mixing = self._model.mixing
+        if self._points and not self.tiles:
+            return self._points.coherency_operators[None]
+        matrices = node_mixing.moment_matrices(mixing)
+        of_tile = node_mixing.mean_coherency_operator(matrices, mixing, self._model.mapping)
+        if not self._points:
+            return of_tile
+        of_tiles = np.broadcast_to(of_tile, (self.scatterers - len(self._points), *of_tile.shape))
+        return np.concatenate([self._points.coherency_operators, of_tiles])[None]
 
 
 def _with_random_phases(keyed_edges: KeyedEdges, draws: Draws) -> Edges:
-    """The edges in each run, with a random phase on each path. Ports at one position share their paths."""
+    """The edges in each run, with a random phase on each keyed path. Ports at one site share their paths."""
     edges = keyed_edges.edges.broadcast_to_runs(len(draws.runs))
-    if edges.path is None:
+    if edges.paths is None or edges.path is None:
         return edges
-    path_phases = draws.phases(keyed_edges.key ^ stream_key("path"), 0)
+    path_phases = np.zeros((len(draws.runs), len(edges.paths)))
+    path_phases[:, : len(keyed_edges.key)] = draws.phases(keyed_edges.key ^ stream_key("path"), 0)
     return replace(edges, phases=path_phases.take(edges.path, axis=1)[..., None, None])

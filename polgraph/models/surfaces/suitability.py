@@ -21,7 +21,7 @@ _LAMBERTIAN_VERSION_PREFIX = "0.1."
 
 def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
     """The scene's walls at the band's centre, once the scene has been checked."""
-    _check_no_placed_scatterers(scene)
+    _check_cross_sections(scene)
     if model.diffuse:
         _warn_if_from_older_model(scene)
     check_materials_cover_band(scene.objects.values(), band, model.extrapolate)
@@ -40,12 +40,15 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
     return walls
 
 
-def _check_no_placed_scatterers(scene: Scene) -> None:
-    if scene.scatterers:
-        raise PolgraphError(
-            f"The scene places {len(scene.scatterers)} scatterers by hand, but the surfaces model takes "
-            "its own from the meshes. Remove them, model them as objects, or use the random model."
-        )
+def _check_cross_sections(scene: Scene) -> None:
+    """Refuse a placed scatterer that does not say how strong it is."""
+    for index, scatterer in enumerate(scene.scatterers):
+        if scatterer.rcs is None:
+            raise PolgraphError(
+                f"The scatterer s{index} has no rcs, which the surfaces model needs. Give its radar "
+                "cross-section in m²: scene.add_scatterer(position, rcs=0.1), or rcs = 0.1 in its "
+                "[[scatterer]] table. A metal ball of radius r, if larger than a wavelength, has πr²."
+            )
 
 
 def _warn_if_from_older_model(scene: Scene) -> None:

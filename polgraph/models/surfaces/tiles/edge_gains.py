@@ -20,14 +20,22 @@ from polgraph.models.surfaces.tiles.tile_nodes import NO_NODE
 
 
 class KeyedEdges(NamedTuple):
-    """`edges` of one run with no phases yet, and the `key` of the random phase of each of their paths."""
+    """`edges` of one run with no phases yet, and the `key` of the random phase of each of their paths.
+
+    Any paths after the last key have no random phase.
+    """
 
     edges: Edges
     key: Indices
 
 
+NO_EDGES = KeyedEdges(edges=Edges.empty(1), key=np.zeros(0, dtype=np.uint64))
+
+
 class LitTiles:
     """The L scatterers of a graph: those nodes that scattered power can reach.
+
+    It starts from the landings of the network's transmitters, and from those that they are `also_lit_by`.
 
     A scatterer's state is the wave that falls on it. With P a landing's power and A·F a form factor, the
     power gains are P from a transmitter, albedo·A·F/A to another tile, and albedo·P·λ²/(πA) to a receiver.
@@ -44,13 +52,14 @@ class LitTiles:
         The edges of T and of B.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, also_lit_by: PortPaths | None = None) -> None:
         exchange = network.exchange
         nodes = exchange.nodes
         law = network.law
         albedo = nodes.mean_over_sides(law, law.albedo)
         form_factors = exchange.form_factors(law, albedo)
-        is_lit = _find_lit_nodes(exchange, form_factors, network.launch)
+        sources = [network.launch] if also_lit_by is None else [network.launch, also_lit_by]
+        is_lit = _find_lit_nodes(exchange, form_factors, sources)
 
         self._nodes = nodes
         self.geometry = network.geometry
@@ -64,7 +73,7 @@ class LitTiles:
         self.reflectance = nodes.mean_over_sides(law, law.reflectance)[is_lit]
         self.specular = nodes.mean_over_sides(law, law.specular)[is_lit]
 
-        self.launch = self._launch_edges(network.launch)
+        self.launch = self.launch_edges(network.launch)
         live = np.flatnonzero((form_factors > 0) & is_lit[exchange.paths.source])
         self.between = self._between_edges(
             exchange.paths.select(live), form_factors[live], exchange.key[live]
@@ -72,6 +81,15 @@ class LitTiles:
 
     def __len__(self) -> int:
         return len(self.area)
+
+    def launch_edges(self, landings: PortPaths) -> KeyedEdges:
+        """The edges from ports that send, which are their landings."""
+        sent = self._on_scatterers(landings)
+        paths = sent.landings.paths
+        edges = edges_along(
+            source=sent.port, target=paths.target[sent.path], power=sent.power, paths=paths, path=sent.path
+        )
+        return KeyedEdges(edges=edges, key=sent.landings.key)
 
     def arrive_edges(self, landings: PortPaths) -> KeyedEdges:
         """The edges to receivers, which are their own landings travelled backward."""
@@ -81,7 +99,7 @@ class LitTiles:
         # λ is taken at the reference frequency, and the exponent makes the amplitude fall as 1/f from there.
         wavelength = units.SPEED_OF_LIGHT / REFERENCE_FREQUENCY
         power = received.power * (self.albedo * wavelength**2 / (np.pi * self.area))[scatterer]
-        edges = _edges(
+        edges = edges_along(
             source=scatterer, target=received.port, power=power, paths=paths.reversed(), path=received.path
         )
         return KeyedEdges(edges=replace(edges, exponent=1.0), key=received.landings.key)
@@ -104,15 +122,6 @@ class LitTiles:
             power=port_paths.power[is_lit],
         )
 
-    def _launch_edges(self, landings: PortPaths) -> KeyedEdges:
-        """The edges from the transmitters, which are their landings."""
-        sent = self._on_scatterers(landings)
-        paths = sent.landings.paths
-        edges = _edges(
-            source=sent.port, target=paths.target[sent.path], power=sent.power, paths=paths, path=sent.path
-        )
-        return KeyedEdges(edges=edges, key=sent.landings.key)
-
     def _between_edges(self, paths: Paths, form_factors: Reals, key: Indices) -> KeyedEdges:
         """The edges between scatterers. A path has one phase in both directions, which makes H reciprocal."""
         paths = replace(
@@ -127,14 +136,14 @@ class LitTiles:
         order = np.argsort(paths.source, kind="stable")
         paths = paths.select(order)
         power = (self.albedo / self.area)[paths.source] * np.tile(form_factors, 2)[order]
-        edges = _edges(
+        edges = edges_along(
             source=paths.source, target=paths.target, power=power, paths=paths, path=np.arange(len(paths))
         )
         return KeyedEdges(edges=edges, key=np.tile(key, 2)[order])
 
 
-def _find_lit_nodes(exchange: Exchange, form_factors: Reals, launch: PortPaths) -> Flags:
-    """Whether each node is joined, by any chain of paths, to one that a transmitter's ray lands on."""
+def _find_lit_nodes(exchange: Exchange, form_factors: Reals, sources: list[PortPaths]) -> Flags:
+    """Whether each node is joined, by any chain of paths, to one that a ray of the `sources` lands on."""
     paths = exchange.paths
     node_count = len(exchange.nodes)
     live = np.flatnonzero(form_factors > 0)
@@ -142,11 +151,11 @@ def _find_lit_nodes(exchange: Exchange, form_factors: Reals, launch: PortPaths) 
         (form_factors[live], (paths.source[live], paths.target[live])), shape=(node_count, node_count)
     )
     _, component = connected_components(links, directed=False)
-    first_lit = launch.landings.paths.target[launch.path]
+    first_lit = np.concatenate([source.landings.paths.target[source.path] for source in sources])
     return np.isin(component, component[first_lit])
 
 
-def _edges(source: Indices, target: Indices, power: Reals, paths: Paths, path: Indices) -> Edges:
+def edges_along(source: Indices, target: Indices, power: Reals, paths: Paths, path: Indices) -> Edges:
     """Edges of one run with the `power` gains (E,) and no phases, each along its `path` among `paths`."""
     no_phases = np.broadcast_to(0.0, (1, len(source), 1, 1))
     return Edges(
