@@ -147,12 +147,17 @@ def _from_simulation(setting: Setting, seed: int, run: int) -> SceneAndGraph:
         return sampler_of(remapped).draw(Draws(ensemble.seed, runs, attempt))
 
     tiles = ensemble.sampler.tiles
+    scatterer_tiles = None
+    if tiles:
+        # The scatterers that the scene places come before the tiles.
+        placed = np.full(len(setting.scene.scatterers), NO_TILE)
+        scatterer_tiles = ScattererTiles(tiles, np.concatenate([placed, np.arange(len(tiles))]))
     return SceneAndGraph(
         scene=setting.scene.copy(),
         band=setting.band,
         graph=graph,
         scatterer_names=tuple(scatterer_names(graph)),
-        scatterer_tiles=ScattererTiles(tiles, tile_of_scatterer=np.arange(len(tiles))) if tiles else None,
+        scatterer_tiles=scatterer_tiles,
         run_note=f"Run {run} of seed {seed}.",
         redraw_with_mapping=redraw_with_mapping,
     )
