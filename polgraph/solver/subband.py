@@ -78,6 +78,9 @@ class SubbandSolver:
         product = _b_product(b, states, far_frequencies)
         generators = [np.random.default_rng([seed, scatterings]) for seed in b.rephasing]
         phases = np.array([generator.uniform(0, 2 * np.pi, b.nodes) for generator in generators])
+        if b.is_tile is not None:
+            # The tiles take the first draws, so that a point among them does not change their phases.
+            phases[:, np.argsort(~b.is_tile, kind="stable")] = phases.copy()
         return _scale_nodes(product, edge_formulas.unit_phasor(phases))
 
     def solve(self, b: BMatrix, states: Reals, scatterings: int = 1) -> Reals:

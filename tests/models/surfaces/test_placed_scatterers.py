@@ -236,6 +236,16 @@ def test_a_weak_scatterer_leaves_the_rest_alone():
     assert change(1e-4) == pytest.approx(10 * change(1e-6), rel=0.02)
 
 
+def test_a_weak_scatterer_does_not_change_the_phases_that_stop_ringing():
+    def transfer(*scatterers):
+        scene = small_room(*scatterers, material=rooms.Lossy(100))
+        with pytest.warns(pg.PolgraphWarning, match="new phases at each bounce"):
+            return h(surfaces(scene, rooms.FEW, tile_size=1.5, rays=500), 8)
+
+    before = transfer()
+    np.testing.assert_allclose(transfer((INDOORS, 1e-8)), before, atol=1e-3 * abs(before).max())
+
+
 @both_mappings
 def test_among_tiles_the_runs_have_the_profile_for_their_mean(mapping):
     scene = open_air(BOTH, mixing=pg.Leakage(0.8), rcs=2.0)
