@@ -50,19 +50,6 @@ def metres_by_angle(*meshes):
         ([wall_at(0, (0, 0), (2, 1)), FLOOR], {360: 44}),
         ([block((0, 0, 0), (0.001, 2, 1))], {270: 12}),
     ],
-    ids=[
-        "cube",
-        "fine",
-        "sheet",
-        "twice",
-        "abutting",
-        "on-floor",
-        "touching",
-        "overlapping",
-        "sunk",
-        "upright",
-        "thin",
-    ],
 )
 def test_the_edges_of(meshes, metres):
     assert metres_by_angle(*meshes) == pytest.approx(metres, abs=0.02)
