@@ -8,7 +8,7 @@ import numpy as np
 
 from polgraph.scene.itu_table import ITU
 from polgraph.scene.materials import AIR, DEFAULT_MATERIAL, Material
-from polgraph.scene.readers.ifc_bodies import Body
+from polgraph.scene.readers.ifc_bodies import SAME_LAYER_METRES, Body, own_layers
 from polgraph.scene.readers.ifc_process import IfcElement, Look, Shape
 from polgraph.scene.readers.ifc_words import INSULATION, Meaning, meaning_of, names_framing, names_sheet
 
@@ -58,7 +58,7 @@ _MIN_GLASS_TRANSPARENCY = 0.1
 # A body holds a whole set of layers if its thickness over theirs is in this range. The measure of a curved
 # wall is up to π/2 too high.
 _STACK_THICKNESS_RATIOS = (0.7, 2.0)
-_SAME_LAYER_METRES = 1e-3
+_MAX_UNEXPLAINED_SHARE = 0.25
 # Exporters give membranes a thickness of zero, or next to it. A layer above the maximum is a slip.
 _MIN_LAYER_METRES = 1e-6
 _MAX_LAYER_METRES = 100.0
@@ -122,10 +122,10 @@ def makeups_of(shape: Shape, bodies: Sequence[Body], reverse: bool) -> list[dict
         element = replace(element, shares=())
     makeups = [
         {
-            int(look): _makeup(element, body, shape.looks[look], reverse)
+            int(look): _makeup(element, body, shape.looks[look], reverse, own_layer)
             for look in np.unique(shape.look_of_face[body.faces])
         }
-        for body in bodies
+        for body, own_layer in zip(bodies, own_layers(shape, bodies), strict=True)
     ]
     has_glass = any(_is_glass(makeup) for by_look in makeups for makeup in by_look.values())
     for body, by_look in zip(bodies, makeups, strict=True):
@@ -167,23 +167,28 @@ def _thinned_if_block(element: IfcElement, body: Body, makeup: Makeup) -> Makeup
     )
 
 
-def _makeup(element: IfcElement, body: Body, look: Look, reverse: bool) -> Makeup:
-    """From the best evidence that there is."""
-    layers = _layers_of(element, body)
+def _makeup(element: IfcElement, body: Body, look: Look, reverse: bool, own_layer: str | None) -> Makeup:
+    """From the best evidence that there is. `own_layer` names the one layer that the body is drawn for."""
+    layers = _layers_of(element, body) if own_layer is None else [(own_layer, body.thickness)]
     total = sum(thickness for _, thickness in layers)
     low, high = _STACK_THICKNESS_RATIOS
     if len(layers) > 1 and (body.is_open or low * total <= body.thickness <= high * total):
-        return _stack(element, layers[::-1] if reverse else layers)
-    is_studs_alone = len(layers) == 1 and _layer_meaning(*layers[0], is_inner=False)[0] == Meaning(AIR)
-    if is_studs_alone and names_framing(layers[0][0]) and not element.wholes:
-        return _boarded_cavity(element, total)
+        makeup = _stack(element, layers[::-1] if reverse else layers)
+        return replace(makeup, guess=_doubt_of_layers(element, body, total))
 
     names = list(dict.fromkeys(name for name in element.materials if name))
+    is_whole_wall = len(names) == 1 and own_layer is None and not element.wholes and element.is_a(*_LAYERED)
+    is_studs = is_whole_wall and names_framing(names[0])
+    if (
+        is_studs
+        and _layer_meaning(names[0], total, is_inner=False)[0] == Meaning(AIR)
+        and (total or body.thickness)
+    ):
+        return _boarded_cavity(element, total or body.thickness)
+
     is_assembled = element.is_a(*_ASSEMBLED)
     # Where each layer is a body, its thickness tells which.
-    by_thickness = [
-        name for name, thickness in layers if abs(thickness - body.thickness) < _SAME_LAYER_METRES
-    ]
+    by_thickness = [name for name, thickness in layers if abs(thickness - body.thickness) < SAME_LAYER_METRES]
     only_name = names if len(names) == 1 else []
     if is_assembled:
         candidates = [look.material, look.style]
@@ -220,8 +225,28 @@ def _named(element: IfcElement, body: Body, name: str) -> Makeup | None:
         meaning, guess = _layer_meaning(name, body.thickness, is_inner=False)
     else:
         meaning = meaning_of(name)
-        guess = _stand_in_text(meaning)
+        guess = _stand_in_text(meaning) or _doubt_of_wall(element, body, meaning)
     return None if meaning is None else Makeup(name, _material(meaning.substance), guess=guess)
+
+
+def _doubt_of_wall(element: IfcElement, body: Body, meaning: Meaning | None) -> str:
+    """Why a whole wall or slab may not be what its name says, or else nothing."""
+    if meaning is None or not element.is_a("IfcWall", "IfcSlab", "IfcRoof"):
+        return ""
+    if meaning.substance in (AIR, INSULATION):
+        return f"{meaning.substance} throughout, which stops nothing"
+    if meaning.substance == "metal" and body.thickness > _MAX_PLATE_METRES:
+        return "metal throughout, which stops everything"
+    return ""
+
+
+def _doubt_of_layers(element: IfcElement, body: Body, total: float) -> str:
+    """Why the layers, `total` metres thick together, may not be all of a body, or else nothing."""
+    if any(not 0 <= thickness < _MAX_LAYER_METRES for _, thickness in element.layers):
+        return "without a layer whose thickness makes no sense"
+    if not body.is_open and abs(body.thickness - total) > _MAX_UNEXPLAINED_SHARE * total:
+        return f"as its layers of {1e3 * total:.3g} mm, though it measures {1e3 * body.thickness:.3g} mm"
+    return ""
 
 
 def _guessed(element: IfcElement, look: Look, names: Sequence[str]) -> Makeup:

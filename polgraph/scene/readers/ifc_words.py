@@ -17,7 +17,7 @@ class Meaning(NamedTuple):
     """What a name stands for: an ITU material, AIR or INSULATION."""
 
     substance: str
-    is_stand_in: bool = False  # ITU has no such material, and this one is only the nearest.
+    is_stand_in: bool = False  # ITU has no such material, or the name is unclear, and this is the nearest.
 
 
 def _words(*patterns: str) -> re.Pattern[str]:
@@ -198,7 +198,14 @@ def meaning_of(name: str) -> Meaning | None:
     if (exact := itu_name(name)) is not None:
         return Meaning("wood" if exact == "floorboard" and "itu" not in name.lower() else exact)
     words = _plain_words(name)
-    return next((meaning for meaning, pattern in _VOCABULARY if pattern.search(words)), None)
+    meanings = [meaning for meaning, pattern in _VOCABULARY if pattern.search(words)]
+    if meanings and meanings[0].substance in (AIR, INSULATION):
+        # A cavity brick wall is brick, and an insulated metal panel is metal. But that is a guess.
+        if Meaning("brick") in meanings:
+            return Meaning("brick", is_stand_in=True)
+        if Meaning("metal") in meanings and names_sheet(name):
+            return Meaning("metal", is_stand_in=True)
+    return next(iter(meanings), None)
 
 
 def names_framing(name: str) -> bool:

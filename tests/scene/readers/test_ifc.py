@@ -191,13 +191,14 @@ def test_inspect_gives_a_count_no_unit(capsys):
         "Gewapend beton|Hormigón|Masonry - Concrete Block|Concrete Masonry Units|Zementestrich|C30/37|"
         "Air-entrained concrete",
         "brick": "Masonry - Brick|Kalksandstein 2816491304|Baksteen|Brique creuse|Hochlochziegel|"
-        "Ladrillo|itu_brick",
+        "Ladrillo|itu_brick|Cavity brick wall|Dämmziegel|Brique creuse isolante",
         "plasterboard": "Gypsum Wall Board|Gipskartonplatte|Plaque de plâtre|Innenputz|Cartongesso",
         "insulation": "Glass wool|Glaswolle|Steinwolle|Laine de verre|Fiberglass Batt|Wärmedämmung|Isolatie|"
         "Holzfaserdämmung|EPS|Rigid insulation",
         "air": "Air|Misc. Air Layers - Air Space|Luftschicht|Lame d'air|Luchtspouw|AirGap",
         "glass": "Glass - Clear, Grey|Isolierglas|Insulated glass|Verre|Glas|Laminated glass|Wärmeschutzglas",
-        "metal": "Metal - Steel - 345 MPa|Stahl|Betonstahl|Aluminium|Acier|S355JR|Stainless Steel",
+        "metal": "Metal - Steel - 345 MPa|Stahl|Betonstahl|Aluminium|Acier|S355JR|Stainless Steel|"
+        "Insulated metal panel",
         "wood": "Wood - Flooring|Holz|Bois|Oak|floorboard|Brettsperrholz|Glued laminated timber|"
         "Vapour barrier",
         "plywood": "Wood - Sheathing - plywood|Sperrholz|Contreplaqué",
@@ -241,6 +242,12 @@ def oddments(tmp_path_factory):
     cavity = file.layer_set("Cavity", [("Brick", 0.1), ("Air", 0.05), ("Concrete", 0.15)])
     leaves = [plate("leaves", 0.1), plate("leaves", 0.05, 0.1), plate("leaves", 0.15, 0.15)]
     file.element("WALL", *leaves, material=cavity)
+    equal = file.layer_set("Equal", [("Insulation", 0.1), ("Concrete", 0.1), ("Brick", 0.1)])
+    file.element("WALL", *(plate("equal leaves", 0.1, 0.1 * n) for n in range(3)), material=equal)
+    boarded = file.layer_set("Boarded", [("Gypsum", 0.01), ("Air", 0.08), ("Plywood", 0.01)])
+    thin = [plate("thin leaves", 0.01), plate("thin leaves", 0.08, 0.01), plate("thin leaves", 0.01, 0.09)]
+    file.element("WALL", *thin, material=boarded)
+    file.element("WALL", plate("plain studs", 0.1), material="Metal Stud")
     whole = file.element("WALL", plate("parts", 0.3))
     file.element("BUILDINGELEMENTPART", plate("parts", 0.1), whole=whole, material="Baksteen")
     file.element("BUILDINGELEMENTPART", plate("parts", 0.1, 0.1), whole=whole, material="Metal stud")
@@ -285,6 +292,9 @@ EXPECTED = {
     "steel deck": [stack(("concrete", 0.15), ("metal", 0.05))],
     "studs alone": [stack(("plasterboard", 0.0125), ("air", 0.075), ("plasterboard", 0.0125))],
     "leaves": ["brick", "air", "concrete"],
+    "equal leaves": [pg.Material(permittivity=1.05), "concrete", "brick"],
+    "thin leaves": ["plasterboard", "air", "plywood"],
+    "plain studs": [stack(("plasterboard", 0.0125), ("air", 0.075), ("plasterboard", 0.0125))],
     "parts": ["brick", "air", "wood"],
     "metal window": ["glass", "metal"],
     "block window": [pg.Material("glass", thickness=0.006)],
@@ -305,6 +315,24 @@ def test_each_way_of_giving_a_material(oddments, label):
         assert layers(oddments[label][0]) in (layers(expected[0]), layers(expected[0])[::-1])
     else:
         assert sorted(oddments[label], key=repr) == sorted(expected, key=repr)
+
+
+@pytest.mark.parametrize(
+    ("material", "said"),
+    [
+        ("Insulation", "stops nothing"),
+        ("Steel", "stops everything"),
+        ("Cavity brick wall", "brick, as a stand-in"),
+        ([("Plaster", 0.02), ("Concrete", 0.16)], "layers of 180 mm, though it measures 300 mm"),
+        ([("Plaster", 0.1), ("Brick", -0.1), ("Concrete", 0.2)], "thickness makes no sense"),
+    ],
+)
+def test_a_doubtful_wall_is_reported(tmp_path, material, said):
+    file = IfcFile()
+    material = material if isinstance(material, str) else file.layer_set("Wall", material)
+    file.element("WALL", file.box((0, 0, 0), (4, 0.3, 3)), material=material)
+    with pytest.warns(pg.PolgraphWarning, match=said):
+        pg.Scene().add_mesh(file.write(tmp_path / "wall.ifc"))
 
 
 def test_a_cut_file_is_refused_wherever_it_is_cut(house_path, tmp_path):
