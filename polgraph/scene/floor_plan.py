@@ -21,7 +21,7 @@ from polgraph.scene.planar_graph import PlanarGraph, enclosed_rings, inside_ring
 from polgraph.scene.readers.assembly import Assembly, from_triangles
 from polgraph.scene.readers.triangulation import ear_clip, signed_area
 from polgraph.scene.tolerances import SAME_POINT_METRES
-from polgraph.scene.wall_panels import NO_OPENING, Panels, wall_panels, warn_if_walled_up
+from polgraph.scene.wall_panels import NO_OPENING, Panels, wall_panels, warn_if_drawn_twice
 
 # A greater height was probably given in centimetres or millimetres.
 _MAX_HEIGHT_METRES = 70.0
@@ -139,7 +139,7 @@ def _mesh(plan: _Plan, openings: Sequence[Opening]) -> Mesh:
 
     walls = np.concatenate([plan.outer_walls, plan.partitions])
     panels = wall_panels(walls, plan.junctions, plan.height, openings)
-    warn_if_walled_up(panels, openings)
+    warn_if_drawn_twice(panels, openings)
     is_wall = panels.opening == NO_OPENING
     is_outer = panels.wall < len(plan.outer_walls)
     assembly.add(_panel_mesh(panels, is_wall & is_outer, "walls"))

@@ -24,6 +24,8 @@ _MAX_SINE = 0.5
 # Lines this near, and parallel within 6°, are the two faces of a wall: no room is so narrow. Empirical.
 _MAX_WALL_METRES = 0.5
 _MAX_PARALLEL_SINE = 0.1
+# Shorter walls may be that near as the sides of a pier or a duct. Empirical.
+_MIN_DOUBLED_METRES = 1.25
 
 
 class Panels(NamedTuple):
@@ -69,8 +71,42 @@ def wall_panels(walls: Reals, junctions: Reals, height: float, openings: Sequenc
     return Panels._make(np.concatenate(values) for values in zip(*by_wall, strict=True))
 
 
-def warn_if_walled_up(panels: Panels, openings: Sequence[Opening]) -> None:
-    """Warn of the first opening with a wall just behind it, as where a wall was drawn by both its faces."""
+def warn_if_drawn_twice(panels: Panels, openings: Sequence[Opening]) -> None:
+    """Warn of the first place where a wall seems drawn by both its faces, which makes it two walls."""
+    problem = _walled_up_opening(panels, openings) or _wall_beside_wall(panels)
+    if problem:
+        warn(problem)
+
+
+def _wall_beside_wall(panels: Panels) -> str | None:
+    """The warning about the first long panel with another just beside it, if there is one."""
+    import shapely
+
+    spans = panels.segments[:, 1] - panels.segments[:, 0]
+    lengths = np.hypot(*spans.T)
+    is_long = (panels.opening == NO_OPENING) & (lengths >= _MIN_DOUBLED_METRES)
+    segments = panels.segments[is_long]
+    directions = spans[is_long] / lengths[is_long, None]
+    middles = segments.mean(axis=1)
+    tree = shapely.STRtree(shapely.linestrings(segments))
+    panel, other = tree.query(shapely.points(middles), predicate="dwithin", distance=_MAX_WALL_METRES)
+
+    to_middle = middles[panel] - segments[other, 0]
+    distance = np.abs(cross_2d(directions[other], to_middle))
+    along = (to_middle * directions[other]).sum(axis=1)
+    is_parallel = np.abs(cross_2d(directions[panel], directions[other])) <= _MAX_PARALLEL_SINE
+    is_beside = is_parallel & (distance > FLATNESS_METRES) & (along > 0) & (along < lengths[is_long][other])
+    if not is_beside.any():
+        return None
+    first = is_beside.argmax()
+    return (
+        f"The floor plan's wall {_from_to(segments[panel[first]])} has another wall {distance[first]:.3g} m "
+        "beside it, and waves must cross both. If they are one wall, draw it as one line along its middle."
+    )
+
+
+def _walled_up_opening(panels: Panels, openings: Sequence[Opening]) -> str | None:
+    """The warning about the first opening with a wall just behind it, if there is one."""
     is_wall = panels.opening == NO_OPENING
     starts = panels.segments[is_wall, 0]
     spans = panels.segments[is_wall, 1] - starts
@@ -88,12 +124,12 @@ def warn_if_walled_up(panels: Panels, openings: Sequence[Opening]) -> None:
         behind = distance[is_parallel & covers_middle & (distance <= _MAX_WALL_METRES)]
         if behind.size:
             ends = np.array([opening.start, opening.stop])
-            warn(
+            return (
                 f"Opening {index} of the floor plan, {_from_to(ends)}, has another wall {behind.min():.3g} m "
                 "behind it, which waves must cross too. Draw a wall as one line along its middle, or give "
                 "the other line an opening as well."
             )
-            return
+    return None
 
 
 def _snapped(point: Reals, anchors: Reals) -> Reals:

@@ -137,7 +137,8 @@ def test_a_wall_drawn_by_both_faces_needs_its_opening_in_both():
     faces = [PARTITION, [(4.2, 4), (4.2, 0)]]
     with pytest.warns(pg.PolgraphWarning, match="Opening 0 .* another wall 0.2 m behind it"):
         plan(DOOR, walls=faces)
-    mesh = plan(DOOR, {"start": (4.2, 1.5), "stop": (4.2, 2.5), "top": 2.0}, walls=faces)
+    with pytest.warns(pg.PolgraphWarning, match="another wall 0.2 m beside it"):
+        mesh = plan(DOOR, {"start": (4.2, 1.5), "stop": (4.2, 2.5), "top": 2.0}, walls=faces)
     assert area(mesh, "partitions") == pytest.approx(2 * (4 * HEIGHT - 2.0))
 
 
