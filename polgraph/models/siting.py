@@ -92,7 +92,8 @@ def check_in_air(air: Air, labels: Sequence[str], points: Reals) -> None:
             "`polgraph view --no-graph`, or pg.view(scene), shows where it stands."
         )
     around = air.surroundings(points[[reported]])
-    if around.among_walls[0] and not around.roofed[0]:
+    # Among walls with neither a floor nor a ceiling is a yard, or the notch of an L.
+    if around.among_walls[0] and around.has_floor[0] != around.has_ceiling[0]:
         warn(f"{subject} {_open_to_the_sky(around, 0)}")
     else:
         warn(f"{subject} is outside the room. {_OUTDOORS_REMEDY}")

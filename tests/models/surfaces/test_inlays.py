@@ -75,7 +75,7 @@ FURNITURE = {
     "a hollow pinboard": [((0.024, 2, 1.2), (3.976, 1, 0.9), sandwich("wood"))],
     "a column": [((0.35, 0.35, 2.6), (3.9, 1, 0), "metal")],
     "a pier": [((0.35, 1, 2.6), (3.9, 1, 0), "marble")],
-    "a steel beam in the wall": [((0.1, 3, 0.3), (4, 0.5, 2.2), "metal")],
+    "a steel beam in the wall": [((0.1, 3, 0.3), (4.01, 0.5, 2.2), "metal")],
     "a door's jamb": [((0.02, 0.4, 2.1), (3.98, 1, 0), "wood")],
     "a lining": [((0.02, 4, 2.6), (3.98, 0, 0), "wood")],
     "an open door": [((0.9, 0.04, 2.1), (3.1, 1, 0), "wood")],
