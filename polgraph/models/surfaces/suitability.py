@@ -10,13 +10,17 @@ from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.models.surfaces.overlaps import warn_of_overlap
 from polgraph.models.surfaces.walls import Walls, walls_of
 from polgraph.scene.material_ranges import check_materials_cover_band
-from polgraph.scene.materials import DEFAULT_MATERIAL
+from polgraph.scene.materials import ABSORBER, DEFAULT_MATERIAL, layers_of, material_name, stated_thickness
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.scene import Scene, air_of, geometry_of, stored_by
 from polgraph.version import __version__
 
 # Versions that start with this had another surfaces model.
 _LAMBERTIAN_VERSION_PREFIX = "0.1."
+# No wall is thicker than this, and hardly a pane is thinner than so many millimetres.
+_MAX_USUAL_METRES = 2.5
+# Ground is deep, and the thickness of metal or of the absorber changes nothing.
+_MAY_BE_THICK = ("very_dry_ground", "medium_dry_ground", "wet_ground", "metal", ABSORBER)
 
 
 def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
@@ -27,6 +31,7 @@ def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
     check_materials_cover_band(scene.objects.values(), band, model.extrapolate)
     for scene_object in scene.objects.values():
         _warn_of_default_material(scene_object)
+        _warn_of_thickness(scene_object)
 
     geometry = simplified_geometry(geometry_of(scene), band.centre)
     walls = walls_of(geometry, band.centre, model.clutter, band)
@@ -69,6 +74,18 @@ def _warn_of_default_material(scene_object: SceneObject) -> None:
             f"Object {scene_object.name!r}: {parts} got the default, {DEFAULT_MATERIAL}. "
             "Choose with `material` or `materials`."
         )
+
+
+def _warn_of_thickness(scene_object: SceneObject) -> None:
+    """Warn of a wall or a layer whose thickness was likely given in millimetres."""
+    for material in scene_object.materials:
+        for part, thickness in layers_of(material) or [(material, stated_thickness(material) or 0.0)]:
+            if thickness > _MAX_USUAL_METRES and getattr(part, "itu", None) not in _MAY_BE_THICK:
+                warn(
+                    f"Object {scene_object.name!r}: its {material_name(part)} has thickness = {thickness:g}, "
+                    "which is in metres. If that is in millimetres, divide it by 1000."
+                )
+                return
 
 
 def _warn_of_excess_mirrors(walls: Walls) -> None:

@@ -23,6 +23,8 @@ _DEPTH_DECIMALS = 3
 _MIN_DEPTH_METRES = 1e-3
 # A deeper solid reflects as if it were this deep. Empirical.
 _MAX_DEPTH_METRES = 1.0
+# A face with more than this many times its layers' thickness behind it is the end of a wall. Empirical.
+_MAX_DEPTH_PER_STACK = 2.0
 
 
 class Walls:
@@ -50,6 +52,9 @@ class Walls:
         How many planes are large enough, but count as fully rough because there are too many to search.
     thickness_is_stated : (M,)
         Whether each material states a thickness, which then holds for its solids as well as its sheets.
+    is_side_of_stack : (T,)
+        Whether each face is a broad side of a layered solid. Two such solids back to back are two walls,
+        where plain ones are one slab.
     """
 
     def __init__(
@@ -88,6 +93,16 @@ class Walls:
         )
         plane_normal = self.planes.normal[self.planes.of_face]
         self.front = np.where(dot(plane_normal, geometry.normals)[:, None] < 0, -plane_normal, plane_normal)
+
+        is_layered = np.array(
+            [bool(materials.layers_of(material)) for material in geometry.materials], dtype=bool
+        )
+        layered = np.flatnonzero(is_layered[geometry.material] & (geometry.air_side != 0))
+        max_depth = _MAX_DEPTH_PER_STACK * self._sheet_thickness[geometry.material[layered]]
+        self.is_side_of_stack = np.zeros(len(geometry.areas), dtype=bool)
+        self.is_side_of_stack[layered] = depth_behind(geometry, layered) < np.minimum(
+            max_depth, _MAX_DEPTH_METRES
+        )
 
         is_mirror, self.excess_mirror_count = choose_mirrors(self.planes, SPEED_OF_LIGHT / frequency)
         fraction_of_slab = np.array([_specular_fraction(slab) for slab in self.slabs])

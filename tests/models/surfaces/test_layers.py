@@ -193,6 +193,7 @@ def drawn_room(material):
     return scene
 
 
+@pytest.mark.filterwarnings("ignore:.*divide it by 1000")
 @pytest.mark.parametrize("room", [box_room, drawn_room])
 def test_the_first_layer_faces_into_a_room(room):
     # Nothing comes back from 30 m of concrete, so the metal behind it cannot be seen.
@@ -274,3 +275,41 @@ def test_layers_before_an_absorber_reflect_as_they_do_in_free_space():
     ends = (1, 0, 0), (1, 3, 0)
     hidden = specular(scene_of(SHEET, stack([*PARTITION, ("absorber", 0.1), ("metal", 0.01)]), *ends))
     assert hidden == pytest.approx(specular(scene_of(SHEET, stack(PARTITION), *ends)), rel=1e-12)
+
+
+def test_layered_walls_back_to_back_are_two_walls_but_end_to_end_one():
+    layers = [("plasterboard", 0.015), ("concrete", 0.2)]
+    _, (through, _) = transmission_line(layers, 1.0, 3.5e9)
+
+    def amplitudes(*walls):
+        scene = with_ends(pg.Scene(), tx=(-1, -0.001, 0), rx=(2, 0.001, 0))
+        for wall in walls:
+            scene.add_mesh(wall, material=stack(layers))
+        (path,) = surfaces(scene, pg.Band(3.5e9), diffuse=False, specular_order=0).paths()["tx/0", "rx/0"]
+        return abs(path.jones(3.5e9)[0, 0])
+
+    first = block((0, -3, -3), (0.215, 3, 3))
+    assert amplitudes(first, block((0.215, -3, -3), (0.43, 3, 3))) == pytest.approx(
+        abs(through) ** 2, rel=1e-4
+    )
+    halves = block((0, -3, -3), (0.215, 0, 3)), block((0, 0, -3), (0.215, 3, 3))
+    assert amplitudes(*halves) == pytest.approx(abs(through), rel=1e-4)
+
+
+def test_sampled_rays_cross_both_of_two_layered_walls():
+    layers = [("plasterboard", 0.015), ("brick", 0.1)]
+    scene = scene_of(block((0, -3, -3), (0.115, 3, 3)), stack(layers), (-1, 0, 0), (2, 0, 0))
+    scene.add_mesh(block((0.115, -3, -3), (0.23, 3, 3)), material=stack(layers))
+    trails = rays_from(walls_of(geometry_of(scene), 3e9, 0.0), (-1, 0.1, 0.2), (1, 0, 0))
+    legs = trails.legs[(trails.legs["bounces"] == 0) & (trails.legs["start"][:, 0] > 0.2)][:1]
+    paths = trails.paths(legs, np.zeros((1, 3)), np.zeros(1, int), np.ones((1, 3)), np.zeros(1, int))
+    _, (through, _) = transmission_line(layers, 1.0, 3e9)
+    assert abs(paths.factor[0, 0, 0]) == pytest.approx(abs(through) ** 2, rel=1e-6)
+
+
+@pytest.mark.parametrize("material", [pg.Material("glass", thickness=4), stack([BOARD, ("air", 70)])])
+def test_a_thickness_in_millimetres_gets_a_warning(material):
+    scene = with_ends(pg.Scene())
+    scene.add_mesh(SHEET, material=material)
+    with pytest.warns(pg.PolgraphWarning, match="divide it by 1000"):
+        surfaces(scene, BAND, diffuse=False).run()

@@ -84,7 +84,9 @@ _FACE = np.dtype(
         ("reflecting_slab", "i4", 2),
         ("side_row", "i4", 2),
         ("table_row", "i4"),
-    ]
+        ("is_side_of_stack", "?"),
+    ],
+    align=True,
 )
 
 # The length of a leg that lands nowhere. It is far beyond any building.
@@ -133,6 +135,7 @@ def optics_of(walls: Walls) -> Optics:
     faces["thickness"] = walls.thickness[walls.slab_of_face]
     faces["solid_thickness"] = np.where(is_stated, faces["thickness"], 0.0)
     faces["plane"] = planes.of_face
+    faces["is_side_of_stack"] = walls.is_side_of_stack
     faces["slab"] = walls.slab_of_face
     faces["material"] = geometry.material
     faces["max_depth"] = np.where(is_stated, np.inf, geometry.max_depth)
@@ -317,7 +320,7 @@ def _follow(
             )
             is_flush = face != NO_FACE and faces[face].plane == on_plane
             next_medium = max(entered, faces[face].material if rank == LEAVES else AIR)
-            if is_flush and next_medium == AIR:
+            if is_flush and next_medium == AIR and not faces[face].is_side_of_stack:
                 next_medium = medium
             if next_medium != medium:
                 if medium != AIR:

@@ -259,7 +259,9 @@ def _crossed_slabs(walls: Walls, legs: _Legs) -> CrossedSlabs:
     # Reflections lie on the fitted planes, so in a corner those decide too, and not a file's rounded faces.
     changes_side = planes.height(start[leg], plane) * planes.height(end[leg], plane) < 0
     hits = hits.select(is_other_plane & _is_not_grazing(cosine, legs.path_length[leg]) & changes_side)
-    return slabs_along_rays(walls.geometry, hits, start, unit(legs.nudged_span), length(legs.nudged_span))
+    return slabs_along_rays(
+        walls.geometry, walls.is_side_of_stack, hits, start, unit(legs.nudged_span), length(legs.nudged_span)
+    )
 
 
 def _list_meetings(

@@ -43,11 +43,12 @@ class CrossedSlabs(NamedTuple):
 
 
 def slabs_along_rays(
-    geometry: Geometry, hits: Hits, origins: Reals, directions: Reals, reach: Reals
+    geometry: Geometry, ends_slab: Flags, hits: Hits, origins: Reals, directions: Reals, reach: Reals
 ) -> CrossedSlabs:
     """The slabs that rays (n, 3) cross within their `reach` (n,). A ray may start or end inside a solid.
 
-    `hits` must be sorted by ray, and in order along each.
+    `hits` must be sorted by ray, and in order along each. A face that `ends_slab` (T,) starts a new slab
+    even where it touches a solid of its own material.
     """
     normal = geometry.normals.take(hits.face, 0)
     cosine = dot(directions.take(hits.ray, 0), normal)
@@ -69,7 +70,7 @@ def slabs_along_rays(
     distance = np.divide(height, cosine, out=hits.distance.copy(), where=np.abs(cosine) > MIN_CROSSING_COSINE)
     is_first = np.diff(hits.ray, prepend=-1) != 0
     is_last = np.diff(hits.ray, append=-1) != 0
-    before, after = _media_around_hits(is_first, is_last, leaving, material, distance)
+    before, after = _media_around_hits(is_first, is_last, ends_slab[hits.face], leaving, material, distance)
 
     # A sheet inside a solid of its own material adds nothing.
     is_embedded = (before == material) & (after == material)
@@ -115,7 +116,7 @@ def _nearest_hits_of_own_body(hit: Indices, event: Indices, medium: Indices, sol
 
 
 def _media_around_hits(
-    is_first: Flags, is_last: Flags, leaving: Reals, material: Indices, distance: Reals
+    is_first: Flags, is_last: Flags, ends_slab: Flags, leaving: Reals, material: Indices, distance: Reals
 ) -> tuple[Indices, Indices]:
     """The medium before each hit and the medium after it: a material, or AIR."""
     entered = np.where(leaving < 0, material, AIR)
@@ -126,7 +127,7 @@ def _media_around_hits(
     before = np.maximum(entered_at_previous, left)
 
     # A mere film of air between touching bodies is filled with the medium before it, so the stretch goes on.
-    is_film = (before == AIR) & ~is_first & (np.diff(distance, prepend=0.0) < TOUCHING_METRES)
+    is_film = (before == AIR) & ~is_first & ~ends_slab & (np.diff(distance, prepend=0.0) < TOUCHING_METRES)
     latest_without_film = np.maximum.accumulate(np.where(is_film, 0, np.arange(len(before))))
     before = before[latest_without_film]
     after = np.where(is_last, entered, np.roll(before, -1))
