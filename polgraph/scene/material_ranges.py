@@ -13,7 +13,15 @@ from polgraph._util.arrays import Complexes, Reals
 from polgraph.band import Band
 from polgraph.errors import PolgraphError, located
 from polgraph.scene.itu_table import ITU, ItuRow, known_ranges, octaves_outside
-from polgraph.scene.materials import Material, MaterialModel, layers_of, permittivity, row_permittivity
+from polgraph.scene.materials import (
+    Material,
+    MaterialModel,
+    extrapolating,
+    is_skin,
+    layers_of,
+    permittivity,
+    row_permittivity,
+)
 from polgraph.scene.objects import SceneObject
 from polgraph.units import format_hertz
 
@@ -30,7 +38,10 @@ class ItuFit:
 
 
 def for_band(material: MaterialModel, band: Band) -> MaterialModel:
-    """An ITU material as its fit for a band. Any other material without layers stays as it is."""
+    """An ITU material as its fit for a band. Any other material without layers keeps its values."""
+    if is_skin(material):
+        # `check_materials_cover_band` has refused the band, unless the material or the model extrapolates.
+        return extrapolating(material)
     name = _itu_name_of(material)
     return material if name is None else ItuFit(_nearest_row(name, band))
 
@@ -45,9 +56,10 @@ def check_materials_cover_band(objects: Iterable[SceneObject], band: Band, extra
         for material in _plain_materials(scene_object):
             name = _itu_name_of(material)
             if name is None:
-                # A user's own class may have a range too.
+                # Skin has a range too, and so may a user's own class.
+                allowed = extrapolating(material) if extrapolate else material
                 with located(f"Object {scene_object.name!r}"):
-                    permittivity(material, np.array([band.start, band.stop]))
+                    permittivity(allowed, np.array([band.start, band.stop]))
             elif not (extrapolate or getattr(material, "extrapolate", False) or _is_known(name, band)):
                 owners_by_name.setdefault(name, []).append(scene_object.name)
     if owners_by_name:

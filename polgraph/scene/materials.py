@@ -17,13 +17,16 @@ from polgraph._util import checks
 from polgraph._util.arrays import Complexes, Reals
 from polgraph.errors import PolgraphError, about, located, suggest
 from polgraph.scene.itu_table import ITU, ItuRow, known_ranges, octaves_outside
+from polgraph.scene.skin import skin_permittivity
 from polgraph.units import VACUUM_PERMITTIVITY, format_hertz
 
 DEFAULT_MATERIAL = "concrete"
 # Two ideal materials, which hold at every frequency. Neither reflects. One passes all, and the other nothing.
 AIR = "air"
 ABSORBER = "absorber"
-MATERIAL_NAMES = (*ITU, AIR, ABSORBER)
+# What people are made of.
+SKIN = "skin"
+MATERIAL_NAMES = (*ITU, AIR, ABSORBER, SKIN)
 # These two are our assumptions, not ITU's. The thickness, in metres, is that of a material with no ITU name.
 DEFAULT_SCATTERING = 0.4
 DEFAULT_THICKNESS = 0.1
@@ -86,8 +89,8 @@ class Material:
     Parameters
     ----------
     itu : str, optional
-        An ITU material, such as "concrete", "brick" or "glass", or else "air" or "absorber". Give one of
-        this, `permittivity` and `layers`.
+        An ITU material, such as "concrete", "brick" or "glass", or else "air", "absorber" or "skin".
+        Give one of this, `permittivity` and `layers`.
     permittivity : float, optional
         The real relative permittivity ε′, at least 1, and the same at all frequencies.
     conductivity : float, optional
@@ -99,7 +102,7 @@ class Material:
         rest of its power is diffuse. The default is an assumption, not ITU's.
     clutter : float, optional
         The share of the surface, from 0 to below 1, that scatters as rough metal does. Left out, it is the
-        surfaces model's.
+        surfaces model's, but 0 for air, the absorber and skin.
     layers : sequence of dict, optional
         The layers of a wall in order, each as ``{"material": ..., "thickness": ...}``. The material is a name
         or a material, and the thickness is in metres. The first layer is on the side that a sheet's normal
@@ -107,7 +110,7 @@ class Material:
         `scattering` and `clutter` are its own, not theirs. They are kept as pairs (material, thickness).
     extrapolate : bool
         Whether an ITU material, or each ITU layer, may be used outside the frequencies at which it was
-        measured. The power laws of its nearest range are then continued.
+        measured. The power laws of its nearest range are then continued. So is skin's model, above 100 GHz.
 
     Examples
     --------
@@ -175,7 +178,8 @@ class Material:
         """The complex relative permittivity ε = ε′ − jσ/(2πfε₀).
 
         An ITU material has ε′ = a·f^b and σ = c·f^d, with f in GHz and a to d from ITU-R P.2040. Air
-        has ε = 1, and so has the absorber, which is matched to it.
+        has ε = 1, and so has the absorber, which is matched to it. Skin follows the Cole–Cole model of
+        Gabriel, Lau and Gabriel (1996) for dry skin.
 
         Parameters
         ----------
@@ -203,6 +207,8 @@ class Material:
             )
         if self.itu in (AIR, ABSORBER):
             return _complex_permittivity(1.0, 0.0, hertz)
+        if self.itu == SKIN:
+            return skin_permittivity(hertz, self.extrapolate)
         if self.itu is not None:
             return _itu_permittivity(self.itu, hertz, self.extrapolate)
         assert self.permittivity is not None
@@ -273,6 +279,11 @@ def is_ideal(material: MaterialModel, name: str) -> bool:
     return isinstance(material, Material) and material.itu == name
 
 
+def is_skin(material: MaterialModel) -> bool:
+    """Whether a material is the built-in skin."""
+    return isinstance(material, Material) and material.itu == SKIN
+
+
 def extrapolating(material: MaterialModel) -> MaterialModel:
     """The same material, allowed outside ITU's ranges. A user's own class keeps its own rules."""
     return replace(material, extrapolate=True) if type(material) is Material else material
@@ -318,7 +329,7 @@ def itu_name(name: str) -> str | None:
 
 
 def known_name(name: str) -> str | None:
-    """As `itu_name`, but it knows air and the absorber too."""
+    """As `itu_name`, but it knows air, the absorber and skin too."""
     snake_case = re.sub(r"[-\s]+", "_", name.strip().lower())
     # Exporters put "mat-" and "itu_" before a name, and a copy's number after it.
     stem = re.sub(r"^(mat_)?(itu_)?|[._]\d+$", "", snake_case)
@@ -391,10 +402,10 @@ def scattering(material: MaterialModel) -> float:
 
 
 def clutter(material: MaterialModel, default: float) -> float:
-    """The material's own clutter, or else `default`."""
+    """The material's own clutter, or else `default`. That stands for a building's fittings, so skin gets 0."""
     share = getattr(material, "clutter", None)
     if share is None:
-        return default
+        return 0.0 if is_skin(material) else default
     return checked_clutter(share, f"the clutter of {material_name(material)}")
 
 

@@ -36,6 +36,8 @@ class Mesh:
         By part name, the file's name for each layer of the part's declared material.
     guessed : mapping
         By the name of a part or a layer, what the reader had to guess of its material, in words.
+    default_material : str or None
+        For a shipped mesh, the name of what it is made of unless the user gives a material.
     """
 
     vertices: Reals
@@ -48,6 +50,7 @@ class Mesh:
     differences: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     layer_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     guessed: Mapping[str, str] = field(default_factory=dict)
+    default_material: str | None = None
 
     @property
     def triangles(self) -> Reals:

@@ -11,6 +11,7 @@ from polgraph.antennas.patterns import Pattern
 from polgraph.errors import PolgraphError
 from polgraph.scene.mesh import Mesh
 from polgraph.scene.readers import read_mesh
+from polgraph.scene.shipped_meshes import shipped_mesh
 
 
 class _ReadFile(NamedTuple):
@@ -33,8 +34,12 @@ class NamedFiles:
         self._read_files: list[_ReadFile] = []
 
     def mesh(self, name: str, is_override: bool, options: Mapping[str, Any]) -> tuple[Mesh, str]:
-        """The mesh in a file, and the file's name without its suffix. The options are `read_mesh`'s."""
-        file = self._read_once("mesh", name, is_override, options, self.read_mesh)
+        """A file's mesh or a shipped one, and its name without a suffix. The options are `read_mesh`'s."""
+
+        def read(path: Path, options: Mapping[str, Any]) -> Mesh:
+            return shipped_mesh(name, path, options) or self.read_mesh(path, options)
+
+        file = self._read_once("mesh", name, is_override, options, read)
         return file.content, file.path.stem
 
     def antennas(self, name: str, is_override: bool, options: Mapping[str, Any]) -> tuple[Antenna, ...]:

@@ -125,6 +125,8 @@ def choose_materials(
 
     `materials` comes first, then what the file declares or names, then `material`.
     """
+    if material is None:
+        material = mesh.default_material
     listed = {}
     with about("materials"):
         for name, value in _checked_mapping(materials).items():

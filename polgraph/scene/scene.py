@@ -35,6 +35,7 @@ from polgraph.scene.objects import (
 )
 from polgraph.scene.origin import SceneOrigin
 from polgraph.scene.readers import read_mesh
+from polgraph.scene.shipped_meshes import shipped_mesh
 from polgraph.scene.solids import Occupants
 from polgraph.scene.terminal import PlacedScatterer, Terminal
 
@@ -172,7 +173,8 @@ class Scene:
         Parameters
         ----------
         mesh : path, trimesh object, or (vertices, faces)
-            An OBJ, STL, PLY, glTF, IFC or Sionna XML file, or a mesh in memory.
+            An OBJ, STL, PLY, glTF, IFC or Sionna XML file, or a mesh in memory. "person", unless a file has
+            that name, is a solid body of skin, 1.75 m tall, that stands on its origin and faces along x.
         name : str, optional
             Its name in `objects`. By default, the file's.
         unit : str, optional
@@ -199,7 +201,8 @@ class Scene:
         name = self._checked_object_name(name, default_stem="mesh" if path is None else Path(path).stem)
         read_options: dict[str, Any] = {"unit": unit, "up": up, "storeys": storeys, "exclude": exclude}
         with belonging_to(f"Object {name!r}"):
-            unplaced = mesh if isinstance(mesh, Mesh) else read_mesh(mesh, **read_options)
+            shipped = None if path is None else shipped_mesh(path, path, read_options)
+            unplaced = mesh if isinstance(mesh, Mesh) else shipped or read_mesh(mesh, **read_options)
             part_materials, defaulted = choose_materials(unplaced, material, materials)
             solid = checked_solid(unplaced, solid)
             placed = placed_mesh(unplaced, position, rotation_deg)
