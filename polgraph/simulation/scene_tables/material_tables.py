@@ -86,6 +86,8 @@ class MaterialTables:
         arguments: KeyValues = {"materials": materials} if materials else {}
         if "material" in table:
             arguments["material"] = self.stated(path, "material")
+        elif mesh is not None and (own := mesh.default_material):
+            arguments["material"] = self._implied(path, own, as_material(own))
         elif needs_default:
             arguments["material"] = self._implied(path, DEFAULT_MATERIAL, None)
             if mesh is not None and arguments["material"] and not self._table_name(DEFAULT_MATERIAL):
