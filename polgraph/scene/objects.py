@@ -1,7 +1,7 @@
 """A mesh placed in a scene, with a material for each of its parts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,7 @@ from polgraph.scene.file_materials import (
     with_listed_layers,
 )
 from polgraph.scene.materials import DEFAULT_MATERIAL, MaterialModel, as_material, itu_name
+from polgraph.scene.memo import Memo
 from polgraph.scene.mesh import Mesh
 
 # A material, or the name of an ITU one.
@@ -57,7 +58,9 @@ class SceneObject:
     solid : bool, None, or a tuple of those
         Whether its closed bodies are matter: for all parts alike, or for each. None lets the scene decide.
     unplaced_mesh : Mesh or None
-        What `add_mesh` read, before it was turned and moved.
+        The mesh before it was turned and moved. A room and a floor plan have none, and stay where they are.
+    memo : Memo
+        What has been derived from it. That serves every scene which has the object.
     """
 
     name: str
@@ -68,6 +71,7 @@ class SceneObject:
     defaulted: tuple[str, ...] = ()
     solid: bool | tuple[bool | None, ...] | None = False
     unplaced_mesh: Mesh | None = None
+    memo: Memo = field(default_factory=Memo)
 
     @property
     def solid_by_part(self) -> tuple[bool | None, ...]:
@@ -99,7 +103,7 @@ def room_face_materials(materials: Mapping[str, MaterialLike] | None) -> dict[st
     with about("materials"):
         by_face = {
             checks.choice(face, "a key of materials", [*_BOX_FACES, "walls"]): material
-            for face, material in _checked_mapping(materials).items()
+            for face, material in checked_mapping(materials).items()
         }
     walls = by_face.pop("walls", None)
     return by_face if walls is None else dict.fromkeys(_BOX_WALLS, walls) | by_face
@@ -129,7 +133,7 @@ def choose_materials(
         material = mesh.default_material
     listed = {}
     with about("materials"):
-        for name, value in _checked_mapping(materials).items():
+        for name, value in checked_mapping(materials).items():
             part = _part_named(material_names(mesh), name, "materials")
             with located(f"materials[{name!r}]"):
                 listed[part] = as_material(value)
@@ -182,7 +186,8 @@ def _part_named(names: Sequence[str], name: str, key: str) -> str:
     return alike[0]
 
 
-def _checked_mapping(materials: Mapping[str, MaterialLike] | None) -> Mapping[str, MaterialLike]:
+def checked_mapping(materials: Mapping[str, MaterialLike] | None) -> Mapping[str, MaterialLike]:
+    """The argument `materials`, which is empty if it was left out."""
     if materials is not None and not isinstance(materials, Mapping):
         raise PolgraphError(
             f"materials is {materials!r}, but must map parts to materials, as in {{'floor': 'wood'}}. "

@@ -1,7 +1,7 @@
 """The scene that a user builds."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
@@ -15,13 +15,15 @@ from polgraph._util.arrays import Reals
 from polgraph.antennas.beams import warn_if_not_crossed
 from polgraph.antennas.elements import Antenna
 from polgraph.antennas.patterns import DEFAULT_PATTERN, Pattern
-from polgraph.errors import PolgraphError, about, belonging_to, suggest
+from polgraph.errors import PolgraphError, about, belonging_to
 from polgraph.polarization.mixing import MixingModel, as_mixing
 from polgraph.scene.air import Air
 from polgraph.scene.drawn_scene import DrawnScene, Interpretation
 from polgraph.scene.floor_plan import floor_plan_object
 from polgraph.scene.geometry import Geometry
 from polgraph.scene.mesh import Mesh
+from polgraph.scene.names import OBJECT, Target, find_target
+from polgraph.scene.object_changes import changed_object, origin_after_change, origin_after_removal
 from polgraph.scene.objects import (
     MaterialLike,
     SceneObject,
@@ -230,6 +232,7 @@ class Scene:
         *,
         name: str | None = None,
         material: MaterialLike | None = None,
+        rotation_deg: ArrayLike = _ZERO,
     ) -> None:
         """Add a solid block, such as a desk top or a cabinet.
 
@@ -238,11 +241,13 @@ class Scene:
         size : array_like, shape (3,)
             Its sides along x, y and z, in metres.
         position : array_like, shape (3,)
-            Its corner with the lowest x, y and z, in metres.
+            Its corner with the lowest x, y and z before it is turned, in metres.
         name : str, optional
             Its name in `objects`. By default "box", "box-2" and so on.
         material : str or Material, optional
             What it is made of. By default, concrete.
+        rotation_deg : array_like, shape (3,)
+            Yaw about z, pitch about y and roll about x, in degrees, about the corner at `position`.
         """
         with belonging_to("The box"):
             faces = box_mesh(size)
@@ -250,8 +255,10 @@ class Scene:
         name = self._checked_object_name(name, default_stem="box")
         with belonging_to(f"Object {name!r}"):
             part_materials, defaulted = choose_materials(one_part, material, None)
-            placed = placed_mesh(one_part, position, _ZERO)
+            placed = placed_mesh(one_part, position, rotation_deg)
         arguments = {"size": faces.extents.tolist(), "position": checks.triple(position, "position")}
+        if rotation_deg is not _ZERO:
+            arguments["rotation_deg"] = checks.triple(rotation_deg, "rotation_deg")
         self._add(
             SceneObject(
                 name=name,
@@ -261,6 +268,7 @@ class Scene:
                 materials=part_materials,
                 defaulted=defaulted,
                 solid=True,
+                unplaced_mesh=one_part,
             )
         )
 
@@ -345,34 +353,63 @@ class Scene:
         position: ArrayLike | None = None,
         antennas: AntennasLike | None = None,
         rotation_deg: ArrayLike | None = None,
+        material: MaterialLike | None = None,
+        materials: Mapping[str, MaterialLike] | None = None,
     ) -> None:
-        """Move a transmitter or a receiver, turn it, or give it other antennas.
+        """Move or turn a terminal or an object, or give it other antennas or materials.
+
+        The scene becomes what it would be if the thing had been added so. What is left out stays as it is.
 
         Parameters
         ----------
         name : str
-            The terminal's name.
-        position, antennas, rotation_deg : optional
-            As in `add_transmitter`. What is left out stays as it is.
+            The name of a transmitter, a receiver or an object. Where a terminal and an object share one,
+            write "object.NAME", "transmitter.NAME" or "receiver.NAME". The bare name means the terminal.
+        position, rotation_deg : array_like, shape (3,), optional
+            In metres and degrees, as in `add_transmitter`, `add_mesh` or `add_box`. They replace the old
+            values, and do not add to them. A room and a floor plan cannot be moved.
+        antennas : optional
+            For a terminal, as in `add_transmitter`.
+        material : str or Material, optional
+            For the parts of an object that get no material otherwise.
+        materials : mapping, optional
+            Materials for some of an object's parts, by their names.
+
+        Examples
+        --------
+        >>> scene = Scene.room((5.0, 4.0, 2.5))
+        >>> scene.add_mesh("person", position=(1.0, 2.0, 0.0))
+        >>> scene.update("person", position=(1.5, 2.0, 0.0), rotation_deg=(90, 0, 0))
         """
-        terminals = self._terminals_holding(name)
-        fields: dict[str, Any] = {"position": position, "antennas": antennas, "rotation_deg": rotation_deg}
+        fields: dict[str, Any] = {
+            "position": position,
+            "antennas": antennas,
+            "rotation_deg": rotation_deg,
+            "material": material,
+            "materials": materials,
+        }
         changes = {key: value for key, value in fields.items() if value is not None}
-        terminals[name] = replace(terminals[name], **changes)
-        self._interpretation = None
-        if antennas is not None:
-            warn_if_not_crossed(name, terminals[name].antennas)
+        target = self._find(name, changes)
+        if target.group == OBJECT:
+            self._update_object(self.objects[target.name], changes)
+        else:
+            self._update_terminal(target, changes)
 
     def remove(self, name: str) -> None:
-        """Take out a transmitter or a receiver.
+        """Take out a transmitter, a receiver or an object.
 
         Parameters
         ----------
         name : str
-            The terminal's name.
+            Its name, as in `update`.
         """
-        del self._terminals_holding(name)[name]
-        self._interpretation = None
+        target = self._find(name, keys=())
+        if target.group == OBJECT:
+            removed = self.objects[target.name]
+            self._set_objects(item for item in self._objects if item is not removed)
+            self._origin = origin_after_removal(self._origin, removed)
+        else:
+            remove_terminal(self, target.name)
 
     def copy(self) -> "Scene":
         """A scene that can be changed without changing this one. The meshes are shared, not copied."""
@@ -408,9 +445,33 @@ class Scene:
     def _add(self, scene_object: SceneObject) -> None:
         objects = (*self._objects, scene_object)
         checks.integer(_triangle_count(objects), "The scene's number of triangles", 0, limits.TRIANGLES)
-        self._objects = objects
+        self._set_objects(objects)
+
+    def _set_objects(self, objects: Iterable[SceneObject]) -> None:
+        self._objects = tuple(objects)
         self._drawn = None
         self._interpretation = None
+
+    def _update_object(self, old: SceneObject, changes: Mapping[str, Any]) -> None:
+        with belonging_to(f"Object {old.name!r}"):
+            new = changed_object(old, changes)
+        # It keeps its place in the order, which decides between solids that overlap.
+        self._set_objects(new if item is old else item for item in self._objects)
+        self._origin = origin_after_change(self._origin, old, new, changes)
+
+    def _update_terminal(self, target: Target, changes: Mapping[str, Any]) -> None:
+        for key in ("material", "materials"):
+            if key in changes:
+                raise PolgraphError(
+                    f"{key} is for an object, but {target.name!r} is a {target.group}, which takes position, "
+                    "rotation_deg and antennas.",
+                    key=key,
+                )
+        terminals = self._terminals_holding(target.name)
+        terminals[target.name] = replace(terminals[target.name], **changes)
+        self._interpretation = None
+        if "antennas" in changes:
+            warn_if_not_crossed(target.name, terminals[target.name].antennas)
 
     def _checked_object_name(self, name: str | None, default_stem: str) -> str:
         if name is None:
@@ -434,11 +495,11 @@ class Scene:
 
     def _terminals_holding(self, name: str) -> dict[str, Terminal]:
         """The transmitters or the receivers, whichever has this name."""
-        for terminals in (self._transmitters, self._receivers):
-            if isinstance(name, str) and name in terminals:
-                return terminals
-        known = [*self._transmitters, *self._receivers]
-        raise PolgraphError(f"There is no terminal named {name!r}. {suggest(name, known)}")
+        return self._transmitters if name in self._transmitters else self._receivers
+
+    def _find(self, name: str, keys: Collection[str]) -> Target:
+        groups = {"transmitter": self.transmitters, "receiver": self.receivers, OBJECT: self.objects}
+        return find_target(name, groups, keys)
 
     def __getstate__(self) -> dict[str, Any]:
         # Embree's tree cannot be sent to another process.
@@ -512,6 +573,20 @@ def with_objects_only(scene: Scene) -> Scene:
     other._objects = scene._objects
     other._drawn = _drawn_scene(scene)
     return other
+
+
+def remove_terminal(scene: Scene, name: str) -> None:
+    """Take out a terminal that the scene has, whether or not an object has its name too."""
+    del scene._terminals_holding(name)[name]
+    scene._interpretation = None
+
+
+def inherit_memos(scene: Scene, earlier: Scene) -> None:
+    """Let objects that were built again use what has been derived from their namesakes, where it fits."""
+    namesakes = earlier.objects
+    for scene_object in scene._objects:
+        if scene_object.name in namesakes:
+            scene_object.memo.take_from(namesakes[scene_object.name].memo)
 
 
 def origin_of(scene: Scene) -> SceneOrigin:
