@@ -17,7 +17,7 @@ from polgraph.models.random.model import RandomModel
 from polgraph.models.random.sampler import RandomSampler
 from polgraph.models.sampler import Sampler
 from polgraph.models.surfaces.model import SurfacesModel
-from polgraph.scene.scene import Scene
+from polgraph.scene.scene import Scene, remove_terminal
 from polgraph.scene.terminal import Terminal
 
 # The memory that solving takes for each link and frequency, with its temporaries. Empirical.
@@ -57,7 +57,7 @@ def with_sole_receiver(setting: Setting, receiver: Terminal) -> Setting:
     """A copy of the setting that has this receiver in place of all its own."""
     scene = setting.scene.copy()
     for name in list(scene.receivers):
-        scene.remove(name)
+        remove_terminal(scene, name)
     scene.add_receiver(
         receiver.name, receiver.position, receiver.antennas, rotation_deg=receiver.rotation_deg
     )

@@ -29,6 +29,7 @@ from polgraph.execution.checkpoint import ChunkResult
 from polgraph.execution.chunks import chunk_results
 from polgraph.graph.packed import PackedGraph, Ports
 from polgraph.models import siting
+from polgraph.scene.scene import remove_terminal
 from polgraph.scene.terminal import Terminal
 from polgraph.simulation.ensemble import BYTES_PER_PATTERN_KNOT, CHUNK_BYTES, DrawnGraphs, Ensemble
 from polgraph.simulation.run_chunks import RunChunks
@@ -537,7 +538,7 @@ class _TiltChunks(RunChunks):
         transmitter, receiver = self._grid.tilted_terminals(self._blocks[block_number])
         setting = with_sole_receiver(self.simulation, receiver)
         for name in setting.scene.transmitters.keys() - {transmitter.name}:
-            setting.scene.remove(name)
+            remove_terminal(setting.scene, name)
         setting.scene.update(transmitter.name, antennas=transmitter.antennas)
         return Ensemble(setting, self.seed)
 
