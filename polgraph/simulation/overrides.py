@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from polgraph.antennas.elements import as_antennas
 from polgraph.errors import PolgraphError, located
-from polgraph.scene.scene import origin_of
+from polgraph.scene.scene import inherit_memos, origin_of
 from polgraph.simulation.scene_tables import schema
 from polgraph.simulation.scene_tables.antenna_tables import checked_tilts
 from polgraph.simulation.scene_tables.builder import build_simulation
@@ -62,12 +62,14 @@ def with_changes(simulation: Simulation, changes: Changes) -> Simulation:
     apply_overrides(tables, outer_keys_first(changes))
     changes_surfaces = any(path[0] in schema.SURFACE_TABLES for path in tables.overridden)
     origin = origin_of(simulation.scene)
-    return build_simulation(
+    changed = build_simulation(
         tables,
         origin.files.for_another_build(),
         stored_by=origin.stored_by,
         objects_of=None if changes_surfaces else simulation.scene,
     )
+    inherit_memos(changed.scene, simulation.scene)
+    return changed
 
 
 def outer_keys_first(changes: Changes) -> Changes:
