@@ -161,8 +161,11 @@ class _Writer:
         if self._side_files is None:
             source = self._original_mesh_keys(scene_object)
         else:
-            name = self._side_files.add(scene_object.name, ".obj", partial(write_obj, scene_object.mesh))
-            source = {"mesh": name, "unit": "m"}
+            # About its own origin, so that `position` means in the saved scene what it means in this one.
+            mesh = scene_object.unplaced_mesh or scene_object.mesh
+            name = self._side_files.add(scene_object.name, ".obj", partial(write_obj, mesh))
+            place = {key: scene_object.arguments.get(key) for key in ("position", "rotation_deg")}
+            source = {"mesh": name, "unit": "m"} | _without_none(**place)
         table = {"name": scene_object.name} | source | self._material_keys(scene_object)
         return table | _without_none(solid=self._solid_value(scene_object))
 
@@ -270,6 +273,10 @@ def _box_table(scene_object: SceneObject) -> KeyValues | None:
     mesh = scene_object.mesh
     if scene_object.solid is not True or mesh.part_names != ("",) or len(mesh.vertices) != 8:
         return None
+    if "size" in scene_object.arguments:
+        turn = _without_none(rotation_deg=scene_object.arguments.get("rotation_deg"))
+        shape = {key: scene_object.arguments[key] for key in ("size", "position")}
+        return {"name": scene_object.name} | shape | turn
     # Rounded to a nanometre, which gives back the digits that were typed.
     size = mesh.extents.round(9).tolist()
     position = mesh.vertices[0].tolist()
