@@ -40,6 +40,11 @@ _MIN_ENCLOSED_SHARE = 0.02
 _MIN_BUILDING_CUBIC_METRES = 4.0
 # Rooms are closed if this share of the enclosed points is both roofed and walled.
 _MIN_CLOSED_SHARE = 0.6
+# The survey's first points settle that, if enough of them are enclosed and nearly all of those are closed. By
+# the binomial law, rooms that are under the share above pass for closed less than once in a million.
+_FIRST_POINTS = 256
+_MIN_FIRST_ENCLOSED = 64
+_MIN_FIRST_CLOSED_SHARE = 0.9
 # Otherwise a roof defines indoors, if there are this many roofed points for each walled one.
 _MIN_ROOFED_PER_WALLED = 0.5
 # A point without walls all round is indoors if it sees most of this many nearest indoor points.
@@ -159,9 +164,23 @@ class Air:
     @cached_property
     def _survey(self) -> tuple[Reals, Surroundings]:
         """Points (n, 3) all over the bounding box, the same on every call, and their surroundings."""
-        rng = np.random.default_rng(0)
-        points = rng.uniform(self._geometry.low, self._geometry.high, (_SURVEY_POINTS, 3))
+        points = self._survey_points(_SURVEY_POINTS)
         return points, self.surroundings(points)
+
+    def _survey_points(self, count: int) -> Reals:
+        """The first points (count, 3) of the survey."""
+        return np.random.default_rng(0).uniform(self._geometry.low, self._geometry.high, (count, 3))
+
+    def _is_plainly_closed(self) -> bool:
+        """Whether the survey's first points show that the rooms are closed, which spares the rest."""
+        around = self.surroundings(self._survey_points(_FIRST_POINTS))
+        roofed = around.roofed & ~around.buried
+        walled = around.walled & ~around.buried
+        enclosed_count = max(roofed.sum(), walled.sum())
+        closed_count = (roofed & walled).sum()
+        return bool(
+            enclosed_count >= _MIN_FIRST_ENCLOSED and closed_count >= _MIN_FIRST_CLOSED_SHARE * enclosed_count
+        )
 
     @cached_property
     def _is_in_building(self) -> Flags:
@@ -172,6 +191,8 @@ class Air:
     @cached_property
     def _enclosure(self) -> _Enclosure:
         """What being indoors takes in this scene, by what most of its enclosed points have."""
+        if self._is_plainly_closed():
+            return _Enclosure(needs_roof=True, needs_walls=True)
         _, around = self._survey
         roofed = around.roofed & ~around.buried
         walled = around.walled & ~around.buried

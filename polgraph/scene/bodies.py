@@ -89,13 +89,9 @@ def weld_corners(triangles: Reals) -> Indices:
 
     Vertices are numbered from 0, in the order in which they first appear.
     """
-    points = _round_to_grid(triangles.reshape(-1, 3), SAME_POINT_METRES).astype(np.int64)
+    points = _grid_points(triangles)
     # Sorting by one hash brings equal points together several times faster than sorting by x, y and z.
-    key = np.zeros(len(points), dtype=np.uint64)
-    for coordinate in points.view(np.uint64).T:
-        key = (key ^ coordinate) * _HASH_MULTIPLIER
-        key ^= key >> np.uint64(32)
-    order = interruptible(np.argsort, key)
+    order = interruptible(np.argsort, _hashes(points))
     step = np.diff(points.take(order, 0), axis=0)
     is_new_vertex = np.ones(len(points), dtype=bool)
     is_new_vertex[1:] = step[:, 0] | step[:, 1] | step[:, 2]
@@ -107,6 +103,25 @@ def weld_corners(triangles: Reals) -> Indices:
     vertex = np.empty(len(points), dtype=np.int64)
     vertex[order] = number[np.cumsum(is_new_vertex) - 1]
     return vertex.reshape(-1, 3)
+
+
+def vertex_hashes(points: Reals) -> Indices:
+    """A hash of each distinct vertex among points (..., 3), in order. Points that weld have the same one."""
+    hashes = interruptible(np.sort, _hashes(_grid_points(points)))
+    return np.append(hashes[:1], hashes[1:][hashes[1:] != hashes[:-1]])
+
+
+def _grid_points(points: Reals) -> Indices:
+    """Points (..., 3) as rows (n, 3) of whole numbers, which are equal for points that coincide."""
+    return _round_to_grid(points.reshape(-1, 3), SAME_POINT_METRES).astype(np.int64)
+
+
+def _hashes(grid_points: Indices) -> Indices:
+    hashes = np.zeros(len(grid_points), dtype=np.uint64)
+    for coordinate in grid_points.view(np.uint64).T:
+        hashes = (hashes ^ coordinate) * _HASH_MULTIPLIER
+        hashes ^= hashes >> np.uint64(32)
+    return hashes
 
 
 def twin_edges(vertices: Indices) -> Indices:

@@ -1,7 +1,4 @@
-"""The bodies of a scene's meshes: their sizes, and what lies inside each.
-
-Files' normals cannot be trusted, so each body is wound alike here, and turned so that its volume is positive.
-"""
+"""The bodies of a scene's meshes: their sizes, and what lies inside each. No body spans two objects."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,19 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from polgraph._util import parallel
-from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, dot, length, unit
+from polgraph._util.arrays import Indices, Reals, dot, unit
 from polgraph.antennas.rotations import rotation_matrix
-from polgraph.scene.bodies import Bodies, find_bodies
+from polgraph.scene.body_measures import BodyMeasures, measure_bodies
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.ray_caster import RayCaster
-from polgraph.scene.tolerances import MIN_SOLID_THICKNESS_METRES
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-# A body that lacks a bottom, or has a cracked seam, is still closed if the opening is under this share of its
-# area. Empirical.
-_MAX_OPEN_SHARE = 0.25
 # Rays from a point go both ways along the axes and the diagonals of a cube, turned a little so that none runs
 # along a wall.
 _PROBE_LINES = unit(np.array([*np.eye(3), (1, 1, 1), (1, 1, -1), (1, -1, 1), (-1, 1, 1)]))
@@ -38,6 +31,8 @@ _INSET_METRES = 2e-3
 # A body may stick out of the one that holds it by this much, as a table's leg does through a floor. One that
 # is not smaller by as much is a copy of the other, and not its content. Empirical.
 FIT_METRES = 0.02
+# A body with this many faces keeps its ray-casting tree. Smaller ones are many, and soon built. Empirical.
+_MIN_FACES_FOR_KEPT_TREE = 1000
 
 
 class Inside(NamedTuple):
@@ -73,48 +68,31 @@ class BodyShapes:
         Whether it has an inside, and whether it also has no free edge.
     """
 
-    def __init__(self, objects: Sequence[SceneObject], is_sheet: Flags) -> None:
+    def __init__(self, objects: Sequence[SceneObject]) -> None:
         self.triangles = np.concatenate([np.zeros((0, 3, 3)), *(item.mesh.triangles for item in objects)])
-        bodies = _bodies_of_objects(objects, self.triangles, is_sheet)
-        self.of_face = bodies.of_face
-        self.is_watertight = bodies.is_watertight
-        count = len(bodies.is_watertight)
-        self.low, self.high = bounding_boxes(self.triangles, self.of_face, count)
+        by_object = [_measures_of(scene_object) for scene_object in objects] or [_measures_of_nothing()]
+        self._by_object = by_object
+        self._first_body = np.cumsum([0, *(len(measures.volume) for measures in by_object)])
+        first_face = np.cumsum([0, *(len(measures.of_face) for measures in by_object)])
 
-        def total(values: Reals) -> Reals:
-            return np.bincount(self.of_face, values, count).astype(float)
-
-        # Each face's normal times its area, with all of one body's wound alike.
-        first_corner = self.triangles[:, 0]
-        area_vector = np.cross(self.triangles[:, 1] - first_corner, self.triangles[:, 2] - first_corner) / 2
-        area_vector *= bodies.winding[:, None]
-        face_area = length(area_vector)
-        self.area = total(face_area)
-
-        # By Gauss's theorem each axis gives the volume, as the flux of that coordinate. A missing face takes
-        # from its own axis only, so the largest of the three is the best.
-        from_centre = self.triangles.mean(axis=1) - (self.low + self.high)[self.of_face] / 2
-        volume_by_axis = np.stack([total(flux) for flux in (from_centre * area_vector).T])
-        orientation = np.sign(volume_by_axis.sum(axis=0))
-        self.volume = (volume_by_axis * orientation).max(axis=0, initial=0)
-        self.outward = (orientation[self.of_face] * bodies.winding).astype(np.int8)
-
-        tiny = np.finfo(float).tiny ** 0.5
-        self.width = 2 * self.volume / (total(np.hypot(area_vector[:, 0], area_vector[:, 1])) + tiny)
-        mean_height = 2 * self.volume / (total(np.abs(area_vector[:, 2])) + tiny)
-        self.headroom = np.minimum(mean_height, (self.high - self.low)[:, 2])
-
-        # The area vectors of a closed surface add up to zero, so their sum measures the holes.
-        open_area = length(np.stack([total(component) for component in area_vector.T], axis=1))
-        self.is_closed = (
-            bodies.is_orientable
-            & (open_area < _MAX_OPEN_SHARE * self.area)
-            & (2 * self.volume > MIN_SOLID_THICKNESS_METRES * self.area)
+        self.of_face = np.concatenate(
+            [first + measures.of_face for first, measures in zip(self._first_body, by_object, strict=False)]
         )
+        self.outward = np.concatenate([measures.outward for measures in by_object])
+        self.low = np.concatenate([measures.low for measures in by_object])
+        self.high = np.concatenate([measures.high for measures in by_object])
+        self.volume = np.concatenate([measures.volume for measures in by_object])
+        self.area = np.concatenate([measures.area for measures in by_object])
+        self.width = np.concatenate([measures.width for measures in by_object])
+        self.headroom = np.concatenate([measures.headroom for measures in by_object])
+        self.is_closed = np.concatenate([measures.is_closed for measures in by_object])
+        self.is_watertight = np.concatenate([measures.is_watertight for measures in by_object])
 
         # The faces of each body stand together here, the largest first.
-        self._faces_by_body = np.lexsort((-face_area, self.of_face))
-        self._first_place = np.searchsorted(self.of_face[self._faces_by_body], np.arange(count + 1))
+        self._faces_by_body = np.concatenate(
+            [first + measures.faces_by_body for first, measures in zip(first_face, by_object, strict=False)]
+        )
+        self._first_place = np.searchsorted(self.of_face[self._faces_by_body], np.arange(len(self) + 1))
         self.largest_face = self._faces_by_body[self._first_place[:-1]]
 
     def __len__(self) -> int:
@@ -131,11 +109,10 @@ class BodyShapes:
             return Inside(which=in_box, width=np.zeros(0))
         parallel.stop_if_cancelled()
         faces = self.faces_of(body)
-        triangles = self.triangles[faces]
         directions = np.tile(_PROBES, (len(in_box), 1))
-        hits = RayCaster(triangles).first_hits(np.repeat(points[in_box], len(_PROBES), axis=0), directions)
+        hits = self._caster_of(body).first_hits(np.repeat(points[in_box], len(_PROBES), axis=0), directions)
 
-        hit = triangles[hits.face]
+        hit = self.triangles[faces[hits.face]]
         normals = np.cross(hit[:, 1] - hit[:, 0], hit[:, 2] - hit[:, 0])
         hits = hits.select(dot(normals, directions[hits.ray]) * self.outward[faces[hits.face]] > 0)
         distance = np.full(len(directions), np.inf)
@@ -162,6 +139,18 @@ class BodyShapes:
         np.minimum.at(width, place, inside.width)
         return Inside(which=others[is_wholly_inside], width=width[is_wholly_inside])
 
+    def _caster_of(self, body: int) -> RayCaster:
+        """Ray queries on one body's faces, in the order of `faces_of`."""
+        faces = self.faces_of(body)
+        if len(faces) < _MIN_FACES_FOR_KEPT_TREE:
+            return RayCaster(self.triangles[faces])
+        owner = np.searchsorted(self._first_body, body, side="right") - 1
+        casters = self._by_object[owner].casters
+        number = int(body - self._first_body[owner])
+        if number not in casters:
+            casters[number] = RayCaster(self.triangles[faces])
+        return casters[number]
+
     def _sample_points(self, bodies: Indices) -> Reals:
         """Points (bodies, _POINTS_PER_BODY, 3) near the middles of each body's larger faces."""
         face_count = np.diff(self._first_place)[bodies]
@@ -177,37 +166,18 @@ class BodyShapes:
         return KDTree((self.low + self.high) / 2)
 
 
-def _bodies_of_objects(objects: Sequence[SceneObject], triangles: Reals, is_sheet: Flags) -> Bodies:
-    """The bodies of all objects, numbered in one sequence. No body spans two objects."""
-    of_face = np.zeros(len(triangles), dtype=np.int64)
-    winding = np.ones(len(triangles), dtype=np.int64)
-    is_watertight = [np.zeros(0, dtype=bool)]
-    is_orientable = [np.zeros(0, dtype=bool)]
-    body_count = 0
-    first_face = 0
-    for scene_object in objects:
-        parts = scene_object.mesh.parts
-        faces = first_face + np.arange(len(parts))
-        first_face += len(parts)
+def _measures_of(scene_object: SceneObject) -> BodyMeasures:
+    """An object's bodies, which are found once for all the scenes that have it."""
+    mesh = scene_object.mesh
+    is_sheet = np.array([solid is False for solid in scene_object.solid_by_part])[mesh.parts]
+    return scene_object.memo.call(measure_bodies, mesh.vertices, mesh.faces, mesh.parts, is_sheet)
 
-        searched = faces[~is_sheet[faces]]
-        if len(searched):
-            # From one of its own corners, so that the mesh is welded alike wherever it stands.
-            bodies = find_bodies(triangles[searched] - triangles[searched[0], 0])
-            of_face[searched] = body_count + bodies.of_face
-            body_count += len(bodies.is_watertight)
-            winding[searched] = bodies.winding
-            is_watertight.append(bodies.is_watertight)
-            is_orientable.append(bodies.is_orientable)
 
-        sheet_parts, part_number = np.unique(parts[is_sheet[faces]], return_inverse=True)
-        of_face[faces[is_sheet[faces]]] = body_count + part_number
-        body_count += len(sheet_parts)
-        is_watertight.append(np.zeros(len(sheet_parts), dtype=bool))
-        is_orientable.append(np.zeros(len(sheet_parts), dtype=bool))
-    return Bodies(
-        of_face=of_face,
-        winding=winding,
-        is_watertight=np.concatenate(is_watertight),
-        is_orientable=np.concatenate(is_orientable),
+def _measures_of_nothing() -> BodyMeasures:
+    """Empty arrays of the right shapes and types, for a scene without objects."""
+    return measure_bodies(
+        vertices=np.zeros((0, 3)),
+        faces=np.zeros((0, 3), dtype=np.int64),
+        parts=np.zeros(0, dtype=np.int64),
+        is_sheet=np.zeros(0, dtype=bool),
     )

@@ -8,7 +8,7 @@ and becomes a closed solid.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from polgraph._util import parallel
 from polgraph._util.arrays import Flags, Indices, Reals, length, unit
 from polgraph.scene.geometry import Faces, concatenate_faces
 from polgraph.scene.materials import MaterialModel, stated_thickness
+from polgraph.scene.objects import SceneObject
 from polgraph.scene.solids import MAX_WALL_METRES, max_board_depth
 
 if TYPE_CHECKING:
@@ -43,6 +44,15 @@ _LEVEL_NORMAL_Z = 0.9
 # Outlines are rounded to this, so that triangles which touch leave no hairline between them.
 _OUTLINE_GRID_METRES = 1e-9
 _MIN_TRIANGLE_SQUARE_METRES = 1e-10
+
+
+class _Candidates(NamedTuple):
+    """The n `faces` that may be in a wall, with their `triangles` (n, 3, 3), `material` and `open_side`."""
+
+    faces: Indices
+    triangles: Reals
+    material: Indices
+    open_side: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +127,11 @@ class DoubleFace:
 
 
 def find_double_faces(
-    faces: Faces, materials: Sequence[MaterialModel], may_join: Flags, open_side: Indices
+    faces: Faces,
+    objects: Sequence[SceneObject],
+    materials: Sequence[MaterialModel],
+    may_join: Flags,
+    open_side: Indices,
 ) -> list[DoubleFace]:
     """The walls among the sheets that `may_join` (T,).
 
@@ -127,18 +141,34 @@ def find_double_faces(
     is_fillable = np.array(
         [getattr(material, "itu", None) not in _NEVER_FILLED for material in materials], dtype=bool
     )
-    candidates = np.flatnonzero(may_join & is_fillable[faces.material])
-    if not len(candidates):
+    chosen = np.flatnonzero(may_join & is_fillable[faces.material])
+    if not len(chosen):
         return []
-    triangles = faces.triangles[candidates]
+    candidates = _Candidates(
+        faces=chosen,
+        triangles=faces.triangles.take(chosen, 0),
+        material=faces.material[chosen],
+        open_side=open_side[chosen],
+    )
+    max_gap = np.array(
+        [[_max_thickness(material, is_level) for is_level in (False, True)] for material in materials]
+    )
+    # A wall may span objects. But what moves is solid as a rule, and so changes none of these arguments.
+    return objects[faces.owner[chosen[0]]].memo.call(_walls_among, candidates, max_gap)
+
+
+def _walls_among(candidates: _Candidates, max_gap: Reals) -> list[DoubleFace]:
+    """The walls among some faces. `max_gap` (M, 2) is each material's thickest wall, upright and level."""
+    triangles = candidates.triangles
     area_vectors = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
 
     walls: list[DoubleFace] = []
     for normal, members in _parallel_groups(area_vectors):
         parallel.stop_if_cancelled()
-        side = open_side[candidates[members]] * np.sign(area_vectors[members] @ normal).astype(np.int64)
-        sheets = list(_sheets_along(normal, faces, candidates[members], side))
-        walls += _pair_sheets(sheets, materials, is_level=abs(normal[2]) > _LEVEL_NORMAL_Z)
+        side = candidates.open_side[members] * np.sign(area_vectors[members] @ normal).astype(np.int64)
+        sheets = list(_sheets_along(normal, candidates, members, side))
+        is_level = abs(normal[2]) > _LEVEL_NORMAL_Z
+        walls += _pair_sheets(sheets, max_gap[:, int(is_level)])
     return walls
 
 
@@ -198,11 +228,13 @@ def _parallel_groups(area_vectors: Reals) -> Iterator[tuple[Reals, Indices]]:
             yield unit(areas[members] @ normals[members]), members
 
 
-def _sheets_along(normal: Reals, faces: Faces, members: Indices, open_side: Indices) -> Iterator[_Sheet]:
-    """Some parallel faces as sheets, in the order of their planes along the normal."""
+def _sheets_along(
+    normal: Reals, candidates: _Candidates, members: Indices, open_side: Indices
+) -> Iterator[_Sheet]:
+    """Some parallel `members` of the candidates as sheets, in the order of their planes along the normal."""
     u = unit(np.cross(normal, np.eye(3)[np.abs(normal).argmin()]))
     frame = np.stack([u, np.cross(normal, u), normal])
-    corners = faces.triangles[members] @ frame.T
+    corners = candidates.triangles[members] @ frame.T
     offset = corners[..., 2].mean(axis=1)
     order = np.argsort(offset, kind="stable")
     for plane in np.split(order, np.flatnonzero(np.diff(offset[order]) > _PLANE_METRES) + 1):
@@ -210,26 +242,27 @@ def _sheets_along(normal: Reals, faces: Faces, members: Indices, open_side: Indi
         if not is_flat or np.abs(_signed_areas(corners[plane, :, :2])).sum() < _MIN_WALL_SQUARE_METRES:
             continue
         plane = np.sort(plane)
-        material = faces.material[members[plane]]
+        material = candidates.material[members[plane]]
         for index, side in np.unique(np.stack([material, open_side[plane]], axis=1), axis=0):
             chosen = plane[(material == index) & (open_side[plane] == side)]
             yield _Sheet(
-                faces=members[chosen], material=index, open_side=side, frame=frame, corners=corners[chosen]
+                faces=candidates.faces[members[chosen]],
+                material=index,
+                open_side=side,
+                frame=frame,
+                corners=corners[chosen],
             )
 
 
-def _pair_sheets(
-    sheets: list[_Sheet], materials: Sequence[MaterialModel], is_level: bool
-) -> list[DoubleFace]:
+def _pair_sheets(sheets: list[_Sheet], max_gap: Reals) -> list[DoubleFace]:
     """The walls between parallel sheets. The nearest pair is first, and no place serves twice."""
     import shapely
 
     pairs = []
     for place, back in enumerate(sheets):
-        max_gap = _max_thickness(materials[back.material], is_level)
         for front in sheets[place + 1 :]:
             gap = front.offset - back.offset
-            if gap > max_gap:
+            if gap > max_gap[back.material]:
                 break
             span = np.minimum(back.bounds[1], front.bounds[1]) - np.maximum(back.bounds[0], front.bounds[0])
             may_face = front.material == back.material and back.open_side >= 0 >= front.open_side

@@ -10,6 +10,7 @@ from polgraph._util.arrays import Flags, Indices
 from polgraph.errors import PolgraphError
 from polgraph.scene.body_shapes import BodyShapes
 from polgraph.scene.double_faces import DoubleFace, fill_double_faces, find_double_faces
+from polgraph.scene.garbage import make_room_for
 from polgraph.scene.geometry import Faces, Geometry
 from polgraph.scene.materials import MaterialModel
 from polgraph.scene.objects import SceneObject
@@ -92,7 +93,7 @@ class DrawnScene:
     @cached_property
     def shapes(self) -> BodyShapes:
         """The bodies."""
-        return BodyShapes(self.objects, is_sheet=self._is_stated(False))
+        return BodyShapes(self.objects)
 
     @cached_property
     def judge(self) -> SolidJudge:
@@ -168,6 +169,7 @@ class DrawnScene:
         )
         walls = find_double_faces(
             faces,
+            self.objects,
             self.materials,
             may_join=(faces.air_side == 0) & self._is_stated(None),
             open_side=np.where(np.isin(verdict, HOLLOW_VERDICTS), shapes.outward, 0),
@@ -176,4 +178,5 @@ class DrawnScene:
 
     def _new_geometry(self, key: bytes, walls: tuple[DoubleFace, ...]) -> Geometry:
         faces, _ = self._faces_and_walls(key)
+        make_room_for(len(faces.triangles))
         return Geometry(self.objects, self.materials, fill_double_faces(faces, walls) if walls else faces)

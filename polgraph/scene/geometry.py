@@ -9,13 +9,18 @@ import numpy as np
 from polgraph._util.arrays import Flags, Indices, Reals, bounding_box, length, unit
 from polgraph.scene.materials import MaterialModel
 from polgraph.scene.objects import SceneObject
-from polgraph.scene.ray_caster import RayCaster
+from polgraph.scene.ray_caster import Branch, RayCaster, Tree
 
 _Result = TypeVar("_Result")
 
 # The barycentric coordinates (point, corner) of three points in a triangle, each nearer to one corner.
 _PROBE_WEIGHTS = np.eye(3) * 0.43 + 0.19
 PROBES_PER_TRIANGLE = len(_PROBE_WEIGHTS)
+
+# An object with this many faces has a ray-casting tree of its own, which outlasts changes to the others. Each
+# tree adds to the cost of every ray, so only the largest few objects do. Empirical.
+_MIN_FACES_FOR_OWN_TREE = 20_000
+_MAX_OWN_TREES = 4
 
 # What a simplified face keeps of the drawn surface that it stands for. `roughness` is the rms height of that
 # over the face, and `displacement` how far from it the face may be, both in metres. A face `is_detail` if it
@@ -118,8 +123,21 @@ class Geometry:
 
     @cached_property
     def caster(self) -> RayCaster:
-        """Ray queries on the triangles."""
-        return RayCaster(self.triangles)
+        """Ray queries on the triangles. How they are split among trees depends on the faces alone."""
+        owner = self.faces.owner
+        face_count = np.bincount(owner)
+        largest = np.argsort(-face_count, kind="stable")[:_MAX_OWN_TREES]
+        largest = np.sort(largest[face_count[largest] >= _MIN_FACES_FOR_OWN_TREE])
+        if not len(largest):
+            return RayCaster(self.triangles)
+        branches = []
+        for index in largest:
+            faces = np.flatnonzero(owner == index)
+            tree = self.objects[index].memo.call(Tree, self.triangles.take(faces, 0))
+            branches.append(Branch(tree=tree, faces=faces))
+        if len(rest := np.flatnonzero(~np.isin(owner, largest))):
+            branches.append(Branch(tree=Tree(self.triangles[rest]), faces=rest))
+        return RayCaster(branches)
 
     def in_bounds(self, points: Reals) -> Flags:
         """Whether points (..., 3) are in the bounding box, or on it."""

@@ -402,7 +402,7 @@ def scattering(material: MaterialModel) -> float:
 
 
 def clutter(material: MaterialModel, default: float) -> float:
-    """The material's own clutter, or else `default`. That stands for a building's fittings, so skin gets 0."""
+    """The material's own clutter, or else `default`. That is for a building's fittings, so skin gets 0."""
     share = getattr(material, "clutter", None)
     if share is None:
         return 0.0 if is_skin(material) else default

@@ -20,7 +20,7 @@ class Memo:
     """The last few results of each of some pure functions.
 
     A result is used again only for arguments of equal value. So what a memo happens to hold changes no
-    result, and any objects may share one. Nobody may change an argument or a result in place.
+    result, and any objects may share one. Arguments and results must keep their values.
     """
 
     def __init__(self) -> None:

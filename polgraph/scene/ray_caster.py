@@ -35,38 +35,58 @@ class Hits(NamedTuple):
         return Hits(ray=self.ray[which], face=self.face[which], distance=self.distance[which])
 
 
+class Tree:
+    """The bounding volume hierarchy of some triangles (n, 3, 3), which lie in the box `low` to `high`."""
+
+    def __init__(self, triangles: Reals) -> None:
+        self.low, self.high = bounding_box(triangles if len(triangles) else np.zeros(3))
+        # Coordinates are taken from the centre, so that a building far from the origin loses no digits.
+        self.centre = (self.low + self.high) / 2
+        # By the number of each one's first triangle.
+        self.queries = {
+            part.start: _best_query(triangles[part] - self.centre)
+            for part in chunk_slices(len(triangles), _TRIANGLES_PER_TREE)
+        }
+
+
+class Branch(NamedTuple):
+    """The `tree` of some of a caster's triangles, and the numbers (n,) of those `faces` among all."""
+
+    tree: Tree
+    faces: Indices
+
+
 class RayCaster:
-    """Ray queries on a fixed set of triangles, shape (T, 3, 3).
+    """Ray queries on a fixed set of triangles: an array (T, 3, 3), or branches that hold each of them once.
 
     Embree works in single precision, so surfaces nearer than `gap` metres to each other or to a ray's ends
     cannot be told apart, and count once or not at all.
     """
 
-    def __init__(self, triangles: Reals) -> None:
-        low, high = bounding_box(triangles if len(triangles) else np.zeros(3))
+    def __init__(self, triangles: Reals | list[Branch]) -> None:
+        if isinstance(triangles, list):
+            self._branches = triangles
+        else:
+            self._branches = [Branch(tree=Tree(triangles), faces=np.arange(len(triangles)))]
+        low, high = bounding_box(np.array([(tree.low, tree.high) for tree, _ in self._branches]))
         scene_size = float((high - low).max())
         self.gap = max(MIN_RAY_GAP_METRES, RAY_GAP_PER_SCENE_SIZE * scene_size)
-        # Coordinates are taken from the centre, so that a building far from the origin loses no digits.
-        self._centre = (low + high) / 2
-        self._queries = {
-            part.start: _best_query(triangles[part] - self._centre)
-            for part in chunk_slices(len(triangles), _TRIANGLES_PER_TREE)
-        }
 
     def first_hits(self, origins: Reals, directions: Reals, reach: Reals | float = ENDLESS_METRES) -> Hits:
         """The first triangle on each ray (n, 3), between `gap` and `reach` metres from its origin."""
-        # Starting one gap ahead keeps a ray from hitting the surface that it stands on.
-        starts = origins - self._centre + self.gap * directions
         remaining = np.broadcast_to(reach, len(origins)) - self.gap
         face = np.full(len(origins), _MISS)
         # Each hit shortens its ray, so a later tree reports only a nearer one.
         distance = remaining.astype(float)
-        for batch in chunk_slices(len(origins), _RAYS_AT_ONCE):
-            for first_face, query in self._queries.items():
-                face_in_tree, distance_in_tree = query(starts[batch], directions[batch], distance[batch])
-                hit = np.flatnonzero(face_in_tree >= 0)
-                face[batch][hit] = first_face + face_in_tree[hit]
-                distance[batch][hit] = distance_in_tree[hit]
+        for tree, faces in self._branches:
+            # Starting one gap ahead keeps a ray from hitting the surface that it stands on.
+            starts = origins - tree.centre + self.gap * directions
+            for batch in chunk_slices(len(origins), _RAYS_AT_ONCE):
+                for first_face, query in tree.queries.items():
+                    face_in_tree, distance_in_tree = query(starts[batch], directions[batch], distance[batch])
+                    hit = np.flatnonzero(face_in_tree >= 0)
+                    face[batch][hit] = faces[first_face + face_in_tree[hit]]
+                    distance[batch][hit] = distance_in_tree[hit]
         ray = np.flatnonzero((face >= 0) & (remaining > 0))
         return Hits(ray=ray, face=face[ray], distance=distance[ray] + self.gap)
 

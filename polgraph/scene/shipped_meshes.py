@@ -33,8 +33,8 @@ def shipped_mesh(name: str, path: str | os.PathLike[str], options: Mapping[str, 
     for key, value in options.items():
         if value is not None:
             raise PolgraphError(
-                f"{key} is {value!r:.80}, but that is for files, and {_PERSON!r} is a shipped mesh, in metres "
-                "with z up. Leave it out.",
+                f"{key} is {value!r:.80}, but that is for files, and {_PERSON!r} is a shipped mesh, in "
+                "metres with z up. Leave it out.",
                 key=key,
             )
     return _person()

@@ -15,7 +15,7 @@ from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, dot
 from polgraph.models.surfaces.meshes.regions import NO_REGION, Tolerance, grow_regions
 from polgraph.models.surfaces.meshes.welded import WeldedMesh
 from polgraph.scene.bodies import NO_EDGE
-from polgraph.scene.geometry import Geometry
+from polgraph.scene.geometry import Faces
 from polgraph.scene.tolerances import FLATNESS_METRES, PARALLEL_RADIANS, SMOOTH_COSINE
 
 _DISTANCE_METRES = 1.0
@@ -35,14 +35,24 @@ _FLAT_ERROR_METRES = FLATNESS_METRES / 2
 # A scene with fewer small faces is cheap as it is, and is left as drawn. Empirical.
 MAX_UNTHINNED_FACES = 20_000
 _FLAT = Tolerance(min_cosine=1 - PARALLEL_RADIANS**2 / 2)
-_RAYS_AT_ONCE = 2**16
 
 
 class Detail(NamedTuple):
-    """Whether each face `is_detail` (T,), and each vertex's error `bound` (V,) in metres: 0 if it stays."""
+    """Whether each face `is_detail` (T,), and each vertex's error `bound` (V,) in metres: 0 if it stays.
+
+    The bounds of the `probed_vertices` (n,) shrink near a surface, as seen from their `probed_faces` (n,).
+    """
 
     is_detail: Flags
     bound: Reals
+    probed_vertices: Indices
+    probed_faces: Indices
+
+    def bound_with(self, clearance: Reals) -> Reals:
+        """The bounds (V,), given each probed face's distance (n,) to the next surface, up to the reach."""
+        bound = self.bound.copy()
+        bound[self.probed_vertices] = _ERROR_PER_CLEARANCE * clearance
+        return bound
 
 
 def is_worth_thinning(areas: Reals, wavelength: float) -> bool:
@@ -51,8 +61,8 @@ def is_worth_thinning(areas: Reals, wavelength: float) -> bool:
     return int(np.count_nonzero(areas < max_area)) > MAX_UNTHINNED_FACES
 
 
-def find_detail(drawn: Geometry, mesh: WeldedMesh, wavelength: float) -> Detail:
-    """The detail of a `mesh` that has the faces of the `drawn` geometry, though they may be flattened."""
+def find_detail(drawn: Faces, mesh: WeldedMesh, wavelength: float) -> Detail:
+    """The detail of a `mesh` that has the `drawn` faces, though they may be flattened."""
     largest_first = parallel.interruptible(lambda: np.argsort(-mesh.areas, kind="stable"))
     patch = grow_regions(mesh, largest_first, np.zeros(len(mesh.areas)), _FLAT).of_face
     # Faces with no area have no patch. They become the patch 0, and the others follow.
@@ -65,7 +75,7 @@ def find_detail(drawn: Geometry, mesh: WeldedMesh, wavelength: float) -> Detail:
     surface = np.where(is_detail, NO_REGION, patch)
     stays = np.zeros(len(mesh.points), dtype=bool)
     # The sign of an air side goes with the winding, which may differ from face to face.
-    for values in (surface, drawn.material, drawn.air_side != 0, drawn.max_depth, drawn.faces.owner):
+    for values in (surface, drawn.material, drawn.air_side != 0, drawn.max_depth, drawn.owner):
         at_vertex = np.empty(len(mesh.points), dtype=values.dtype)
         at_vertex[mesh.vertices] = values[:, None]
         stays[mesh.vertices[at_vertex[mesh.vertices] != values[:, None]]] = True
@@ -76,9 +86,15 @@ def find_detail(drawn: Geometry, mesh: WeldedMesh, wavelength: float) -> Detail:
     is_in_speck = _body_size(mesh) < _SPECK_WAVELENGTHS * wavelength
     bound[~stays & is_in_speck] = max_error(wavelength)
     in_detail = np.flatnonzero(~stays & ~is_in_speck & is_detail[face_of_vertex])
-    reach = max_error(wavelength) / _ERROR_PER_CLEARANCE
-    bound[in_detail] = _ERROR_PER_CLEARANCE * _clearance(drawn, face_of_vertex[in_detail], reach)
-    return Detail(is_detail=is_detail, bound=bound)
+    bound[in_detail] = max_error(wavelength)
+    return Detail(
+        is_detail=is_detail, bound=bound, probed_vertices=in_detail, probed_faces=face_of_vertex[in_detail]
+    )
+
+
+def clearance_reach(wavelength: float) -> float:
+    """The distance in metres beyond which another surface no longer limits the error of detail."""
+    return max_error(wavelength) / _ERROR_PER_CLEARANCE
 
 
 def max_error(wavelength: float) -> float:
@@ -108,20 +124,3 @@ def _body_size(mesh: WeldedMesh) -> Reals:
     count, body = connected_components(links, directed=False)
     low, high = bounding_boxes(mesh.points[:, None], body, count)
     return (high - low).max(axis=1)[body]
-
-
-def _clearance(drawn: Geometry, faces: Indices, reach: float) -> Reals:
-    """The distance (n,) from some faces to the next surface in front or behind, up to `reach`."""
-    caster = drawn.caster
-
-    def measure(chunk: slice) -> Reals:
-        centres = drawn.triangles[faces[chunk]].mean(axis=1)
-        normals = drawn.normals[faces[chunk]]
-        clearance = np.full(len(centres), reach)
-        for direction in (normals, -normals):
-            hits = caster.first_hits(centres, direction, reach)
-            clearance[hits.ray] = np.minimum(clearance[hits.ray], hits.distance)
-        return clearance
-
-    chunks = parallel.chunk_slices(len(faces), _RAYS_AT_ONCE)
-    return np.concatenate([np.zeros(0), *parallel.parallel_map(measure, chunks)])

@@ -1,20 +1,27 @@
-"""A geometry as one wavelength sees it: scanned walls are flattened, and fine detail is thinned out."""
+"""A geometry as one wavelength sees it: scanned walls are flattened, and fine detail is thinned out.
+
+That is done for each assembly by itself, and kept with its first object. So a scene in which one object has
+moved finds the others done.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from polgraph._util import parallel
-from polgraph._util.arrays import Flags, Indices, dot, length
-from polgraph.models.surfaces.meshes.decimation import decimate
-from polgraph.models.surfaces.meshes.detail import find_detail, is_worth_thinning, max_error
-from polgraph.models.surfaces.meshes.flattening import Flattened, flatten_noise
-from polgraph.models.surfaces.meshes.regions import NO_REGION
-from polgraph.models.surfaces.meshes.welded import WeldedMesh, area_vectors, welded_mesh
-from polgraph.scene.geometry import FINISH, Geometry
-from polgraph.scene.tolerances import MIN_TRIANGLE_SQUARE_METRES
+from polgraph._util.arrays import Indices
+from polgraph.models.surfaces.meshes.assembly import Assembly, Neighbour, Simplified
+from polgraph.models.surfaces.meshes.detail import is_worth_thinning
+from polgraph.scene.bodies import vertex_hashes
+from polgraph.scene.geometry import Faces, Geometry
+from polgraph.scene.objects import SceneObject
 from polgraph.units import SPEED_OF_LIGHT
 
-# Thinned detail is off by at most about this many times its rms error. Empirical.
-_PEAK_PER_RMS_ERROR = 3
+# Each assembly has a fixed cost. So beyond this many, those with few faces are taken as one. Empirical.
+_MAX_SMALL_ASSEMBLIES = 16
+_MAX_FACES_OF_SMALL_ASSEMBLY = 1000
 
 
 def simplified_geometry(drawn: Geometry, frequency: float) -> Geometry:
@@ -26,62 +33,69 @@ def _simplify(drawn: Geometry, wavelength: float) -> Geometry | None:
     """The simplified geometry, or None if there is nothing to simplify."""
     if drawn.is_empty_box or not len(drawn.areas):
         return None
-    mesh = welded_mesh(drawn)
     needs_thinning = is_worth_thinning(drawn.areas, wavelength)
-    if needs_thinning and (is_copy := _is_copy(drawn, mesh)).any():
-        drawn = drawn.with_faces(drawn.faces.select(~is_copy))
-        mesh = welded_mesh(drawn)
-    flattened = flatten_noise(mesh)
-    if flattened is None and not needs_thinning:
-        return None
-
-    finish = np.zeros(len(drawn.areas), FINISH)
-    faces = drawn.faces._replace(finish=finish)
-    if flattened is not None:
-        finish["roughness"] = flattened.roughness
-        finish["displacement"] = length(flattened.points - mesh.points)[mesh.vertices].max(axis=1)
-        mesh = mesh.with_points(flattened.points)
-        faces = faces._replace(air_side=_air_sides_of_walls(drawn.air_side, mesh, flattened))
-
-    vertices = mesh.vertices
+    face_sets = _faces_by_assembly(drawn)
+    neighbours = [_assembly_of(drawn, faces, needs_thinning) for faces in face_sets]
+    assemblies = [neighbour.assembly for neighbour in neighbours]
     if needs_thinning:
-        detail = find_detail(drawn, mesh, wavelength)
-        finish["is_detail"] = detail.is_detail
-        finish["displacement"] += _PEAK_PER_RMS_ERROR * max_error(wavelength)
-        kept, vertices = decimate(mesh, detail.bound)
-        faces = faces.select(kept)
-
-    faces = faces._replace(triangles=mesh.points[vertices])
-    # Flattening a corner may squeeze a face into a line.
-    has_area = length(area_vectors(faces.triangles)) > MIN_TRIANGLE_SQUARE_METRES
-    return drawn.with_faces(faces.select(has_area))
+        simplified = [assembly.thinned(wavelength, neighbours) for assembly in assemblies]
+    elif any(assembly.is_flattened for assembly in assemblies):
+        simplified = [assembly.unthinned for assembly in assemblies]
+    else:
+        return None
+    return drawn.with_faces(_joined(drawn.faces, face_sets, simplified))
 
 
-def _is_copy(drawn: Geometry, mesh: WeldedMesh) -> Flags:
-    """Whether each face repeats an earlier one. Many exporters write each face once for either side.
-
-    Rays meet only the first of them anyway. But an edge with four faces could not be collapsed.
-    """
-    vertices = mesh.vertices
-    # Two of a face's three steps from corner to corner go up if it is wound like its sorted vertices.
-    is_wound_as_sorted = (np.roll(vertices, -1, axis=1) > vertices).sum(axis=1) == 2
-    air_side = np.where(is_wound_as_sorted, drawn.air_side, -drawn.air_side)
-    keys = np.column_stack([drawn.material, air_side, np.sort(vertices, axis=1)])
-    order = parallel.interruptible(np.lexsort, keys.T)
-    is_copy = np.zeros(len(keys), dtype=bool)
-    is_copy[order[1:]] = ~np.diff(keys[order], axis=0).any(axis=1)
-    return is_copy
+def _faces_by_assembly(drawn: Geometry) -> list[Indices]:
+    """The faces of each assembly, in their order."""
+    owner = drawn.faces.owner
+    assembly = _assembly_of_objects(drawn.objects)[owner]
+    face_count = np.bincount(assembly)
+    is_small = face_count <= _MAX_FACES_OF_SMALL_ASSEMBLY
+    if is_small.sum() > _MAX_SMALL_ASSEMBLIES:
+        assembly[is_small[assembly]] = len(face_count)
+    order = np.argsort(assembly, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(assembly[order])) + 1)
 
 
-def _air_sides_of_walls(air_side: Indices, mesh: WeldedMesh, flattened: Flattened) -> Indices:
-    """The air sides (T,), with the air where most of its wall has it for each flattened face of a solid.
+def _assembly_of_objects(objects: Sequence[SceneObject]) -> Indices:
+    """A number for each object. Those that share a vertex have the same, so that their seam stays shut."""
+    by_object = [item.memo.call(vertex_hashes, item.mesh.vertices) for item in objects]
+    hashes = np.concatenate(by_object)
+    owner = np.repeat(np.arange(len(objects)), [len(own) for own in by_object])
+    # Each object's hashes are in order already, which a stable sort makes use of.
+    order = parallel.interruptible(lambda: np.argsort(hashes, kind="stable"))
+    shared = np.flatnonzero(np.diff(hashes[order]) == 0)
+    pairs = (owner[order[shared]], owner[order[shared + 1]])
+    links = coo_array((np.ones(len(shared), dtype=bool), pairs), shape=(len(objects),) * 2)
+    return connected_components(links, directed=False)[1]
 
-    Noise along a wall can fold a small face over, which would then have its air inside the wall.
-    """
-    faces = np.flatnonzero((flattened.wall != NO_REGION) & (air_side != 0))
-    wall = flattened.wall[faces]
-    along_wall = np.where(dot(mesh.normals[faces], flattened.normal[faces]) < 0, -1, 1)
-    votes = np.bincount(wall, mesh.areas[faces] * air_side[faces] * along_wall)
-    air_side = air_side.copy()
-    air_side[faces] = np.where(votes[wall] < 0, -along_wall, along_wall)
-    return air_side
+
+def _assembly_of(drawn: Geometry, faces: Indices, thinned: bool) -> Neighbour:
+    """The assembly of some faces, from the memo of the first one's object if they are as they were."""
+    own = drawn.faces.select(faces)
+    memo = drawn.objects[own.owner[0]].memo
+    # It only matters which faces are alike in these. Their numbers change as other objects come and go.
+    own = own._replace(material=_by_first_use(own.material), owner=_by_first_use(own.owner))
+    return Neighbour(assembly=memo.call(Assembly, own, thinned), memo=memo)
+
+
+def _by_first_use(labels: Indices) -> Indices:
+    """Labels (n,) that are not negative, numbered anew from 0 in the order in which they first appear."""
+    first_place = np.full(labels.max() + 1, len(labels))
+    np.minimum.at(first_place, labels, np.arange(len(labels)))
+    return np.argsort(np.argsort(first_place))[labels]
+
+
+def _joined(drawn: Faces, face_sets: list[Indices], simplified: list[Simplified]) -> Faces:
+    """What remains of the assemblies with these `face_sets`, in the order in which the faces were drawn."""
+    kept = np.concatenate([faces[part.faces] for faces, part in zip(face_sets, simplified, strict=True)])
+    order = np.argsort(kept, kind="stable")
+    return Faces(
+        triangles=np.concatenate([part.triangles for part in simplified]).take(order, 0),
+        material=drawn.material[kept[order]],
+        air_side=np.concatenate([part.air_side for part in simplified])[order],
+        max_depth=drawn.max_depth[kept[order]],
+        owner=drawn.owner[kept[order]],
+        finish=np.concatenate([part.finish for part in simplified])[order],
+    )

@@ -9,7 +9,6 @@ import numpy as np
 
 from polgraph._util.arrays import Indices, Reals, length, unit
 from polgraph.scene.bodies import twin_edges, weld_corners
-from polgraph.scene.geometry import Geometry
 
 
 class WeldedMesh(NamedTuple):
@@ -30,17 +29,18 @@ class WeldedMesh(NamedTuple):
         return self._replace(points=points, normals=unit(cross), areas=length(cross))
 
 
-def welded_mesh(geometry: Geometry) -> WeldedMesh:
-    """A geometry's faces, joined wherever their corners coincide."""
-    vertices = weld_corners(geometry.triangles)
+def welded_mesh(triangles: Reals) -> WeldedMesh:
+    """Triangles (T, 3, 3), joined wherever their corners coincide."""
+    vertices = weld_corners(triangles)
     points = np.empty((vertices.max() + 1, 3))
-    points[vertices] = geometry.triangles
+    points[vertices] = triangles
+    cross = area_vectors(triangles)
     return WeldedMesh(
         points=points,
         vertices=vertices,
         twin=twin_edges(vertices),
-        normals=geometry.normals,
-        areas=geometry.areas,
+        normals=unit(cross),
+        areas=length(cross),
     )
 
 
