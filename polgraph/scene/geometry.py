@@ -141,7 +141,7 @@ class Geometry:
 
     def in_bounds(self, points: Reals) -> Flags:
         """Whether points (..., 3) are in the bounding box, or on it."""
-        return ((points >= self.low) & (points <= self.high)).all(axis=-1)
+        return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=-1))
 
     def blocked(self, starts: Reals, ends: Reals) -> Flags:
         """Whether a surface lies between each start and its end, shapes (..., 3)."""

@@ -54,7 +54,8 @@ def origin_after_change(
         )
         return as_material(material) if is_redefined else material
 
-    table = dict(stated.table) | {key: list(new.arguments[key]) for key in _PLACE_KEYS if key in changes}
+    table: dict[str, Any] = dict(stated.table)
+    table |= {key: list(new.arguments[key]) for key in _PLACE_KEYS if key in changes}
     if "material" in changes:
         table["material"] = as_stated(changes["material"])
     if "materials" in changes:
@@ -103,7 +104,8 @@ def _with_materials(scene_object: SceneObject, changes: Mapping[str, Any]) -> Sc
         arguments["material"] = changes["material"]
 
     if scene_object.kind == "floor_plan":
-        storey = floor_plan_object(scene_object.name, **({"openings": ()} | arguments))
+        openings = arguments.get("openings", ())
+        storey = floor_plan_object(scene_object.name, **(arguments | {"openings": openings}))
         return replace(storey, memo=scene_object.memo)
     materials, defaulted = choose_materials(scene_object.mesh, arguments["material"], listed)
     if scene_object.kind == "room":

@@ -42,8 +42,8 @@ def skin_permittivity(hertz: Reals, extrapolate: bool) -> Complexes:
             f"{format_hertz(float(hertz.max()))}. Give extrapolate=True to the material or to the model, "
             "or give your own permittivity and conductivity."
         )
-    j_omega = 2j * np.pi * hertz
-    epsilon = _HIGH_FREQUENCY_PERMITTIVITY + _IONIC_CONDUCTIVITY / (j_omega * VACUUM_PERMITTIVITY)
+    j_omega = 2 * np.pi * hertz.astype(complex) * 1j
+    epsilon: Complexes = _HIGH_FREQUENCY_PERMITTIVITY + _IONIC_CONDUCTIVITY / (j_omega * VACUUM_PERMITTIVITY)
     for term in _DISPERSIONS:
         epsilon = epsilon + term.step / (1 + (j_omega * term.seconds) ** (1 - term.broadening))
     return epsilon

@@ -1,6 +1,6 @@
 """A geometry as one wavelength sees it: scanned walls are flattened, and fine detail is thinned out.
 
-That is done for each assembly by itself, and kept with its first object. So a scene in which one object has
+That is done for each composite by itself, and kept with its first object. So a scene in which one object has
 moved finds the others done.
 """
 
@@ -12,16 +12,16 @@ from scipy.sparse.csgraph import connected_components
 
 from polgraph._util import parallel
 from polgraph._util.arrays import Indices
-from polgraph.models.surfaces.meshes.assembly import Assembly, Neighbour, Simplified
+from polgraph.models.surfaces.meshes.composite import Composite, Neighbour, Simplified
 from polgraph.models.surfaces.meshes.detail import is_worth_thinning
 from polgraph.scene.bodies import vertex_hashes
 from polgraph.scene.geometry import Faces, Geometry
 from polgraph.scene.objects import SceneObject
 from polgraph.units import SPEED_OF_LIGHT
 
-# Each assembly has a fixed cost. So beyond this many, those with few faces are taken as one. Empirical.
-_MAX_SMALL_ASSEMBLIES = 16
-_MAX_FACES_OF_SMALL_ASSEMBLY = 1000
+# Each composite has a fixed cost. So beyond this many, those with few faces are taken as one. Empirical.
+_MAX_SMALL_COMPOSITES = 16
+_MAX_FACES_OF_SMALL_COMPOSITE = 1000
 
 
 def simplified_geometry(drawn: Geometry, frequency: float) -> Geometry:
@@ -34,31 +34,31 @@ def _simplify(drawn: Geometry, wavelength: float) -> Geometry | None:
     if drawn.is_empty_box or not len(drawn.areas):
         return None
     needs_thinning = is_worth_thinning(drawn.areas, wavelength)
-    face_sets = _faces_by_assembly(drawn)
-    neighbours = [_assembly_of(drawn, faces, needs_thinning) for faces in face_sets]
-    assemblies = [neighbour.assembly for neighbour in neighbours]
+    face_sets = _faces_by_composite(drawn)
+    neighbours = [_composite_of(drawn, faces, needs_thinning) for faces in face_sets]
+    composites = [neighbour.composite for neighbour in neighbours]
     if needs_thinning:
-        simplified = [assembly.thinned(wavelength, neighbours) for assembly in assemblies]
-    elif any(assembly.is_flattened for assembly in assemblies):
-        simplified = [assembly.unthinned for assembly in assemblies]
+        simplified = [composite.thinned(wavelength, neighbours) for composite in composites]
+    elif any(composite.is_flattened for composite in composites):
+        simplified = [composite.unthinned for composite in composites]
     else:
         return None
     return drawn.with_faces(_joined(drawn.faces, face_sets, simplified))
 
 
-def _faces_by_assembly(drawn: Geometry) -> list[Indices]:
-    """The faces of each assembly, in their order."""
+def _faces_by_composite(drawn: Geometry) -> list[Indices]:
+    """The faces of each composite, in their order."""
     owner = drawn.faces.owner
-    assembly = _assembly_of_objects(drawn.objects)[owner]
-    face_count = np.bincount(assembly)
-    is_small = face_count <= _MAX_FACES_OF_SMALL_ASSEMBLY
-    if is_small.sum() > _MAX_SMALL_ASSEMBLIES:
-        assembly[is_small[assembly]] = len(face_count)
-    order = np.argsort(assembly, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(assembly[order])) + 1)
+    composite = _composite_of_objects(drawn.objects)[owner]
+    face_count = np.bincount(composite)
+    is_small = face_count <= _MAX_FACES_OF_SMALL_COMPOSITE
+    if is_small.sum() > _MAX_SMALL_COMPOSITES:
+        composite[is_small[composite]] = len(face_count)
+    order = np.argsort(composite, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(composite[order])) + 1)
 
 
-def _assembly_of_objects(objects: Sequence[SceneObject]) -> Indices:
+def _composite_of_objects(objects: Sequence[SceneObject]) -> Indices:
     """A number for each object. Those that share a vertex have the same, so that their seam stays shut."""
     by_object = [item.memo.call(vertex_hashes, item.mesh.vertices) for item in objects]
     hashes = np.concatenate(by_object)
@@ -71,13 +71,13 @@ def _assembly_of_objects(objects: Sequence[SceneObject]) -> Indices:
     return connected_components(links, directed=False)[1]
 
 
-def _assembly_of(drawn: Geometry, faces: Indices, thinned: bool) -> Neighbour:
-    """The assembly of some faces, from the memo of the first one's object if they are as they were."""
+def _composite_of(drawn: Geometry, faces: Indices, thinned: bool) -> Neighbour:
+    """The composite of some faces, from the memo of the first one's object if they are as they were."""
     own = drawn.faces.select(faces)
     memo = drawn.objects[own.owner[0]].memo
     # It only matters which faces are alike in these. Their numbers change as other objects come and go.
     own = own._replace(material=_by_first_use(own.material), owner=_by_first_use(own.owner))
-    return Neighbour(assembly=memo.call(Assembly, own, thinned), memo=memo)
+    return Neighbour(composite=memo.call(Composite, own, thinned), memo=memo)
 
 
 def _by_first_use(labels: Indices) -> Indices:
@@ -88,7 +88,7 @@ def _by_first_use(labels: Indices) -> Indices:
 
 
 def _joined(drawn: Faces, face_sets: list[Indices], simplified: list[Simplified]) -> Faces:
-    """What remains of the assemblies with these `face_sets`, in the order in which the faces were drawn."""
+    """What remains of the composites with these `face_sets`, in the order in which the faces were drawn."""
     kept = np.concatenate([faces[part.faces] for faces, part in zip(face_sets, simplified, strict=True)])
     order = np.argsort(kept, kind="stable")
     return Faces(

@@ -1,4 +1,4 @@
-"""Simplifying one assembly: the faces of one object, or of several that share vertices.
+"""Simplifying one composite: the faces of one object, or of several that share vertices.
 
 Only the clearance of its detail depends on the rest of the scene. So all else is worked out once, and the
 thinning is done again only when a neighbour comes near enough to change that.
@@ -28,7 +28,7 @@ _RAYS_AT_ONCE = 2**16
 
 
 class Simplified(NamedTuple):
-    """The `faces` (n,) of an assembly that remain, with their new `triangles`, `air_side` and `finish`."""
+    """The `faces` (n,) of a composite that remain, with their new `triangles`, `air_side` and `finish`."""
 
     faces: Indices
     triangles: Reals
@@ -36,8 +36,8 @@ class Simplified(NamedTuple):
     finish: np.ndarray
 
 
-class Assembly:
-    """The `drawn` faces of an assembly, welded and flattened. One to be `thinned` loses repeated faces.
+class Composite:
+    """The `drawn` faces of a composite, welded and flattened. One to be `thinned` loses repeated faces.
 
     Attributes
     ----------
@@ -74,7 +74,7 @@ class Assembly:
         return self._remaining(np.arange(len(self._faces)), self._mesh.vertices, self._finish)
 
     def thinned(self, wavelength: float, neighbours: "list[Neighbour]") -> Simplified:
-        """The faces with their detail thinned out. The `neighbours` include this assembly itself."""
+        """The faces with their detail thinned out. The `neighbours` include this composite itself."""
         thinning = self._memo.call(_Thinning, self._mesh, self.drawn, self._faces, wavelength)
         kept, vertices = thinning.decimated(neighbours)
         finish = self._finish[kept]
@@ -96,14 +96,14 @@ class Assembly:
 
 
 class Neighbour(NamedTuple):
-    """An `assembly` that detail must keep clear of, and the `memo` that holds its ray-casting tree."""
+    """A `composite` that detail must keep clear of, and the `memo` that holds its ray-casting tree."""
 
-    assembly: Assembly
+    composite: Composite
     memo: Memo
 
     def caster(self) -> RayCaster:
         """Ray queries on its drawn faces."""
-        triangles = self.assembly.drawn.triangles
+        triangles = self.composite.drawn.triangles
         return RayCaster([Branch(tree=self.memo.call(Tree, triangles), faces=np.arange(len(triangles)))])
 
 
@@ -115,7 +115,7 @@ class _Clearance(NamedTuple):
 
 
 class _Thinning:
-    """The detail of an assembly at one wavelength. Its `mesh` has these `faces` (T,) of the `drawn` ones."""
+    """The detail of a composite at one wavelength. Its `mesh` has these `faces` (T,) of the `drawn` ones."""
 
     def __init__(self, mesh: WeldedMesh, drawn: Faces, faces: Indices, wavelength: float) -> None:
         self._mesh = mesh
@@ -125,22 +125,22 @@ class _Thinning:
         probed = drawn.triangles[faces[self.detail.probed_faces]]
         self._origins = probed.mean(axis=1)
         self._normals = unit(area_vectors(probed))
-        self._clearance_by_neighbour: WeakKeyDictionary[Assembly, _Clearance] = WeakKeyDictionary()
+        self._clearance_by_neighbour: WeakKeyDictionary[Composite, _Clearance] = WeakKeyDictionary()
         self._memo = Memo()
 
     def decimated(self, neighbours: list[Neighbour]) -> Decimated:
         """The mesh thinned out as far as the nearest surfaces allow."""
         clearance = np.full(len(self._origins), self._reach)
         for neighbour in neighbours:
-            if neighbour.assembly not in self._clearance_by_neighbour:
-                self._clearance_by_neighbour[neighbour.assembly] = self._measure_clearance(neighbour)
-            probes, distance = self._clearance_by_neighbour[neighbour.assembly]
+            if neighbour.composite not in self._clearance_by_neighbour:
+                self._clearance_by_neighbour[neighbour.composite] = self._measure_clearance(neighbour)
+            probes, distance = self._clearance_by_neighbour[neighbour.composite]
             clearance[probes] = np.minimum(clearance[probes], distance)
         return self._memo.call(decimate, self._mesh, self.detail.bound_with(clearance))
 
     def _measure_clearance(self, neighbour: Neighbour) -> _Clearance:
-        low = neighbour.assembly.low - self._reach
-        high = neighbour.assembly.high + self._reach
+        low = neighbour.composite.low - self._reach
+        high = neighbour.composite.high + self._reach
         near = np.flatnonzero(((self._origins >= low) & (self._origins <= high)).all(axis=1))
         if not len(near):
             return _Clearance(probes=near, distance=np.zeros(0))
