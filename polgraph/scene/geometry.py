@@ -133,7 +133,8 @@ class Geometry:
         branches = []
         for index in largest:
             faces = np.flatnonzero(owner == index)
-            tree = self.objects[index].memo.call(Tree, self.triangles.take(faces, 0))
+            memo = self.objects[index].memo
+            tree = memo.call(Tree, memo.interned(self.triangles.take(faces, 0)))
             branches.append(Branch(tree=tree, faces=faces))
         if len(rest := np.flatnonzero(~np.isin(owner, largest))):
             branches.append(Branch(tree=Tree(self.triangles[rest]), faces=rest))

@@ -37,6 +37,10 @@ class Memo:
         self._calls[function] = (latest, *earlier)[:_KEPT_CALLS]
         return latest.result
 
+    def interned(self, array: np.ndarray) -> np.ndarray:
+        """An equal array that the memo holds already, or else this one. It saves keeping two large copies."""
+        return self.call(np.asarray, array)
+
     def take_from(self, other: "Memo") -> None:
         """Start from what another memo holds."""
         self._calls = other._calls | self._calls

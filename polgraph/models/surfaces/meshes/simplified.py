@@ -75,6 +75,7 @@ def _composite_of(drawn: Geometry, faces: Indices, thinned: bool) -> Neighbour:
     """The composite of some faces, from the memo of the first one's object if they are as they were."""
     own = drawn.faces.select(faces)
     memo = drawn.objects[own.owner[0]].memo
+    own = own._replace(triangles=memo.interned(own.triangles))
     # It only matters which faces are alike in these. Their numbers change as other objects come and go.
     own = own._replace(material=_by_first_use(own.material), owner=_by_first_use(own.owner))
     return Neighbour(composite=memo.call(Composite, own, thinned), memo=memo)
