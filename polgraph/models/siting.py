@@ -95,7 +95,7 @@ def check_in_air(air: Air, labels: Sequence[str], points: Reals) -> None:
     # Among walls with neither a floor nor a ceiling is a yard, or the notch of an L.
     if around.among_walls[0] and around.has_floor[0] != around.has_ceiling[0]:
         warn(f"{subject} {_open_to_the_sky(around, 0)}")
-    else:
+    elif not air.is_only_a_wall:
         warn(f"{subject} is outside the room. {_OUTDOORS_REMEDY}")
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from polgraph._util.arrays import Flags, Reals, dot
 from polgraph.polarization.bases import direction
 from polgraph.scene.geometry import Geometry
+from polgraph.scene.solids import MAX_WALL_METRES
 
 # The probes (10, 3) go up, down, and in eight horizontal directions. All are a little askew, so that none
 # runs along a wall.
@@ -94,6 +95,13 @@ class Air:
         """Whether the meshes are a building at all, finished or not, and not a few faces in free space."""
         volume = self._is_in_building.mean() * np.prod(self._geometry.high - self._geometry.low)
         return bool(volume >= _MIN_BUILDING_CUBIC_METRES)
+
+    @property
+    def is_only_a_wall(self) -> bool:
+        """Whether all the meshes together are as thin as a wall, so that what they enclose is no room."""
+        geometry = self._geometry
+        sides = np.sort(geometry.high - geometry.low)
+        return not geometry.is_empty_box and bool(sides[0] <= MAX_WALL_METRES < sides[1] / 2)
 
     def missing_covers(self) -> list[str]:
         """Which of "ceiling" and "floor" most of the space among the walls lacks."""

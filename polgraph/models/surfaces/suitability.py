@@ -10,17 +10,24 @@ from polgraph.models.surfaces.model import SurfacesModel
 from polgraph.models.surfaces.overlaps import warn_of_overlap
 from polgraph.models.surfaces.walls import Walls, walls_of
 from polgraph.scene.material_ranges import check_materials_cover_band
-from polgraph.scene.materials import ABSORBER, DEFAULT_MATERIAL, layers_of, material_name, stated_thickness
+from polgraph.scene.materials import (
+    AIR,
+    DEFAULT_MATERIAL,
+    WallLayer,
+    layers_of,
+    material_name,
+    stated_thickness,
+)
 from polgraph.scene.objects import SceneObject
 from polgraph.scene.scene import Scene, air_of, geometry_of, stored_by
 from polgraph.version import __version__
 
 # Versions that start with this had another surfaces model.
 _LAMBERTIAN_VERSION_PREFIX = "0.1."
-# No wall is thicker than this, and hardly a pane is thinner than so many millimetres.
+# Masonry may be given any thickness, to stand for a half-space. But no pane, board or cavity is thicker than
+# this, and hardly one is thinner than so many millimetres.
 _MAX_USUAL_METRES = 2.5
-# Ground is deep, and the thickness of metal or of the absorber changes nothing.
-_MAY_BE_THICK = ("very_dry_ground", "medium_dry_ground", "wet_ground", "metal", ABSORBER)
+_NEVER_THICK = ("glass", "plasterboard", "chipboard", "plywood", AIR)
 
 
 def checked_walls(scene: Scene, model: SurfacesModel, band: Band) -> Walls:
@@ -79,8 +86,10 @@ def _warn_of_default_material(scene_object: SceneObject) -> None:
 def _warn_of_thickness(scene_object: SceneObject) -> None:
     """Warn of a wall or a layer whose thickness was likely given in millimetres."""
     for material in scene_object.materials:
-        for part, thickness in layers_of(material) or [(material, stated_thickness(material) or 0.0)]:
-            if thickness > _MAX_USUAL_METRES and getattr(part, "itu", None) not in _MAY_BE_THICK:
+        for part, thickness in layers_of(material) or [
+            WallLayer(material, stated_thickness(material) or 0.0)
+        ]:
+            if thickness > _MAX_USUAL_METRES and getattr(part, "itu", None) in _NEVER_THICK:
                 warn(
                     f"Object {scene_object.name!r}: its {material_name(part)} has thickness = {thickness:g}, "
                     "which is in metres. If that is in millimetres, divide it by 1000."

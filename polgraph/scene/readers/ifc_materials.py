@@ -173,8 +173,8 @@ def _makeup(element: IfcElement, body: Body, look: Look, reverse: bool, own_laye
     total = sum(thickness for _, thickness in layers)
     low, high = _STACK_THICKNESS_RATIOS
     if len(layers) > 1 and (body.is_open or low * total <= body.thickness <= high * total):
-        makeup = _stack(element, layers[::-1] if reverse else layers)
-        return replace(makeup, guess=_doubt_of_layers(element, body, total))
+        stack = _stack(element, layers[::-1] if reverse else layers)
+        return replace(stack, guess=_doubt_of_layers(element, body, total))
 
     names = list(dict.fromkeys(name for name in element.materials if name))
     is_whole_wall = len(names) == 1 and own_layer is None and not element.wholes and element.is_a(*_LAYERED)

@@ -193,7 +193,6 @@ def drawn_room(material):
     return scene
 
 
-@pytest.mark.filterwarnings("ignore:.*divide it by 1000")
 @pytest.mark.parametrize("room", [box_room, drawn_room])
 def test_the_first_layer_faces_into_a_room(room):
     # Nothing comes back from 30 m of concrete, so the metal behind it cannot be seen.
@@ -310,6 +309,6 @@ def test_sampled_rays_cross_both_of_two_layered_walls():
 @pytest.mark.parametrize("material", [pg.Material("glass", thickness=4), stack([BOARD, ("air", 70)])])
 def test_a_thickness_in_millimetres_gets_a_warning(material):
     scene = with_ends(pg.Scene())
-    scene.add_mesh(SHEET, material=material)
+    scene.add_mesh(wall_at(2.5), material=material)
     with pytest.warns(pg.PolgraphWarning, match="divide it by 1000"):
         surfaces(scene, BAND, diffuse=False).run()
