@@ -16,10 +16,10 @@ scene = pg.Scene.room((7.0, 5.0, 3.0), material="plasterboard", materials={"floo
 scene.add_transmitter("tx", (1.2, 2.2, 1.3), pg.dipoles((0, 90)))
 scene.add_receiver("rx", (5.4, 2.2, 1.1), pg.dipoles((0, 90)))
 scene.add_mesh("person", rotation_deg=(90, 0, 0))  # Facing along y.
-model = pg.SurfacesModel(diffuse=False)
+model = pg.SurfacesModel(diffuse=False, diffraction=True)
 
 # The person crosses the line of sight at the time 0.
-times = np.linspace(-0.75, 0.75, 101)
+times = np.linspace(-0.4, 0.4, 121)
 gains_db = {label: [] for label in BANDS}
 for time in times:
     scene.update("person", position=(3.6, 2.2 + SPEED * time, 0.0))

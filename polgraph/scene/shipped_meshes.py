@@ -12,7 +12,8 @@ from polgraph.scene.mesh import Mesh
 
 _PERSON = "person"
 _PERSON_PART = "body"
-_SIDES = 16
+# With this many, every fold between them is a seam of one curved surface.
+_SIDES = 32
 # The person's level sections from the soles up. Each is an ellipse: its height, its depth along x and its
 # width along y, in metres. They are our assumptions for an adult with hanging arms.
 _SECTIONS = (
