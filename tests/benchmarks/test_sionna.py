@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,6 +22,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def loader(source, **options):
     """A function that gives the simulation with nothing computed yet."""
     simulation = pg.load(source, **options)
+    # Sionna RT is run without diffraction too.
+    simulation = pg.Simulation(
+        simulation.scene, replace(simulation.model, diffraction=False), simulation.band
+    )
     for name in [*simulation.scene.transmitters, *simulation.scene.receivers]:
         simulation.scene.update(name, antennas=BOTH, rotation_deg=(0, 0, 0))
 

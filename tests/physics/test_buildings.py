@@ -30,7 +30,9 @@ PHOTONS = {
 def in_state(scene, state):
     """The simulation of a scene file, "bare" or "cluttered"."""
     settings = STATES[state]
-    return pg.load(scene, set={"model.clutter": settings["clutter"], "model.mixing.gamma": settings["gamma"]})
+    # The photon tracers have no diffraction.
+    model = {"clutter": settings["clutter"], "mixing.gamma": settings["gamma"], "diffraction": False}
+    return pg.load(scene, set={f"model.{key}": value for key, value in model.items()})
 
 
 def local_means(simulation, until, step):

@@ -209,7 +209,9 @@ def test_the_first_layer_is_the_one_that_reflects(outline, part):
 def test_a_window_gives_what_a_pane_in_a_gap_does():
     def gain_db(scene):
         with_ends(scene, "half-wave-dipole", tx=(2, 2, 1.2), rx=(6, 2, 1.2))
-        simulation = surfaces(scene, pg.Band("5.49 GHz", "5.57 GHz", points=9), tile_size=1.0)
+        # The window's joints would add their fringe of 0.7 dB, which a box has not.
+        band = pg.Band("5.49 GHz", "5.57 GHz", points=9)
+        simulation = surfaces(scene, band, tile_size=1.0, diffraction=False)
         return simulation.profile().path_gain_db().item()
 
     by_hand = pg.Scene()

@@ -130,7 +130,7 @@ class Dielectric:
 def test_a_wall_weakens_the_echo_by_the_slab_formula_on_each_way(mapping):
     scene = open_air()
     scene.add_mesh(rooms.wall_at(2.0, low=(-5, -5), high=(9, 5)), material=Dielectric())
-    simulation = surfaces(scene, mapping=mapping)
+    simulation = surfaces(scene, mapping=mapping, diffraction=False)
     _, inward = Dielectric().te_coefficients(3 / distance(TX, SPOT))
     _, outward = Dielectric().te_coefficients(2 / distance(SPOT, RX))
     expected = radar_gain() * abs(inward * outward) ** 2
@@ -145,10 +145,18 @@ def test_metal_hides_a_scatterer():
     assert abs(echo(surfaces(scene, diffuse=False)).item()) ** 2 < 1e-4 * radar_gain()
 
 
+def test_a_scatterer_at_the_edge_of_a_shadow_gets_half_the_amplitude():
+    scene = open_air()
+    # Its edge touches the line from the transmitter, and it is far from the line to the receiver.
+    scene.add_mesh(rooms.wall_at(1.5, low=(-20, -20), high=(0.5, 20)), material="absorber")
+    found = abs(echo(surfaces(scene, diffuse=False, diffraction=True)).item()) ** 2
+    assert rooms.db(found / radar_gain()) == pytest.approx(-6, abs=0.5)
+
+
 def test_a_floor_gives_four_echoes_that_add_in_amplitude():
     scene = open_air("isotropic-phi")
     scene.add_mesh(rooms.quad((-9, -9, 0), (9, -9, 0), (9, 9, 0), (-9, 9, 0)), material=Dielectric())
-    simulation = surfaces(scene)
+    simulation = surfaces(scene, diffraction=False)
 
     def two_rays(antenna):
         direct = distance(antenna, SPOT)

@@ -222,7 +222,8 @@ def test_a_furnished_room_of_100_000_triangles_works_at_order_2():
     scene.add_mesh(finer(block((0.3, 0.3, 0.7), (1.3, 1.9, 0.75)), 5), material="wood")
     assert len(geometry_of(scene).triangles) > 100_000
     simulation = surfaces(scene, tile_size=0.7)
-    assert 25 <= sum(path.bounces <= 2 for path in simulation.paths()["tx/0", "rx/0"]) < 40
+    mirrored = [path for path in simulation.paths()["tx/0", "rx/0"] if "diffraction" not in path.interactions]
+    assert 25 <= sum(path.bounces <= 2 for path in mirrored) < 40
     assert len(simulation.graph().scatterers) < 330
     plain = surfaces(room(BOTH, SMOOTH), tile_size=0.7).profile().path_gain().values.sum()
     assert db(simulation.profile().path_gain().values.sum() / plain) == pytest.approx(0, abs=0.5)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from polgraph._util.arrays import Indices, Reals
-from polgraph.models.surfaces.diffraction.search import Mirrors, Obstacles
+from polgraph.models.surfaces.diffraction.search import LargeMirrors, Obstacles
 from polgraph.models.surfaces.planes import air_side_of_planes
 from polgraph.models.surfaces.rays.bvh import hierarchy_of
 from polgraph.models.surfaces.walls import Walls
@@ -35,7 +35,7 @@ def obstacles_of(walls: Walls, wedges: np.ndarray, with_mirrors: bool) -> Obstac
     )
 
 
-def _largest_mirrors(walls: Walls, count: int) -> Mirrors:
+def _largest_mirrors(walls: Walls, count: int) -> LargeMirrors:
     planes = walls.planes
     mirror_area = walls.geometry.areas * (walls.specular_fraction > 0)
     area = np.bincount(planes.of_face, mirror_area, len(planes)).round(_AREA_DECIMALS)
@@ -48,7 +48,7 @@ def _largest_mirrors(walls: Walls, count: int) -> Mirrors:
         for is_toward in (air_side <= 0, air_side >= 0)
     ]
     amplitude = [_mirror_amplitudes(walls, np.flatnonzero(planes.of_face == number)) for number in plane]
-    return Mirrors(
+    return LargeMirrors(
         plane=plane,
         frame=planes.frame[plane],
         offset=planes.offset[plane],

@@ -14,9 +14,8 @@ from polgraph._util import triples
 from polgraph._util.arrays import Indices, Reals, dot
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import Triple, triple
-from polgraph.models.surfaces.meshes.welded import welded_mesh
 from polgraph.models.surfaces.planes import Planes
-from polgraph.scene.bodies import NO_EDGE
+from polgraph.scene.bodies import NO_EDGE, twin_edges, weld_corners
 from polgraph.scene.geometry import Geometry
 
 # A patch's outline is kept as its furthest corners in this many directions, which is exact for a rectangle.
@@ -35,7 +34,7 @@ class Patches(NamedTuple):
 def patches_of(geometry: Geometry) -> Patches:
     """The patches of a geometry that has faces."""
     planes = geometry.cached(Planes)
-    twin = welded_mesh(geometry).twin
+    twin = twin_edges(weld_corners(geometry.triangles))
     side = np.flatnonzero(twin != NO_EDGE)
     face = side // 3
     neighbour = twin[side] // 3

@@ -68,7 +68,7 @@ _UNTAPERED_SHARE = 0.8
 _MAX_CREEP_RADIANS = np.pi / 3
 
 
-class Mirrors(NamedTuple):
+class LargeMirrors(NamedTuple):
     """The M planes that may reflect a diffracted path.
 
     `frame`, `offset`, `low` and `high` are as in Planes. `reflects` (M, 2) says whether each does so from
@@ -89,7 +89,7 @@ class Obstacles(NamedTuple):
 
     tree: Hierarchy
     wedges: np.ndarray
-    mirrors: Mirrors
+    mirrors: LargeMirrors
     normals: Reals  # (T, 3)
     passing: Reals
     wavelength: float
@@ -306,25 +306,25 @@ def _passing_amplitude(
 
 
 @inlined
-def _height(mirrors: Mirrors, mirror: int, point: Triple) -> float:
+def _height(mirrors: LargeMirrors, mirror: int, point: Triple) -> float:
     return dot(triple(mirrors.frame[mirror, 2]), point) - mirrors.offset[mirror]
 
 
 @inlined
-def _faces(mirrors: Mirrors, mirror: int, point: Triple) -> bool:
+def _faces(mirrors: LargeMirrors, mirror: int, point: Triple) -> bool:
     """Whether a mirror reflects on the side of a point."""
     return mirror < 0 or mirrors.reflects[mirror, int(_height(mirrors, mirror, point) > 0)]
 
 
 @inlined
-def _image(mirrors: Mirrors, mirror: int, point: Triple) -> Triple:
+def _image(mirrors: LargeMirrors, mirror: int, point: Triple) -> Triple:
     if mirror < 0:
         return point
     return mirror_image(point, triple(mirrors.frame[mirror, 2]), mirrors.offset[mirror])
 
 
 @inlined
-def _turn_at_mirror(mirrors: Mirrors, mirror: int, image: Triple, point: Triple) -> tuple[Triple, float]:
+def _turn_at_mirror(mirrors: LargeMirrors, mirror: int, image: Triple, point: Triple) -> tuple[Triple, float]:
     """Where a leg from an `image` to a `point` is reflected, and roughly its amplitude: 0 if it misses.
 
     With no mirror, that is the antenna itself and 1.
