@@ -31,7 +31,8 @@ _scramble = inlined(draws.splitmix64)
 class Mirrors(NamedTuple):
     """The planes as kernels need them: fields of Planes, and the numbers of the `largest` that reflect.
 
-    `reflected` (planes, cosines) is the rough amplitude of a reflection, by each plane's largest face.
+    A reflection's rough amplitude goes by each plane's largest face. It is that face's `specular_amplitude`
+    (planes,) times its `table_row` (planes,) of `reflected` (rows, cosines).
     """
 
     frame: Reals
@@ -40,6 +41,8 @@ class Mirrors(NamedTuple):
     low: Reals
     high: Reals
     reflected: Reals
+    table_row: Indices
+    specular_amplitude: Reals
     largest: Indices
 
     @classmethod
@@ -51,7 +54,6 @@ class Mirrors(NamedTuple):
         main_face = np.zeros(len(planes), dtype=np.int64)
         main_face[planes.of_face[smallest_first]] = smallest_first
         specular_fraction = walls.specular_fraction[main_face]
-        table_row = optics.faces["table_row"][main_face]
         largest_first = np.argsort(-planes.area, kind="stable")
         return cls(
             frame=planes.frame,
@@ -59,7 +61,9 @@ class Mirrors(NamedTuple):
             offset=planes.offset,
             low=planes.low - FLATNESS_METRES,
             high=planes.high + FLATNESS_METRES,
-            reflected=optics.reflected[table_row] * np.sqrt(specular_fraction[:, None]),
+            reflected=optics.reflected,
+            table_row=optics.faces["table_row"][main_face],
+            specular_amplitude=np.sqrt(specular_fraction),
             largest=largest_first[specular_fraction[largest_first] > 0][:_LARGEST_PLANES],
         )
 
@@ -164,7 +168,10 @@ def put_in_order(sequences: Indices, mirrors: Mirrors, start: Reals, end: Reals)
                 break
             image = mirror_image(image, triple(mirrors.normal[plane]), mirrors.offset[plane])
             cosine = abs(dot(heading, triple(mirrors.normal[plane]))) / norm(heading)
-            amplitude *= mirrors.reflected[plane, min(int(cosine * cosine_steps), cosine_steps - 1)]
+            column = min(int(cosine * cosine_steps), cosine_steps - 1)
+            amplitude *= (
+                mirrors.reflected[mirrors.table_row[plane], column] * mirrors.specular_amplitude[plane]
+            )
             if step == count - 1:
                 amplitudes[row] = amplitude
     return amplitudes
