@@ -102,7 +102,8 @@ def test_runs_beside_a_steel_shelf_have_the_expected_power_without_a_fallback(cl
     scene.update("tx", position=(3.9, 0.6, 1.3))
     scene.update("rx", position=(3.8, 1.1, 0.7))
     band = pg.Band(3e9, 4e9, 7)
-    simulation = accurate(scene, band, clutter=clutter)
+    # The specular paths are taken off one by one below, but in the profile an edge's wave joins its ray.
+    simulation = accurate(scene, band, clutter=clutter, diffraction=False)
     channel = simulation.run(40)
     assert channel.redraws == 0
     scattered = channel.transfer.values.var(axis=0, ddof=1).mean(axis=0).sum()

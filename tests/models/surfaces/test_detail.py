@@ -145,7 +145,8 @@ def test_thinning_leaves_a_furnished_room_its_gains(monkeypatch, frequency):
         # These are behind the chair, under the table and behind the sofa.
         for number, position in enumerate([(0.9, 0.4, 0.3), (1.9, 0.8, 0.4), (6.1, 8.9, 0.3)]):
             scene.add_receiver(f"hidden {number}", position)
-        return pg.Simulation(scene, pg.SurfacesModel(), pg.Band(frequency)).profile().path_gain_db().values
+        model = pg.SurfacesModel(diffraction=False)
+        return pg.Simulation(scene, model, pg.Band(frequency)).profile().path_gain_db().values
 
     thinned = gains_db()
     monkeypatch.setattr(detail, "MAX_UNTHINNED_FACES", np.inf)

@@ -143,7 +143,7 @@ def test_a_small_plate_beside_an_antenna_shields_its_scattered_power_too():
         scene.add_mesh(wall_at(0, (1, 0), (4, 2.5)), material=ROUGH)
         if with_plate:
             scene.add_mesh(wall_at(1, (2.35, 1.1), (2.65, 1.4)), material=pg.Material("metal", scattering=0))
-        return np.abs(h(surfaces(scene), 20, bounces=1)).max()
+        return np.abs(h(surfaces(scene, diffraction=False), 20, bounces=1)).max()
 
     assert behind(True) < 1e-6 * behind(False)
 
