@@ -50,9 +50,8 @@ _RADIUS_PER_DEPTH = 0.4
 _MIN_TURN_RADIANS = 0.005
 # A face whose normal has more than this along the edge is no side of the wedge, but stands across it.
 _MAX_AXIAL_NORMAL = 0.1
-# A border is probed about this often, at most so many times, and a change is then found by bisection.
+# A border is probed about this often, and a change is then found by bisection.
 _PROBE_SPACING_METRES = 0.05
-_MAX_PROBES = 24
 _BISECTIONS = 10
 
 
@@ -72,7 +71,7 @@ def probe_borders(
     stack = new_stack()
     count = 0
     for border in borders:
-        probes = min(int(border.length / _PROBE_SPACING_METRES) + 1, _MAX_PROBES)
+        probes = int(border.length / _PROBE_SPACING_METRES) + 1
         spacing = border.length / probes
         begin = 0.0
         wedge = _wedge_at(tree, stack, normals, air_side, material, border, spacing / 2)
@@ -134,17 +133,17 @@ def _wedge_at(
     normal = triple(border.normal)
     plane = tree.plane_of_face[border.face]
 
-    radius = border.radius
-    if air_side[border.face] != 0:
-        # The probe must not step over the side of a thin plate.
-        on_face = point_along(centre, tangent, radius)
-        reach = radius / _RADIUS_PER_DEPTH
-        _, depth, _ = next_face(tree, stack, on_face, scaled(normal, -1.0), reach, plane, np.int64(ENTERS))
-        radius = _RADIUS_PER_DEPTH * depth
+    # The probe must not step over the side of a thin plate, or over the gap behind a board on a wall.
+    on_face = point_along(centre, tangent, border.radius)
+    depth = border.radius / _RADIUS_PER_DEPTH
+    for direction in (scaled(normal, -1.0), normal):
+        _, depth, _ = next_face(tree, stack, on_face, direction, depth, plane, np.int64(ENTERS))
+    radius = _RADIUS_PER_DEPTH * depth
+    clearance = min(CLEARANCE_METRES, depth / 2)
 
     # The face that a wave would meet here must be like this one. Otherwise this one is covered.
-    above = point_along(point_along(centre, tangent, radius), normal, CLEARANCE_METRES)
-    face, _, rank = face_from_air(tree, stack, above, scaled(normal, -1.0), 2 * CLEARANCE_METRES)
+    above = point_along(point_along(centre, tangent, radius), normal, clearance)
+    face, _, rank = face_from_air(tree, stack, above, scaled(normal, -1.0), 2 * clearance)
     if face == NO_FACE or tree.plane_of_face[face] != plane or rank != abs(air_side[border.face]):
         return no_edge
 
