@@ -26,13 +26,13 @@ _CANDIDATES_PER_LINK = 2048
 
 
 class Diffraction:
-    """The edges of some walls. Paths by them have a reflection too if the `specular_order` allows one."""
+    """The edges of some walls. Paths by them have reflections too, as far as `specular_order` allows."""
 
     def __init__(self, walls: Walls, specular_order: int) -> None:
         self._walls = walls
         self._order = specular_order
         self._wedges = walls.geometry.cached(wedges_of, walls)
-        self._obstacles = obstacles_of(walls, self._wedges.table, with_mirrors=specular_order > 0)
+        self._obstacles = obstacles_of(walls, self._wedges.table, specular_order)
 
     @property
     def mirror_planes(self) -> Indices:
@@ -99,7 +99,7 @@ class Diffraction:
         wedges = self._wedges.table[candidates["wedge"]]
 
         point = wedges["start"] + candidates["along"][:, None] * wedges["axis"]
-        before, after = candidates["mirror"].T
+        before, after = candidates["mirror"].swapaxes(0, 1)
         to_edge = point - _images(walls, np.broadcast_to(starts[source], point.shape), before)
         from_edge = _images(walls, ends[target[kept]], after) - point
         diffractions = diffractions_at(walls, wedges, candidates["angle"], unit(to_edge), unit(from_edge))
@@ -133,8 +133,8 @@ class Diffraction:
             source=np.full(len(kept), source),
             target=target[kept],
             delay=(length(to_edge) + length(from_edge)) / SPEED_OF_LIGHT,
-            departure=_mirrored(walls, unit(to_edge), before),
-            arrival=_mirrored(walls, unit(from_edge), after),
+            departure=_at_antenna(walls, unit(to_edge), before),
+            arrival=_at_antenna(walls, unit(from_edge), after),
             bounces=reflections + 1,
             first=np.cumsum(count) - count,
             count=count,
@@ -153,14 +153,14 @@ def _fade(ratio: Reals) -> Reals:
 def _lengths(walls: Walls, wedges: np.ndarray, found: np.ndarray, start: Reals, end: Reals) -> Reals:
     """The lengths in metres of one link's candidates."""
     point = wedges["start"][found["wedge"]] + found["along"][:, None] * wedges["axis"][found["wedge"]]
-    before, after = found["mirror"].T
+    before, after = found["mirror"].swapaxes(0, 1)
     to_edge = point - _images(walls, np.broadcast_to(start, point.shape), before)
     return length(to_edge) + length(_images(walls, np.broadcast_to(end, point.shape), after) - point)
 
 
 def _trace_legs(walls: Walls, antennas: Reals, antenna: Indices, candidates: np.ndarray, leg: int) -> Paths:
     """One leg of each candidate that has it, from its `antenna`. Its target is the candidate's number."""
-    mirror = candidates["mirror"][:, leg, None]
+    mirror = candidates["mirror"][:, leg]
     legs = Candidates(
         target=np.arange(len(candidates)),
         sequence=np.where(mirror == NO_PLANE, END, mirror),
@@ -170,12 +170,16 @@ def _trace_legs(walls: Walls, antennas: Reals, antenna: Indices, candidates: np.
     return trace_exactly(walls, antennas, antenna, leg_ends, legs, with_whole_corners=True)
 
 
-def _images(walls: Walls, points: Reals, plane: Indices) -> Reals:
-    """The mirror image of each point (n, 3) in its `plane`, or the point itself for NO_PLANE."""
-    return np.where((plane == NO_PLANE)[:, None], points, walls.planes.images(points, plane))
+def _images(walls: Walls, points: Reals, planes: Indices) -> Reals:
+    """The mirror image of each point (n, 3) in its `planes` (n, 2) in turn, but for NO_PLANE."""
+    for plane in planes.T:
+        points = np.where((plane == NO_PLANE)[:, None], points, walls.planes.images(points, plane))
+    return points
 
 
-def _mirrored(walls: Walls, directions: Reals, plane: Indices) -> Reals:
-    """Each direction (n, 3) mirrored in its `plane`, or as it is for NO_PLANE."""
-    normal = walls.planes.normal[plane] * (plane != NO_PLANE)[:, None]
-    return directions - 2 * dot(directions, normal)[:, None] * normal
+def _at_antenna(walls: Walls, directions: Reals, planes: Indices) -> Reals:
+    """The directions (n, 3) of legs at their antennas, from those at the edge and their `planes` (n, 2)."""
+    for plane in planes.T[::-1]:
+        normal = walls.planes.normal[plane] * (plane != NO_PLANE)[:, None]
+        directions = directions - 2 * dot(directions, normal)[:, None] * normal
+    return directions

@@ -3,7 +3,8 @@
 import numpy as np
 
 from polgraph._util.arrays import Indices, Reals
-from polgraph.models.surfaces.diffraction.search import LargeMirrors, Obstacles
+from polgraph.models.surfaces.diffraction.mirror_legs import LargeMirrors, mirror_sequences
+from polgraph.models.surfaces.diffraction.search import Obstacles
 from polgraph.models.surfaces.planes import air_side_of_planes
 from polgraph.models.surfaces.rays.bvh import hierarchy_of
 from polgraph.models.surfaces.walls import Walls
@@ -11,7 +12,7 @@ from polgraph.scene.slab import CROSS_SHEET, MIN_COSINE, REFLECT, power_shares
 from polgraph.units import SPEED_OF_LIGHT
 
 # A diffracted path is reflected only by the largest planes, of at least this area. Both are empirical.
-_MAX_MIRRORS = 12
+_MIRROR_COUNT = 12
 _MIN_MIRROR_SQUARE_METRES = 1.0
 # Areas in m² are compared to this many decimals, so that rounding does not choose among equal ones.
 _AREA_DECIMALS = 6
@@ -22,12 +23,15 @@ _PASSING_COSINES = np.array([0.6, 0.8, 1.0])
 _MAX_GUESSED_DEPTH_METRES = 0.2
 
 
-def obstacles_of(walls: Walls, wedges: np.ndarray, with_mirrors: bool) -> Obstacles:
-    """The walls with their WEDGE records."""
+def obstacles_of(walls: Walls, wedges: np.ndarray, reflections: int) -> Obstacles:
+    """The walls with their WEDGE records, for paths with up to so many `reflections`."""
+    mirrors = _largest_mirrors(walls, _MIRROR_COUNT if reflections else 0)
     return Obstacles(
         tree=walls.geometry.cached(hierarchy_of),
         wedges=wedges,
-        mirrors=_largest_mirrors(walls, _MAX_MIRRORS if with_mirrors else 0),
+        segments=np.column_stack([wedges["start"], wedges["axis"], wedges["length"]]),
+        mirrors=mirrors,
+        sequences=mirror_sequences(len(mirrors.plane), reflections),
         normals=walls.geometry.normals,
         passing=_passing_amplitudes(walls),
         wavelength=SPEED_OF_LIGHT / walls.frequency,

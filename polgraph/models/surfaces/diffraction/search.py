@@ -1,8 +1,11 @@
-"""Which edges matter to a link, alone or with one mirror before or after them.
+"""Which edges matter to a link, alone or with mirrors before and after them.
 
 Each edge gets a rough amplitude, beside that of free space over the same length. It is kept if that is not
 far below the link's strongest path. Since the measure is not the link's gain, a weak mirror ray and the edges
 that cancel it stay together.
+
+There are very many ways by two mirrors. Those are only there to soften the shadows of the rays with two
+reflections, so they have the incident terms alone, and only near the shadow's edge.
 """
 
 from typing import NamedTuple
@@ -10,24 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util import triples
-from polgraph._util.arrays import Flags, Indices, Reals
+from polgraph._util.arrays import Indices, Reals
 from polgraph._util.jit import inlined, kernel
-from polgraph._util.triples import Triple, dot, minus, mirror_image, norm, point_along, put, scaled, triple
+from polgraph._util.triples import Triple, minus, norm, point_along, put, scaled, triple
 from polgraph.graph import fresnel_integral
 from polgraph.graph.fresnel_integral import knife_edge_amplitude
-from polgraph.models.surfaces.diffraction import utd
-from polgraph.models.surfaces.diffraction.utd import FIRST_FACE_TERM, TERM_COUNT, Place
+from polgraph.models.surfaces.diffraction import leg_ends, mirror_legs, utd
+from polgraph.models.surfaces.diffraction.leg_ends import INSET_METRES
+from polgraph.models.surfaces.diffraction.mirror_legs import (
+    MAX_MIRRORS,
+    NO_MIRROR,
+    LargeMirrors,
+    Leg,
+    plane_of,
+)
+from polgraph.models.surfaces.diffraction.utd import FIRST_FACE_TERM, TERM_COUNT
 from polgraph.models.surfaces.diffraction.wedges import NO_CURVE
 from polgraph.models.surfaces.rays import bvh
-from polgraph.models.surfaces.rays.bvh import (
-    ENTERS,
-    LEAVES,
-    NO_FACE,
-    NO_PLANE,
-    Hierarchy,
-    in_sight,
-    next_face,
-)
+from polgraph.models.surfaces.rays.bvh import ENTERS, NO_FACE, NO_PLANE, Hierarchy, next_face
 from polgraph.scene import tolerances
 from polgraph.scene.tolerances import CLEARANCE_METRES
 
@@ -35,15 +38,19 @@ from polgraph.scene.tolerances import CLEARANCE_METRES
 WEAKEST_SHARE = 0.015
 # Whatever the strongest, a path that walls take 160 dB from is dropped.
 _NEGLIGIBLE_AMPLITUDE = 1e-8
+# A way by two mirrors fades out between these detours from its ray, in wavelengths. Its wave is then 19 to
+# 24 dB under the ray's. Empirical.
+_FULL_DETOUR = 1.0
+_MAX_DETOUR = 3.0
 
 # One way from a source by a `wedge` to a receiver. Fields with an axis of 2 are those of its two legs, the
-# source's and the receiver's. `mirror` is a plane or NO_PLANE, and a leg is traced to `leg_end`, in the air
-# by the edge. The path meets the edge `along` it. `start`, `stop` and `offset` are as in a WAVE. `strength`
+# source's and the receiver's. `mirror` has a leg's planes from its antenna on, or NO_PLANE, and it is traced
+# to `leg_end`. The path meets the edge `along` it. `start`, `stop` and `offset` are as in a WAVE. `strength`
 # is the rough amplitude, and `shadow_strength` its part from the incident terms.
 CANDIDATE = np.dtype(
     [
         ("wedge", "i8"),
-        ("mirror", "i8", 2),
+        ("mirror", "i8", (2, MAX_MIRRORS)),
         ("leg_end", "f8", (2, 3)),
         ("angle", "f8", 2),
         ("along", "f8"),
@@ -57,46 +64,26 @@ CANDIDATE = np.dtype(
     ]
 )
 
-# A leg ends this far off the edge, both into the air and toward its antenna. That is more than a nudge, and
-# less than the radius within which the edge was probed.
-_LIFT_METRES = 6e-4
-# A path keeps this far from the ends of its edge, which often touch a floor or a wall.
-_INSET_METRES = 2e-3
-# Inside a wedge, the wave fades out from this share of the `hidden_range` on. At a seam it has faded once its
-# two rays lie this far inside in all. Both are empirical.
-_UNTAPERED_SHARE = 0.8
-_MAX_CREEP_RADIANS = np.pi / 3
-
-
-class LargeMirrors(NamedTuple):
-    """The M planes that may reflect a diffracted path.
-
-    `frame`, `offset`, `low` and `high` are as in Planes. `reflects` (M, 2) says whether each does so from
-    behind, and from in front. `amplitude` (M, cosines) is roughly its coefficient.
-    """
-
-    plane: Indices
-    frame: Reals
-    offset: Reals
-    low: Reals
-    high: Reals
-    reflects: Flags
-    amplitude: Reals
-
 
 class Obstacles(NamedTuple):
-    """What the search needs of a scene. `passing` (T,) is roughly the amplitude through each face."""
+    """What the search needs of a scene.
+
+    `sequences` are those of `mirror_sequences`, and `passing` (T,) is the rough amplitude through each face.
+    `segments` (W, 7) repeat each wedge's start, axis and length, close together in memory.
+    """
 
     tree: Hierarchy
     wedges: np.ndarray
+    segments: Reals
     mirrors: LargeMirrors
+    sequences: Indices
     normals: Reals  # (T, 3)
     passing: Reals
     wavelength: float
     mirror_margin: float
 
 
-@kernel(triples, tolerances, bvh, utd, fresnel_integral)
+@kernel(triples, tolerances, bvh, utd, leg_ends, mirror_legs, fresnel_integral)
 def search_link(
     scene: Obstacles, source: Triple, receiver: Triple, strongest: float, found: np.ndarray
 ) -> tuple[int, float]:
@@ -105,19 +92,23 @@ def search_link(
     `strongest` is the amplitude of the strongest undiffracted path. Returns how many candidates there are,
     and the strongest amplitude of all.
     """
-    mirrors = scene.mirrors
     stack = bvh.new_stack()
     count = 0
-    # First with no mirror, then with each before the edge, then with each after it.
-    for choice in range(-1, 2 * len(mirrors.plane)):
-        before = choice if 0 <= choice < len(mirrors.plane) else -1
-        after = choice - len(mirrors.plane) if choice >= len(mirrors.plane) else -1
-        if not (_faces(mirrors, before, source) and _faces(mirrors, after, receiver)):
+    for sequences in scene.sequences:
+        first_leg = mirror_legs.leg_of(scene.mirrors, source, sequences[0])
+        last_leg = mirror_legs.leg_of(scene.mirrors, receiver, sequences[1])
+        if not (
+            mirror_legs.may_exist(scene.mirrors, first_leg) and mirror_legs.may_exist(scene.mirrors, last_leg)
+        ):
             continue
+        only_shadows = np.count_nonzero(sequences != NO_MIRROR) > 1
+        longest = norm(minus(last_leg.image, first_leg.image)) + _MAX_DETOUR * scene.wavelength
         for index in range(len(scene.wedges)):
+            if only_shadows and _length_by(scene.segments, index, first_leg.image, last_leg.image) >= longest:
+                continue
             candidate = found[min(count, len(found) - 1)]
             weakest = max(WEAKEST_SHARE * strongest, _NEGLIGIBLE_AMPLITUDE)
-            if _try_wedge(scene, stack, index, (source, receiver), (before, after), weakest, candidate):
+            if _try_wedge(scene, stack, index, (first_leg, last_leg), only_shadows, weakest, candidate):
                 count += 1
                 # The walls in a seam's way are not looked for, so its strength is only a bound.
                 if scene.wedges[index].curve == NO_CURVE:
@@ -126,32 +117,49 @@ def search_link(
 
 
 @inlined
+def _length_by(segments: Reals, index: int, start: Triple, end: Triple) -> float:
+    """The length of the shortest path between two points by way of an edge. It needs no angles."""
+    origin = (segments[index, 0], segments[index, 1], segments[index, 2])
+    axis = (segments[index, 3], segments[index, 4], segments[index, 5])
+    places = (_without_angle(minus(start, origin), axis), _without_angle(minus(end, origin), axis))
+    along = min(max(utd.keller_point(places[0], places[1]), 0.0), segments[index, 6])
+    return utd.path_length(places[0], places[1], along)
+
+
+@inlined
+def _without_angle(offset: Triple, axis: Triple) -> utd.Place:
+    return utd.Place(triples.dot(offset, axis), norm(triples.cross(offset, axis)), 0.0)
+
+
+@inlined
 def _try_wedge(
     scene: Obstacles,
     stack: Indices,
     index: int,
-    antennas: tuple[Triple, Triple],
-    mirrors: tuple[int, int],
+    legs: tuple[Leg, Leg],
+    only_shadows: bool,
     weakest: float,
     candidate: np.record,
 ) -> bool:
     """Fill in a candidate, and say whether it is stronger than `weakest`. Cheap tests come first."""
     wedge = scene.wedges[index]
-    images = (_image(scene.mirrors, mirrors[0], antennas[0]), _image(scene.mirrors, mirrors[1], antennas[1]))
-    places = (utd.place_of(wedge, images[0]), utd.place_of(wedge, images[1]))
-    visible = _taper_inside(wedge, places[0], places[1])
+    places = (utd.place_of(wedge, legs[0].image), utd.place_of(wedge, legs[1].image))
+    visible = leg_ends.taper_inside(wedge, places[0], places[1])
     if visible == 0 or min(places[0].radius, places[1].radius) < CLEARANCE_METRES:
         return False
 
     keller_point = utd.keller_point(places[0], places[1])
-    inset = min(_INSET_METRES, wedge.length / 2)
+    inset = min(INSET_METRES, wedge.length / 2)
     along = min(max(keller_point, inset), wedge.length - inset)
     point = point_along(triple(wedge.start), triple(wedge.axis), along)
+    for leg in legs:
+        if not mirror_legs.is_clear_of_mirrors(scene.mirrors, leg, point, CLEARANCE_METRES):
+            return False
     turns = (
-        _turn_at_mirror(scene.mirrors, mirrors[0], images[0], point),
-        _turn_at_mirror(scene.mirrors, mirrors[1], images[1], point),
+        mirror_legs.turns_of(scene.mirrors, legs[0], point),
+        mirror_legs.turns_of(scene.mirrors, legs[1], point),
     )
-    mirrored = turns[0][1] * turns[1][1]
+    mirrored = turns[0][2] * turns[1][2]
     if mirrored <= weakest:
         return False
 
@@ -170,27 +178,56 @@ def _try_wedge(
         candidate.weight,
         candidate.clearance,
     )
+    if only_shadows:
+        for term in range(FIRST_FACE_TERM, TERM_COUNT):
+            candidate.weight[term] = 0.0
+        detour = shortest - candidate.offset - norm(minus(legs[1].image, legs[0].image))
+        excess = (detour / scene.wavelength - _FULL_DETOUR) / (_MAX_DETOUR - _FULL_DETOUR)
+        visible *= np.cos(np.pi / 2 * min(max(excess, 0.0), 1.0)) ** 2
     shadow, faces = _rough_amplitudes(candidate, scene.wavelength)
     if wedge.is_joint:
         shadow *= scene.passing[wedge.face[0]]
 
+    if (shadow + faces) * mirrored * visible <= weakest:
+        return False
+
+    point = leg_ends.clear_of_crossings(scene.tree, stack, wedge, along)
     through_walls = 1.0
-    for leg in range(2):
-        if (shadow + faces) * mirrored * visible * through_walls <= weakest:
-            return False
-        plane = NO_PLANE if mirrors[leg] < 0 else scene.mirrors.plane[mirrors[leg]]
-        turn = turns[leg][0]
-        leg_end, share = _leave_edge(scene, stack, wedge, places[leg], point, turn, plane)
+    for side in range(2):
+        first_turn, last_turn, _ = turns[side]
+        first_plane = plane_of(scene.mirrors, legs[side].sequence[0])
+        second_plane = plane_of(scene.mirrors, legs[side].sequence[1])
+        last_plane = first_plane if second_plane == NO_PLANE else second_plane
+        leg_end, share = leg_ends.leave_edge(
+            scene.tree,
+            scene.normals,
+            stack,
+            wedge,
+            places[side],
+            point,
+            last_turn,
+            last_plane,
+            scene.wavelength,
+        )
         visible *= share
         # All the seams of a curve make one wave together, so walls must not take out single ones.
         if wedge.curve == NO_CURVE and share > 0:
+            in_air = np.int64(NO_PLANE)
             needed = weakest / ((shadow + faces) * mirrored * visible * through_walls)
-            through_walls *= _passing_amplitude(scene, stack, turn, leg_end, plane, needed)
-            if plane != NO_PLANE:
-                through_walls *= _passing_amplitude(scene, stack, turn, antennas[leg], plane, needed)
-        candidate.mirror[leg] = plane
-        candidate.angle[leg] = places[leg].angle
-        put(candidate.leg_end[leg], leg_end)
+            through_walls *= _passing_amplitude(scene, stack, last_turn, leg_end, last_plane, in_air, needed)
+            through_walls *= _passing_amplitude(
+                scene, stack, first_turn, last_turn, first_plane, last_plane, needed
+            )
+            antenna = legs[side].antenna
+            through_walls *= _passing_amplitude(
+                scene, stack, antenna, first_turn, in_air, first_plane, needed
+            )
+        if (shadow + faces) * mirrored * visible * through_walls <= weakest:
+            return False
+        candidate.mirror[side, 0] = first_plane
+        candidate.mirror[side, 1] = second_plane
+        candidate.angle[side] = places[side].angle
+        put(candidate.leg_end[side], leg_end)
 
     candidate.wedge = index
     candidate.along = along
@@ -198,7 +235,7 @@ def _try_wedge(
         candidate.weight[term] *= visible
     candidate.shadow_strength = shadow * mirrored * visible * through_walls
     candidate.strength = (shadow + faces) * mirrored * visible * through_walls
-    return candidate.strength > weakest
+    return True
 
 
 @inlined
@@ -221,129 +258,27 @@ def _rough_amplitudes(candidate: np.record, wavelength: float) -> tuple[float, f
     return abs(shadow), faces
 
 
-@inlined
-def _taper_inside(wedge: np.record, source: Place, receiver: Place) -> float:
-    """A factor that falls from 1 to 0 as the two places go deep inside the wedge."""
-    depth = 0.0
-    for place in (source, receiver):
-        hidden = utd.hidden_angle(wedge, place)
-        if hidden > 0:
-            share = hidden / wedge.hidden_range[0 if place.angle < 0 else 1]
-            depth = max(depth, (share - _UNTAPERED_SHARE) / (1 - _UNTAPERED_SHARE))
-    if wedge.curve != NO_CURVE:
-        depth = max(
-            depth, (utd.hidden_angle(wedge, source) + utd.hidden_angle(wedge, receiver)) / _MAX_CREEP_RADIANS
-        )
-    return 0.0 if depth >= 1 else np.cos(np.pi / 2 * depth) ** 2
-
-
-@kernel(triples, tolerances, bvh, fresnel_integral)
-def _leave_edge(
-    scene: Obstacles, stack: Indices, wedge: np.record, place: Place, point: Triple, goal: Triple, mirror: int
-) -> tuple[Triple, float]:
-    """Where a leg from a `point` on the edge toward a `goal` is first in the air, and its share of the wave.
-
-    A goal behind one of the wedge's faces is reached round that face's far edge. That second diffraction is a
-    knife edge, counted as 1 where it begins so that nothing jumps.
-    """
-    distance = norm(minus(goal, point))
-    direction = scaled(minus(goal, point), 1 / distance)
-    hidden = utd.hidden_angle(wedge, place)
-    if hidden == 0:
-        # Straight away from the wedge, or off a joint to the side of the goal.
-        angle = np.pi * (0.5 + (place.angle > np.pi)) if wedge.is_joint else wedge.angle / 2
-        lifted = point_along(point, triple(wedge.tangent[0]), _LIFT_METRES * np.cos(angle))
-        lifted = point_along(lifted, triple(wedge.normal[0]), _LIFT_METRES * np.sin(angle))
-        return point_along(lifted, direction, min(_LIFT_METRES, distance / 4)), 1.0
-
-    side = 0 if place.angle < 0 else 1
-    tree = scene.tree
-    first_step = min(_LIFT_METRES, wedge.width[side] / 4)
-    inside = point_along(point, direction, first_step)
-    own_plane = tree.plane_of_face[wedge.face[side]]
-    reach = distance - first_step
-    face, chord, rank = next_face(tree, stack, inside, direction, reach, own_plane, np.int64(ENTERS))
-    if face == NO_FACE or tree.plane_of_face[face] == mirror or wedge.is_solid != (rank == LEAVES):
-        return point, 0.0
-    chord += first_step
-    # The ray may leave a curved body at a grazing angle, so it is lifted square to the face.
-    outward = triple(scene.normals[face])
-    way_out = point_along(point, direction, chord)
-    way_out = point_along(way_out, outward, _LIFT_METRES * np.sign(dot(outward, direction)))
-
-    # There must be a way through the air, over the face and then down. If not, the ray has gone into a room.
-    normal = triple(wedge.normal[side])
-    over_edge = point_along(point, normal, CLEARANCE_METRES)
-    over_way_out = point_along(way_out, normal, max(dot(minus(over_edge, way_out), normal), _LIFT_METRES))
-    if not (in_sight(tree, stack, over_edge, over_way_out) and in_sight(tree, stack, over_way_out, way_out)):
-        return point, 0.0
-
-    depth = chord * abs(dot(direction, normal))
-    return way_out, 2 * knife_edge_amplitude(depth * np.sqrt(2 / (scene.wavelength * chord)))
-
-
 @kernel(triples, tolerances, bvh)
 def _passing_amplitude(
-    scene: Obstacles, stack: Indices, start: Triple, end: Triple, plane: int, needed: float
+    scene: Obstacles, stack: Indices, start: Triple, end: Triple, plane: int, end_plane: int, needed: float
 ) -> float:
     """Roughly what the walls leave of a wave from `start` on a `plane` to `end`, or 0 if under `needed`."""
     remaining = norm(minus(end, start))
+    # A leg through a corner has a part of next to no length, which may lie just behind the mirrors.
+    if remaining < 2 * INSET_METRES:
+        return 1.0
     direction = scaled(minus(end, start), 1 / remaining)
     rank = np.int64(ENTERS)
     amplitude = 1.0
+    # It starts a little on, since a turn near a corner may lie behind the other wall.
+    start = point_along(start, direction, INSET_METRES)
+    remaining -= 2 * INSET_METRES
     while amplitude > needed:
         face, distance, rank = next_face(scene.tree, stack, start, direction, remaining, plane, rank)
-        if face == NO_FACE:
+        if face == NO_FACE or scene.tree.plane_of_face[face] == end_plane:
             return amplitude
         amplitude *= scene.passing[face]
         start = point_along(start, direction, distance)
         remaining -= distance
         plane = scene.tree.plane_of_face[face]
     return 0.0
-
-
-# In the functions below, the mirror −1 is none.
-
-
-@inlined
-def _height(mirrors: LargeMirrors, mirror: int, point: Triple) -> float:
-    return dot(triple(mirrors.frame[mirror, 2]), point) - mirrors.offset[mirror]
-
-
-@inlined
-def _faces(mirrors: LargeMirrors, mirror: int, point: Triple) -> bool:
-    """Whether a mirror reflects on the side of a point."""
-    return mirror < 0 or mirrors.reflects[mirror, int(_height(mirrors, mirror, point) > 0)]
-
-
-@inlined
-def _image(mirrors: LargeMirrors, mirror: int, point: Triple) -> Triple:
-    if mirror < 0:
-        return point
-    return mirror_image(point, triple(mirrors.frame[mirror, 2]), mirrors.offset[mirror])
-
-
-@inlined
-def _turn_at_mirror(mirrors: LargeMirrors, mirror: int, image: Triple, point: Triple) -> tuple[Triple, float]:
-    """Where a leg from an `image` to a `point` is reflected, and roughly its amplitude: 0 if it misses.
-
-    With no mirror, that is the antenna itself and 1.
-    """
-    if mirror < 0:
-        return image, 1.0
-    image_height = _height(mirrors, mirror, image)
-    point_height = _height(mirrors, mirror, point)
-    if -np.sign(image_height) * point_height < CLEARANCE_METRES:
-        return image, 0.0
-    span = minus(point, image)
-    turn = point_along(image, span, image_height / (image_height - point_height))
-    for axis in range(2):
-        coordinate = dot(triple(mirrors.frame[mirror, axis]), turn)
-        if not mirrors.low[mirror, axis] <= coordinate <= mirrors.high[mirror, axis]:
-            return image, 0.0
-    # Linear in the cosine, so that strengths change smoothly as an antenna moves.
-    steps = mirrors.amplitude.shape[1] - 1
-    place = steps * abs(point_height - image_height) / norm(span)
-    column = min(int(place), steps - 1)
-    lower = mirrors.amplitude[mirror, column]
-    return turn, lower + (place - column) * (mirrors.amplitude[mirror, column + 1] - lower)

@@ -145,16 +145,34 @@ def fill_terms(
         if not wedge.mirrors[side] or (wedge.is_joint and max(source_angle, receiver_angle) > np.pi):
             weight[term] = 0.0
         clearance[term] = distance_parameter * a
-        # With the ends behind the face on either side of it, the term has a boundary at which no ray ends.
-        # This factor vanishes there, and is 1 where either end is in the face's plane.
-        under_far_end = -min(source_angle, receiver_angle)
-        under_near_end = max(source_angle, receiver_angle) - np.pi
         if wedge.curve != NO_CURVE:
             # As in physical optics, a curved surface reflects where both ends can see it.
-            behind = max(under_far_end, under_near_end, 0.0) / _TERMINATOR_RADIANS
-            weight[term] *= np.cos(np.pi / 2 * behind) ** 2 if behind < 1 else 0.0
-        if under_far_end > 0 and under_near_end > 0:
-            weight[term] *= abs(under_far_end - under_near_end) / (under_far_end + under_near_end)
+            behind = max(-source_angle, -receiver_angle, source_angle - np.pi, receiver_angle - np.pi, 0.0)
+            weight[term] *= np.cos(np.pi / 2 * behind / _TERMINATOR_RADIANS) ** 2 * (
+                behind < _TERMINATOR_RADIANS
+            )
+        if min(source_angle, receiver_angle) < 0 and max(source_angle, receiver_angle) > np.pi:
+            far, near = (source, receiver) if source_angle < 0 else (receiver, source)
+            weight[term] = -abs(weight[term]) * _sign_behind_face(wedge, far, near, side, wavelength)
+
+
+@inlined
+def _sign_behind_face(wedge: np.record, far: Place, near: Place, side: int, wavelength: float) -> float:
+    """What takes the place of the sign of a face's ε where the ends are behind it, beyond its two edges.
+
+    The term has a boundary there at which no ray ends, so the sign must pass smoothly from 1, with the `near`
+    end in the face's plane, to −1, with the `far` one there.
+    """
+    far_angle = -angle_from_face(wedge, far, side)
+    near_angle = angle_from_face(wedge, near, side) - np.pi
+    # By the angles, it vanishes at that boundary.
+    by_angle = (far_angle - near_angle) / (far_angle + near_angle)
+    # By the depths, it is opposite at the face's two edges. At grazing incidence their waves must cancel.
+    far_depth = far.radius * np.sin(far_angle)
+    near_depth = near.radius * abs(np.sin(near_angle))
+    by_depth = (far_depth - near_depth) / (far_depth + near_depth)
+    grazing_share = np.exp(-4 * (far_angle + near_angle) ** 2 * wedge.width[side] / wavelength)
+    return by_angle + grazing_share * (by_depth - by_angle)
 
 
 @inlined

@@ -49,7 +49,7 @@ def _carriers(found: np.ndarray, curve: Indices) -> Indices:
     if len(seams):
         detour = found["clearance"][seams, FIRST_FACE_TERM:].min(axis=1) - found["offset"][seams]
         seams = seams[np.lexsort((found["wedge"][seams], detour.round(_DETOUR_DECIMALS)))]
-        keys = np.column_stack([curve[seams], found["mirror"][seams]])
+        keys = np.column_stack([curve[seams], found["mirror"][seams].reshape(len(seams), -1)])
         _, nearest, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         carrier[seams] = seams[nearest[group.ravel()]]
     return carrier

@@ -182,6 +182,35 @@ def test_the_whole_jones_matrix_is_continuous(material, obstacle, boundary):
         assert jump(diffraction=False) > 0.15
 
 
+def test_a_link_along_the_side_of_a_cabinet_has_no_step():
+    scene = scene_of(block((4, 3, 0), (4.5, 3.5, 1.5)), solid=True)
+    receivers = [(5, y, 1) for y in (2.999, 2.9995, 3, 3.0005, 3.001, 3.003)]
+    soft, hard = np.ptp(run_db(simulation_of(scene, (0.45, 3.0025, 2.125), receivers)), axis=0)
+    assert soft < 0.5
+    # At 0.01° from grazing, the hard wave passes the pseudo-Brewster angle of metal.
+    assert hard < 1.5
+
+
+def test_rays_with_two_reflections_have_soft_shadows_round_a_corner():
+    scene = pg.Scene()
+    scene.add_floor_plan(
+        height=2.6, outline=[(0, 0), (10, 0), (10, 10), (8, 10), (8, 2), (0, 2)], material="concrete"
+    )
+    receivers = across((9, 3.5, 1.2))
+    for diffraction, is_smooth in ((True, True), (False, False)):
+        gains_db = mean_db(simulation_of(scene, (2, 1, 1.5), receivers, diffraction=diffraction))
+        assert (np.abs(np.diff(gains_db, axis=0)).max() < 1) == is_smooth
+
+
+def test_the_echo_of_a_board_a_millimetre_off_its_wall_has_no_step():
+    scene = scene_of(wall_at(0, (-9, -9), (9, 9)), material="plasterboard")
+    scene.add_mesh(wall_at(0.001, (-0.6, -0.6), (0.6, 0.6)), material=METAL)
+    receivers = [(3, 1.195, 0.01), (3, 1.205, 0.01)]
+    with_board = matrices(simulation_of(scene, (3, 0, 0), receivers))
+    echoes = with_board - matrices(simulation_of(pg.Scene(), (3, 0, 0), receivers))
+    assert db(abs(echoes[1, 0, 0] / echoes[0, 0, 0]) ** 2) == pytest.approx(0, abs=1)
+
+
 def test_a_route_across_a_shadow_has_no_step():
     scene = scene_of(block((0, 0, -5), (0.2, 5, 5)), material="concrete")
     simulation = simulation_of(scene, (-3, 0, 0), [(3, -0.3, 0)])

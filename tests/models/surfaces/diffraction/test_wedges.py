@@ -49,6 +49,10 @@ def metres_by_angle(*meshes):
         ([CUBE, block((0.2, 0.2, 0.5), (0.4, 0.4, 2))], {270: 16.8}),
         ([wall_at(0, (0, 0), (2, 1)), FLOOR], {360: 44}),
         ([block((0, 0, 0), (0.001, 2, 1))], {270: 12}),
+        (
+            [wall_at(0, (0, 0), (40, 1)), wall_at(0, (0, 1), (7.1, 2)), wall_at(0, (7.4, 1), (40, 2))],
+            {360: 86},
+        ),
     ],
 )
 def test_the_edges_of(meshes, metres):
@@ -81,6 +85,12 @@ def partitioned(wall, door):
 def test_nothing_leaks_round_a_closed_door():
     scene = partitioned(METAL, pg.Material("metal", thickness=0.04))
     assert (run_db(simulation_of(scene, (2, 1.1, 1.9), [(6, 0.9, 2.1), (7, 3, 1)])) < -300).all()
+
+
+def test_nothing_leaks_where_a_duct_passes_through_a_wall():
+    scene = partitioned(METAL, METAL)
+    scene.add_box((8, 0.2, 0.2), (0, 1.7, 2.1), material=METAL)
+    assert (run_db(simulation_of(scene, (2, 2, 1.3), [(6, 2, 1.3), (6.0005, 2, 1.3)])) < -300).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*outside the room")
