@@ -22,10 +22,9 @@ from polgraph._util.arrays import Complexes, Flags, Indices, Reals
 from polgraph._util.jit import inlined, kernel
 from polgraph.graph import fresnel_integral
 from polgraph.graph.fresnel_integral import edge_wave
-from polgraph.scene.slab import CROSS_SHEET, REFLECT, Stacks, read_entry, stack_formula
+from polgraph.graph.jones_chain import scalar_coefficients
+from polgraph.scene.slab import CROSS_SHEET, REFLECT, Stacks, stack_formula
 from polgraph.units import SPEED_OF_LIGHT
-
-_stack_coefficients = stack_formula(inlined, read_entry)
 
 NOT_DIFFRACTED = -1
 # The three terms of E, in order: that of the incident ray, and those of the two faces.
@@ -181,7 +180,10 @@ def _face_matrix(
     kind: int, ray: np.record, stacks: Stacks, epsilon: Complexes, point: int, frequency: float
 ) -> _Matrix:
     """A face's reflection or transmission, turned from (TE, TM) into the edge-fixed basis."""
-    te, tm = _stack_coefficients(kind, stacks, ray.slab, epsilon, point, ray.cosine, ray.thickness, frequency)
+    # As a plain constant, the kind would have Numba compile the slab's formula again for each.
+    te, tm = scalar_coefficients(
+        np.int64(kind), stacks, ray.slab, epsilon, point, ray.cosine, ray.thickness, frequency
+    )
     te *= ray.amplitude
     tm *= ray.amplitude
     # A mirror keeps the soft part of the TE direction, and reverses its hard part.

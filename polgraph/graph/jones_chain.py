@@ -20,7 +20,8 @@ from polgraph._util.triples import cross, dot, mirror_image, norm, put, scaled, 
 from polgraph.polarization.bases import basis
 from polgraph.scene.slab import MIN_COSINE, REFLECT, Slab, Stacks, read_entry, stack_formula, stacks_of
 
-_stack_coefficients = stack_formula(inlined, read_entry)
+# `stack_coefficients` for kernels, at one frequency.
+scalar_coefficients = stack_formula(inlined, read_entry)
 # Under this sine of incidence there is no plane of incidence, and any transverse direction is TE.
 _NORMAL_INCIDENCE_SINE = 1e-8
 
@@ -131,7 +132,7 @@ def jones_matrices(frames: Frames, epsilon: Complexes, frequencies: Reals) -> Co
             a = d = 1.0 + 0j
             b = c = 0j
             for row in range(frames.bounds[path], frames.bounds[path + 1]):
-                te, tm = _stack_coefficients(
+                te, tm = scalar_coefficients(
                     frames.kind[row],
                     frames.stacks,
                     frames.slab[row],
