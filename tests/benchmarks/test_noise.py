@@ -13,7 +13,7 @@ SCENES = ["office", "laboratory", "hall", "glass-corridor", "crossing-corridors"
 @pytest.mark.parametrize("clutter", [0, 0.3])
 @pytest.mark.parametrize("name", SCENES)
 def test_noise(name, clutter):
-    shipped = pg.load(name, set={"model.clutter": clutter})
+    shipped = pg.load(name, set={"model.clutter": clutter, "model.diffraction": False})
     for rays in (4000, 16_000):
         gains = []
         spreads = []
