@@ -21,7 +21,7 @@ SCAN = with_noise(divided_box((5, 4, 3), 0.2), 1e-3)
 # From here the person's chest is 5 mm from the ball.
 BESIDE_THE_BALL = (3.555, 3, 0.02)
 # The person has fewer faces than this, and the ball and the scan have more, even once thinned.
-MANY_FACES = 200
+MANY_FACES = 260
 
 
 @pytest.fixture(autouse=True)
@@ -139,10 +139,10 @@ def test_objects_with_their_own_trees_are_hit_as_in_one_tree():
 
 def test_many_small_objects_are_simplified_as_one(work):
     scene = pg.Scene()
-    for number in range(20):
+    for number in range(24):
         scene.add_box((0.5, 0.5, 0.5), (number, 0, 0), material="wood")
     prepare(scene)
-    assert ("welded_mesh", 20 * 12) in work
+    assert ("welded_mesh", 24 * 12) in work
 
 
 def test_a_walk_leaves_no_pile_of_geometries(monkeypatch):
