@@ -100,6 +100,7 @@ def test_adeogun_direct_path(cases, changes, expected_db):
     assert link_gains_db(direct) == pytest.approx(expected_db, abs=0.01)
 
 
+@pytest.mark.slow
 @for_both_antenna_pairs
 def test_adeogun_delay_profile_of_5000_runs(cases, changes, expected_db):
     channel = pg.load(cases / "adeogun-2018.toml", set=changes).run(5000, seed=0)
@@ -128,6 +129,7 @@ def test_adeogun_spectral_radius(cases):
     assert np.mean(largest_over_band) == pytest.approx(0.36, abs=0.02)
 
 
+@pytest.mark.slow
 def test_power_split_at_the_papers_gain_is_refused(cases):
     with pytest.raises(pg.UnstableGraphError, match=r"unstable.*Lower the model's gain from 0\.8"):
         pg.load(cases / "adeogun-2018.toml", set={"model.split": "power"}).run(100)

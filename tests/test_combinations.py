@@ -59,6 +59,7 @@ def test_every_kind_of_mixing_is_covered():
     assert {getattr(each, "kind", None) for each in MIXINGS.values()} == {*MIXING_KINDS, None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mixing", MIXINGS)
 @pytest.mark.parametrize("mapping", ["alternative-1", "alternative-2"])
 @pytest.mark.parametrize("kind", MODELS)

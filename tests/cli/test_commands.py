@@ -255,6 +255,7 @@ def test_help_imports_nothing_heavy():
     assert not {b"numpy", b"pydantic"} & set(process.stderr.split())
 
 
+@pytest.mark.slow
 def test_a_narrow_code_page_spells_out_greek():
     assert b"XPR theta" in run_python("-m", "polgraph", "run", PAPER, stdout=subprocess.PIPE).stdout
 

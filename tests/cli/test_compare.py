@@ -25,6 +25,7 @@ def quick_simulation(changes=None):
     return pg.load("adeogun-2018", set={"band.points": 3} | (changes or {}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "text", "values"),
     [

@@ -39,6 +39,7 @@ def test_the_poincare_sphere_has_the_states_of_all_runs(tmp_path):
     assert "of 1,206 states" in web_page(tmp_path, "--poincare=3")
 
 
+@pytest.mark.slow
 def test_a_page_is_written_without_loading_vtk(tmp_path):
     script = (
         "import sys; from polgraph.cli import main; main(sys.argv[1:]); print('vtkmodules' in sys.modules)"
@@ -55,6 +56,7 @@ def test_a_misplaced_antenna_can_be_seen_without_the_graph(tmp_path):
     assert "Link gain" not in web_page(tmp_path, *on_the_floor, "--no-graph", "--patterns=gain")
 
 
+@pytest.mark.slow
 def test_a_png(tmp_path):
     if not opengl.has_opengl():
         pytest.skip("no OpenGL")

@@ -39,6 +39,7 @@ def count_chunks(store):
     return len(list(store.glob("runs-*")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 def test_a_store_is_resumed_extended_and_cut_to_the_same_bits(tmp_path, study):
     mixing = Rotator()
@@ -54,6 +55,7 @@ def test_a_store_is_resumed_extended_and_cut_to_the_same_bits(tmp_path, study):
     assert modification_times(tmp_path) == times_before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("signal_name", ["SIGKILL", "SIGINT"])
 def test_a_process_stopped_midway_resumes_to_the_same_bits(tmp_path, signal_name):

@@ -5,6 +5,7 @@ import polgraph as pg
 from polgraph.io.shipped import description, shipped_scenes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped_scenes())
 def test_each_runs_with_no_warning(name):
     # One frequency, since a whole band of tiles takes seconds.

@@ -192,6 +192,7 @@ def test_leakage_depolarizes_as_q_to_the_number_of_bounces(bounces):
     assert db(co_polar / cross_polar) == pytest.approx(db((1 + q) / (1 - q)), abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mixing", MIXINGS[1:], ids=repr)
 def test_every_model_passes_on_the_same_power_from_an_unpolarized_wave(mixing):
     def single_bounce_power(mixing):
@@ -200,6 +201,7 @@ def test_every_model_passes_on_the_same_power_from_an_unpolarized_wave(mixing):
     assert db(single_bounce_power(mixing) / single_bounce_power(pg.NoMixing())) == pytest.approx(0, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mixing", "mapping"),
     [

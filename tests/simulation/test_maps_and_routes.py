@@ -19,6 +19,7 @@ def l_shaped_with_dipoles():
     return with_ends(l_shaped(), pg.dipoles((0, 90)), tx=(5, 1, 2), rx=(1, 1, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "simulation",
     [
@@ -77,6 +78,7 @@ def test_a_route_may_touch_a_wall_in_the_random_model_only():
         surfaces(room(), tile_size=1.0).route(to_the_wall, spacing=0.5)
 
 
+@pytest.mark.slow
 def test_the_diffuse_field_is_continuous_and_decorrelates_over_a_few_wavelengths():
     # Crossed dipoles between fully diffuse walls leave only the scattered field.
     scene = room(material=pg.Material("concrete", scattering=1))
@@ -89,6 +91,7 @@ def test_the_diffuse_field_is_continuous_and_decorrelates_over_a_few_wavelengths
     assert abs(np.vdot(field[:-lag], field[lag:])) < 0.6 * np.vdot(field, field).real
 
 
+@pytest.mark.slow
 def test_doppler_is_positive_on_approach_and_bounded_by_the_speed():
     speed = 1.2
     route = surfaces(room(), tile_size=1.0).route([(4.8, 2, 2), (2.4, 2, 2)], speed=speed)

@@ -52,6 +52,7 @@ def test_the_number_of_threads_changes_no_bit():
         assert room().statistics(300).dataset.identical(on_one_thread.dataset)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_runs():
     simulation = room(pg.RandomModel(scatterers=1), band=pg.Band(2e9))
     with pg.threads(1):

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 KERNEL_SOURCE = """
 from polgraph._util.jit import kernel
 
@@ -13,6 +15,7 @@ def twice(x):
 """
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_from_a_read_only_install(tmp_path):
     package = tmp_path / "polgraph"
     folder = package / "read_only"

@@ -42,6 +42,7 @@ def test_the_spectral_radius_of_one_loop_is_its_gain(gain):
     np.testing.assert_allclose(pg.spectral_radius(one_loop(gain), FEW), gain, rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_arnoldi_iteration_finds_the_spectral_radius_of_a_large_graph():
     graph = surfaces(room(), tile_size=0.55).graph()
     expected = np.abs(np.linalg.eigvals(pg.blocks(graph, 2.5e9).B[0])).max()

@@ -63,6 +63,7 @@ def test_the_neumann_series_of_a_large_random_graph_is_summed_to_the_tolerance()
     assert relative_error(h(simulation)[0], blocks.transfer()) <= ITERATION_ERROR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapping", MAPPINGS)
 @pytest.mark.parametrize(
     ("bounces", "allowed_error"),

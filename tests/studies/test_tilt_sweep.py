@@ -55,6 +55,7 @@ def swept_values(simulation, metric, runs, tx_tilts_deg=TX_TILTS_DEG, rx_tilts_d
     return sweep.dataset[metric].values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", ["path_gain_db", "xpr_theta_db", "delay_spread", "capacity"])
 @pytest.mark.parametrize("antenna_edges", ["shared", "independent"])
 def test_a_sweep_equals_separate_runs_among_other_terminals(metric, antenna_edges):
@@ -83,6 +84,7 @@ def test_redrawn_graphs_are_those_of_a_plain_run():
     np.testing.assert_allclose(swept, separate_values(simulation, "cpr_db", runs=100), rtol=0, atol=ROUNDING)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("antennas", [pg.dipoles((0, 90), "short-dipole"), UNLIKE_ANTENNAS])
 def test_tiles_close_to_an_antenna_are_weighted_for_each_tilt(antennas):
     simulation = room(SURFACES_MODEL, antennas=antennas)
@@ -146,6 +148,7 @@ def test_free_space_follows_the_law_of_malus():
     assert "19 × 19 tilts" in repr(sweep)
 
 
+@pytest.mark.slow
 def test_the_contenders_hold_the_true_best_when_the_best_of_few_runs_is_not_it():
     simulation = room(pg.RandomModel(direct=0), antennas=pg.dipoles(0), band=pg.Band(2e9))
     grid = {"tx_tilts_deg": (0, 30, 60, 90), "rx_tilts_deg": (0, 30, 60, 90)}

@@ -104,6 +104,7 @@ def test_the_figures_are_the_channels_and_its_warnings_are_shown(tmp_path):
         assert f"<td>{format_number(value, 2)}</td>" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 1, 1, 1), (4, 1, 1, 1), (1, 1, 2, 2), (2, 16, 2, 1), (1, 16, 9, 3)])
 @pytest.mark.parametrize("amplitude", [0, 1e-3])
 def test_any_measurement_gets_a_report(shape, amplitude, tmp_path):
@@ -165,6 +166,7 @@ def page(open_in_browser, report_file):
     assert not problems
 
 
+@pytest.mark.slow
 def test_in_a_browser_the_plots_load_and_names_stay_text(page):
     assert page.locator("script").count() == 1
     assert page.locator(".label.boxed").first.inner_text() == NAME_WITH_MARKUP
@@ -173,6 +175,7 @@ def test_in_a_browser_the_plots_load_and_names_stay_text(page):
     assert is_loaded == [True] * 6
 
 
+@pytest.mark.slow
 def test_in_a_browser_dragging_turns_the_view_and_its_labels(page):
     label = page.locator(".label.boxed").last
     image_before = canvas_image(page)
@@ -187,6 +190,7 @@ def test_in_a_browser_dragging_turns_the_view_and_its_labels(page):
     assert label.bounding_box() != label_box_before
 
 
+@pytest.mark.slow
 def test_in_a_browser_the_wheel_zooms_and_a_double_click_resets(page):
     first_image = canvas_image(page)
     with waiting_for_redraw(page):
@@ -208,6 +212,7 @@ def test_in_a_browser_a_switch_hides_its_layer_and_its_legend(page):
     assert not legend_row.is_visible()
 
 
+@pytest.mark.slow
 def test_the_frame_for_a_notebook_draws_both_alternatives(open_in_browser, tmp_path):
     picture, _ = draw(rooms.random(), ViewOptions(alternatives=True))
     cell = tmp_path / "cell.html"

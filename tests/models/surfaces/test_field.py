@@ -86,6 +86,7 @@ def test_an_array_sees_the_correlation_of_a_diffuse_field():
     assert with_first / with_first[0] == pytest.approx(np.sinc(2 * spacings), abs=0.1)
 
 
+@pytest.mark.slow
 def test_doppler_power_stays_under_the_speed_in_a_corridor():
     simulation = surfaces(corridor(), pg.Band(3.5e9), clutter=0.3, tile_size=1.0)
     route = simulation.route([(15, 1.1, 1.3), (17, 1.1, 1.3)], spacing=0.02)

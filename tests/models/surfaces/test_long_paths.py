@@ -21,6 +21,7 @@ def path_power(path):
     return np.linalg.norm(path.jones(2.5e9)) ** 2 / path.delay**2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [5, 24, 100])
 def test_every_strong_path_is_exact(length):
     scene = room(BOTH, SMOOTH, size=(length, 2, 2.8), tx=(1.5, 0.8, 2.2), rx=(0.8 * length, 1.2, 1.3))
@@ -41,6 +42,7 @@ def test_h_of_a_smooth_corridor_is_that_of_the_image_method():
     assert db(np.linalg.norm(actual - expected) ** 2 / np.linalg.norm(expected) ** 2) < -30
 
 
+@pytest.mark.slow
 def test_exact_and_sampled_paths_together_have_the_power_of_all_images(monkeypatch):
     # Leave all to the rays, as among the small faces of furniture.
     monkeypatch.setattr(ray_families, "_LARGEST_PLANES", 0)

@@ -94,6 +94,7 @@ def test_the_echo_along_the_azimuth_is_the_cross_section_times_the_mixing(mappin
     np.testing.assert_allclose(power_after(simulation, 5.0), expected, rtol=1e-9, atol=1e-20)
 
 
+@pytest.mark.slow
 @both_mappings
 def test_a_random_mixing_has_the_profile_for_its_mean(mapping):
     simulation = surfaces(open_air(BOTH, mixing=pg.Xpr(6)), mapping=mapping)
@@ -254,6 +255,7 @@ def test_a_weak_scatterer_does_not_change_the_phases_that_stop_ringing():
     np.testing.assert_allclose(transfer((INDOORS, 1e-8)), before, atol=1e-3 * abs(before).max())
 
 
+@pytest.mark.slow
 @both_mappings
 def test_among_tiles_the_runs_have_the_profile_for_their_mean(mapping):
     scene = open_air(BOTH, mixing=pg.Leakage(0.8), rcs=2.0)

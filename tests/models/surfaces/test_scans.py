@@ -44,6 +44,7 @@ def rayleigh_db(sigma, frequency, cosine=1.0):
     return -10 * np.log10(np.e) * (4 * np.pi * frequency / 299_792_458 * sigma * cosine) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "sigma"), [(0.1, 1e-4), (0.1, 1e-3), (0.2, 2e-3), (0.05, 1e-3), (1, 1e-3)])
 @pytest.mark.parametrize("axes", [(1, 0, 0), (1, 1, 1)])
 def test_a_noisy_wall_has_the_echo_of_a_flat_one(step, sigma, axes):

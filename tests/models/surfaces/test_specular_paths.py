@@ -214,6 +214,7 @@ def test_the_pruned_search_misses_no_path(monkeypatch):
     assert pruned == [path.delay for path in link_paths(scene, 3)]
 
 
+@pytest.mark.slow
 def test_a_furnished_room_of_100_000_triangles_works_at_order_2():
     scene = open_scene(finer(block((0, 0, 0), (5, 5, 2.5)), 6))
     ball = trimesh.creation.icosphere(5, 0.3)

@@ -55,6 +55,7 @@ def test_the_product_along_a_walk_is_its_contribution(mapping):
     assert transfer_of(walk_alone(graph, walk))[0, 0] == up_to_rounding((arrive @ between @ launch).item())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapping", MAPPINGS)
 @pytest.mark.parametrize(
     ("tile_size", "tolerance"), [(2.5, 1e-11), (1.0, 1e-6)], ids=["elimination", "relaxation"]

@@ -317,6 +317,7 @@ def test_each_way_of_giving_a_material(oddments, label):
         assert sorted(oddments[label], key=repr) == sorted(expected, key=repr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("material", "said"),
     [

@@ -226,6 +226,7 @@ def test_a_huge_mesh_is_cut_short_and_the_legend_says_so(monkeypatch):
     assert "8 of 12 triangles" in legend_text(picture)
 
 
+@pytest.mark.slow
 def test_tiles_cover_the_room_and_show_the_inverse_square_law():
     # The walls reflect next to nothing, so only the direct wave falls on them.
     scene = rooms.room("isotropic-theta", pg.Material(permittivity=1.0, thickness=0.1, clutter=0.01))
