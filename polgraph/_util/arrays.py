@@ -81,3 +81,13 @@ def nested_indices(counts: Indices) -> tuple[Indices, Indices]:
     outer = np.repeat(np.arange(len(counts)), counts)
     starts = np.cumsum(counts) - counts
     return outer, np.arange(len(outer)) - starts[outer]
+
+
+def connected_groups(count: int, first: Indices, second: Indices) -> Indices:
+    """A number from 0 for each of `count` things, which is the same for those that the pairs join."""
+    # SciPy is slow to import, and every layer imports this module.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph._util.arrays import Flags, Indices, Reals, unit
+from polgraph._util.arrays import Flags, Indices, Reals, connected_groups, unit
 from polgraph._util.parallel import interruptible
 from polgraph.scene.tolerances import SAME_DIRECTION, SAME_POINT_METRES
 
@@ -44,8 +44,6 @@ class _EdgePairs(NamedTuple):
 
 def find_bodies(triangles: Reals) -> Bodies:
     """The bodies among triangles (T, 3, 3), which may be wound at random."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
 
     vertices = weld_corners(triangles)
     start_vertex = vertices.ravel()
@@ -68,8 +66,7 @@ def find_bodies(triangles: Reals) -> Bodies:
     matches_flipped = np.where(wound_alike, second_flipped, second_face)
     rows = np.concatenate([first_face, first_face + count])
     columns = np.concatenate([matches_drawn, matches_flipped])
-    links = coo_array((np.ones(len(rows)), (rows, columns)), shape=(2 * count, 2 * count))
-    _, component = connected_components(links, directed=False)
+    component = connected_groups(2 * count, rows, columns)
     as_drawn = component[:count]
     as_flipped = component[count:]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util import checks
-from polgraph._util.arrays import Flags, Indices, Reals
+from polgraph._util.arrays import Flags, Indices, Reals, connected_groups
 from polgraph.scene.readers.triangulation import signed_area
 from polgraph.scene.tolerances import SAME_POINT_METRES
 
@@ -102,15 +102,12 @@ def _cut_points(start: Reals, end: Reals, segments: Reals) -> Reals:
 
 def _merge_near_points(points: Reals) -> tuple[Reals, Indices]:
     """One point for each cluster of points (n, 2) that nearly coincide, and each point's cluster (n,)."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     distinct, distinct_of_point = np.unique(points, axis=0, return_inverse=True)
     # Each of two points may be off the true junction by the tolerance.
     near_pairs = KDTree(distinct).query_pairs(2 * SAME_POINT_METRES, output_type="ndarray")
-    links = coo_array((np.ones(len(near_pairs)), near_pairs.T), shape=(len(distinct), len(distinct)))
-    _, cluster = connected_components(links, directed=False)
+    cluster = connected_groups(len(distinct), *near_pairs.T)
     _, first_of_cluster = np.unique(cluster, return_index=True)
     return distinct[first_of_cluster], cluster[distinct_of_point.ravel()]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polgraph._util.arrays import Flags, Indices, Reals, dot, unit
+from polgraph._util.arrays import Flags, Indices, Reals, connected_groups, dot, unit
 from polgraph.models.surfaces.planes import Planes, air_side_of_planes
 from polgraph.scene.geometry import Geometry, points_on
 from polgraph.scene.materials import AIR, MaterialModel, layers_of, sheet_thickness
@@ -175,8 +175,6 @@ def _measured(geometry: Geometry, faces: Indices, group: Indices) -> _Patches:
 
 def _connected_patches(geometry: Geometry, faces: Indices) -> _Patches:
     """The faces, grouped by the corners that they share within a plane. So each door is one group."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
 
     planes = geometry.cached(Planes)
     plane = np.repeat(planes.of_face[faces], 3)
@@ -185,10 +183,7 @@ def _connected_patches(geometry: Geometry, faces: Indices) -> _Patches:
     height = np.rint(corners[:, 2] / CLEARANCE_METRES).astype(np.int64)
     vertex = _numbered(plane, along, height).reshape(-1, 3)
 
-    vertex_count = vertex.max() + 1
-    edges = (vertex[:, :2].ravel(), vertex[:, 1:].ravel())
-    links = coo_array((np.ones(len(edges[0])), edges), shape=(vertex_count, vertex_count))
-    _, component = connected_components(links, directed=False)
+    component = connected_groups(vertex.max() + 1, vertex[:, :2].ravel(), vertex[:, 1:].ravel())
     return _measured(geometry, faces, component[vertex[:, 0]])
 
 

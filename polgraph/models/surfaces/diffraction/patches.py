@@ -7,11 +7,9 @@ the face t to its next corner.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from polgraph._util import triples
-from polgraph._util.arrays import Indices, Reals, dot
+from polgraph._util.arrays import Indices, Reals, connected_groups, dot
 from polgraph._util.jit import inlined, kernel
 from polgraph._util.triples import Triple, triple
 from polgraph.models.surfaces.planes import Planes
@@ -45,7 +43,7 @@ def patches_of(geometry: Geometry) -> Patches:
     goes_on = dot(inward_directions(geometry, side), inward_directions(geometry, twin[side])) < 0
     inner = side[goes_on]
 
-    of_face = connected_groups(len(geometry.areas), inner // 3, twin[inner] // 3)
+    of_face = connected_groups(len(geometry.areas), inner // 3, twin[inner] // 3).astype(np.int64)
     is_border = np.ones(len(twin), dtype=bool)
     is_border[inner] = False
     return Patches(
@@ -54,12 +52,6 @@ def patches_of(geometry: Geometry) -> Patches:
         outline=_outlines(geometry.triangles, of_face, planes.of_face, planes.frame),
         border=np.flatnonzero(is_border),
     )
-
-
-def connected_groups(count: int, first: Indices, second: Indices) -> Indices:
-    """A number for each of `count` things, which is the same for those that pairs join."""
-    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def side_ends(geometry: Geometry, sides: Indices) -> tuple[Reals, Reals]:

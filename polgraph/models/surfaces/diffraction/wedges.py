@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from polgraph._util import parallel, triples
-from polgraph._util.arrays import Flags, Indices, Reals, dot, length, unit
+from polgraph._util.arrays import Flags, Indices, Reals, connected_groups, dot, length, unit
 from polgraph._util.jit import kernel
 from polgraph._util.triples import triple
 from polgraph.models.surfaces.diffraction import patches as patches_module
 from polgraph.models.surfaces.diffraction.patches import (
     Patches,
-    connected_groups,
     patches_of,
     side_ends,
     width_from,

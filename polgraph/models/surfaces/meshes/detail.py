@@ -7,11 +7,9 @@ the distance d. So the limits here are shares of that zone, at about the least d
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from polgraph._util import parallel
-from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, dot
+from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, connected_groups, dot
 from polgraph.models.surfaces.meshes.regions import NO_REGION, Tolerance, grow_regions
 from polgraph.models.surfaces.meshes.welded import WeldedMesh
 from polgraph.scene.bodies import NO_EDGE
@@ -120,7 +118,6 @@ def _body_size(mesh: WeldedMesh) -> Reals:
     """For each vertex (V,): the longest side of the box round all that is connected to it."""
     first = np.repeat(mesh.vertices[:, 0], 2)
     others = mesh.vertices[:, 1:].ravel()
-    links = coo_array((np.ones(len(first), dtype=bool), (first, others)), shape=(len(mesh.points),) * 2)
-    count, body = connected_components(links, directed=False)
-    low, high = bounding_boxes(mesh.points[:, None], body, count)
+    body = connected_groups(len(mesh.points), first, others)
+    low, high = bounding_boxes(mesh.points[:, None], body, body.max() + 1)
     return (high - low).max(axis=1)[body]

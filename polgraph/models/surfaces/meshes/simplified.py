@@ -7,11 +7,9 @@ moved finds the others done.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from polgraph._util import parallel
-from polgraph._util.arrays import Indices
+from polgraph._util.arrays import Indices, connected_groups
 from polgraph.models.surfaces.meshes.composite import Composite, Neighbour, Simplified
 from polgraph.models.surfaces.meshes.detail import is_worth_thinning
 from polgraph.scene.bodies import vertex_hashes
@@ -66,9 +64,7 @@ def _composite_of_objects(objects: Sequence[SceneObject]) -> Indices:
     # Each object's hashes are in order already, which a stable sort makes use of.
     order = parallel.interruptible(lambda: np.argsort(hashes, kind="stable"))
     shared = np.flatnonzero(np.diff(hashes[order]) == 0)
-    pairs = (owner[order[shared]], owner[order[shared + 1]])
-    links = coo_array((np.ones(len(shared), dtype=bool), pairs), shape=(len(objects),) * 2)
-    return connected_components(links, directed=False)[1]
+    return connected_groups(len(objects), owner[order[shared]], owner[order[shared + 1]])
 
 
 def _composite_of(drawn: Geometry, faces: Indices, thinned: bool) -> Neighbour:

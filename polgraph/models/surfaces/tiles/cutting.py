@@ -9,11 +9,18 @@ of all others as they are.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from polgraph._util import limits
-from polgraph._util.arrays import Flags, Indices, Reals, bounding_boxes, dot, length, nested_indices
+from polgraph._util.arrays import (
+    Flags,
+    Indices,
+    Reals,
+    bounding_boxes,
+    connected_groups,
+    dot,
+    length,
+    nested_indices,
+)
 from polgraph.errors import PolgraphError
 from polgraph.models.surfaces.planes import Planes, air_side_of_planes
 from polgraph.models.surfaces.tiles.clipping import clip_to_half_space, triangulate
@@ -160,10 +167,7 @@ def _flat_patches(geometry: Geometry, planes: Planes) -> Indices:
     # The faces and then the vertices are the nodes of a graph, whose components are the patches.
     face_node = np.repeat(np.arange(face_count), 3)
     vertex_node = face_count + vertex
-    node_count = vertex_node.max() + 1
-    links = coo_array((np.ones(len(face_node)), (face_node, vertex_node)), shape=(node_count, node_count))
-    _, component = connected_components(links, directed=False)
-    return component[:face_count]
+    return connected_groups(vertex_node.max() + 1, face_node, vertex_node)[:face_count]
 
 
 def _lay_out_grids(

@@ -4,11 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from polgraph import units
-from polgraph._util.arrays import Flags, Indices, Reals
+from polgraph._util.arrays import Flags, Indices, Reals, connected_groups
 from polgraph.graph.edge_formulas import REFERENCE_FREQUENCY
 from polgraph.graph.packed import Edges
 from polgraph.graph.paths import Paths, concatenate_paths
@@ -147,10 +145,7 @@ def _find_lit_nodes(exchange: Exchange, form_factors: Reals, sources: list[PortP
     paths = exchange.paths
     node_count = len(exchange.nodes)
     live = np.flatnonzero(form_factors > 0)
-    links = coo_array(
-        (form_factors[live], (paths.source[live], paths.target[live])), shape=(node_count, node_count)
-    )
-    _, component = connected_components(links, directed=False)
+    component = connected_groups(node_count, paths.source[live], paths.target[live])
     first_lit = np.concatenate([source.landings.paths.target[source.path] for source in sources])
     return np.isin(component, component[first_lit])
 
