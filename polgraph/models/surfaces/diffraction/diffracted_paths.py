@@ -76,7 +76,8 @@ class Diffraction:
         found["weight"] *= _fade(found["strength"] / weakest)[:, None]
         is_seam = curve != NO_CURVE
         found["weight"][is_seam, :FIRST_FACE_TERM] *= _fade(found["shadow_strength"][is_seam, None] / weakest)
-        return paths_and_waves(found, curve, _lengths(self._walls, self._wedges.table, found, start, end))
+        _, to_edge, from_edge = _unfolded(self._walls, self._wedges.table, found, start, end)
+        return paths_and_waves(found, curve, length(to_edge) + length(from_edge))
 
     def _trace(
         self,
@@ -98,10 +99,10 @@ class Diffraction:
         candidates = candidates[kept]
         wedges = self._wedges.table[candidates["wedge"]]
 
-        point = wedges["start"] + candidates["along"][:, None] * wedges["axis"]
+        point, to_edge, from_edge = _unfolded(
+            walls, self._wedges.table, candidates, starts[source], ends[target[kept]]
+        )
         before, after = candidates["mirror"].swapaxes(0, 1)
-        to_edge = point - _images(walls, np.broadcast_to(starts[source], point.shape), before)
-        from_edge = _images(walls, ends[target[kept]], after) - point
         diffractions = diffractions_at(walls, wedges, candidates["angle"], unit(to_edge), unit(from_edge))
         diffractions["step"] = first_legs.count
         diffractions["first_wave"] = (np.cumsum(wave_count) - wave_count)[kept]
@@ -150,12 +151,18 @@ def _fade(ratio: Reals) -> Reals:
     return np.sin(np.pi / 2 * (ratio - 1).clip(0, 1)) ** 2
 
 
-def _lengths(walls: Walls, wedges: np.ndarray, found: np.ndarray, start: Reals, end: Reals) -> Reals:
-    """The lengths in metres of one link's candidates."""
-    point = wedges["start"][found["wedge"]] + found["along"][:, None] * wedges["axis"][found["wedge"]]
-    before, after = found["mirror"].swapaxes(0, 1)
+def _unfolded(
+    walls: Walls, wedges: np.ndarray, candidates: np.ndarray, start: Reals, ends: Reals
+) -> tuple[Reals, Reals, Reals]:
+    """Each candidate's point on its edge, the vector to it from the source's image, and on to the receiver's.
+
+    `wedges` is the whole table, and `ends` is one point or one for each candidate. All three are (n, 3).
+    """
+    wedge = candidates["wedge"]
+    point = wedges["start"][wedge] + candidates["along"][:, None] * wedges["axis"][wedge]
+    before, after = candidates["mirror"].swapaxes(0, 1)
     to_edge = point - _images(walls, np.broadcast_to(start, point.shape), before)
-    return length(to_edge) + length(_images(walls, np.broadcast_to(end, point.shape), after) - point)
+    return point, to_edge, _images(walls, np.broadcast_to(ends, point.shape), after) - point
 
 
 def _trace_legs(walls: Walls, antennas: Reals, antenna: Indices, candidates: np.ndarray, leg: int) -> Paths:
